@@ -1,0 +1,67 @@
+"""What the planner is asked, and what it answers."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from hpd.arrays import Bools, Floats, Ints
+from hpd.thermal.model import Fleet, State
+
+Effort = Literal["quick", "standard", "thorough"]
+GivesWay = Literal["comfort", "capacity"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Problem:
+    """One zone's deterministic problem, with its margins worked out.
+
+    The first ``day_slots`` slots are published. The rest look ahead, under a peak of their own.
+    Temperature bounds apply at the end of each slot: lower ones with the outdoor temperature at
+    ``outdoor_c - cold_margin_k``, upper ones at ``outdoor_c + warm_margin_k``.
+    """
+
+    slot_hours: float
+    day_slots: int
+
+    fleet: Fleet
+    start: State
+    cop: Floats  # (house, slot)
+    min_run_slots: Ints  # (house,)
+    min_rest_slots: Ints  # (house,)
+    comfort_min_c: Floats  # (house, slot)
+    comfort_max_c: Floats  # (house, slot)
+    tank_end_min_c: Floats | None = None  # (house,), at the end of the last slot: (13)
+
+    outdoor_c: Floats  # (slot,)
+    cold_margin_k: Floats  # (slot,)
+    warm_margin_k: Floats  # (slot,)
+    net_load_kw: Floats  # (slot,): all other load minus PV, the power margin included
+    price_per_kwh: Floats  # (slot,)
+
+    capacity_kw: float
+    gives_way: GivesWay  # when the houses cannot all be kept warm under the capacity
+    peak_price_per_kw: float
+    lookahead_peak_price_per_kw: float = 0.0
+    peak_so_far_kw: float = 0.0  # the day's peak is paid for up to here already
+    cold_price_per_kh: float
+    warm_price_per_kh: float
+    tank_end_price_per_k: float = 0.0
+    start_cost: float = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solution:
+    """A verified schedule. Objective and bound cover the look-ahead too."""
+
+    on: Bools  # (house, slot)
+    objective: float
+    bound: float  # proven: no schedule has a lower objective
+    seconds: float
+    hit_deadline: bool
+    overload_kw: Floats  # (slot,): above capacity, at forecast + margin
+    cold_k: Floats  # (house, slot): under the lower bound, at the cold margin
+    warm_k: Floats  # (house, slot): over the upper bound, at the warm margin
+
+    @property
+    def gap(self) -> float:
+        """How far the objective may be above the optimum, as a share of the objective."""
+        return (self.objective - self.bound) / max(abs(self.objective), 1e-9)

@@ -1,0 +1,1 @@
+"""The physics of a house: how it warms and cools, and what its parameters are."""

@@ -1,0 +1,95 @@
+"""The two-node house, indoor air and buffer tank: equations (1) and (2) of Li, Wu and Zhang."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import expm
+
+from hpd.arrays import Bools, Floats
+
+INDOOR, TANK = 0, 1
+
+
+@dataclass(frozen=True)
+class Fleet:
+    """The parameters of some houses, one element each."""
+
+    r_k_per_kw: Floats  # indoor air to outdoors
+    c_kwh_per_k: Floats
+    tank_r_k_per_kw: Floats  # tank to indoor air
+    tank_c_kwh_per_k: Floats
+    tank_efficiency: Floats  # the share of the tank's loss that reaches the room
+    gain_kw: Floats  # steady heat from people and appliances
+    power_kw: Floats  # electrical rating
+    tank_max_c: Floats
+
+    def __len__(self) -> int:
+        return len(self.power_kw)
+
+
+@dataclass(frozen=True)
+class State:
+    """Some houses at one instant."""
+
+    indoor_c: Floats
+    tank_c: Floats
+    on: Bools
+    held_s: Floats  # since the heat pump last switched; infinite if it is free to switch
+
+
+@dataclass(frozen=True)
+class Step:
+    """One slot of the exact solution, for inputs that hold through the slot.
+
+    With ``x`` the temperatures [indoor, tank] of a house::
+
+        x' = carry @ x + per_heat_kw * heat_kw + per_outdoor_c * outdoor_c + per_gain_kw * gain_kw
+    """
+
+    carry: Floats  # (house, 2, 2)
+    per_heat_kw: Floats  # (house, 2)
+    per_outdoor_c: Floats  # (house, 2)
+    per_gain_kw: Floats  # (house, 2)
+
+    def coast(self, nodes_c: Floats, outdoor_c: float, gain_kw: Floats) -> Floats:
+        """The (house, 2) temperatures one slot on, with the heat pumps off."""
+        carried: Floats = np.einsum("hij,hj->hi", self.carry, nodes_c)
+        return carried + self.per_outdoor_c * outdoor_c + self.per_gain_kw * gain_kw[:, None]
+
+
+def exact_step(fleet: Fleet, hours: float) -> Step:
+    """Discretise (1) and (2) with the matrix exponential."""
+    loss, emission = 1 / fleet.r_k_per_kw, 1 / fleet.tank_r_k_per_kw
+    received = fleet.tank_efficiency * emission
+    zero, one = np.zeros(len(fleet)), np.ones(len(fleet))
+    # The columns are indoor, tank, heat, outdoor and gain.
+    rates = np.zeros((len(fleet), 5, 5))
+    rates[:, INDOOR] = (
+        np.array([-loss - received, received, zero, loss, one]) / fleet.c_kwh_per_k
+    ).T
+    rates[:, TANK] = (np.array([emission, -emission, one, zero, zero]) / fleet.tank_c_kwh_per_k).T
+    step = np.asarray(expm(rates * hours), dtype=np.float64)[:, :2]
+    return Step(step[:, :, :2], step[:, :, 2], step[:, :, 3], step[:, :, 4])
+
+
+def simulate(
+    fleet: Fleet, start: State, heat_kw: Floats, outdoor_c: Floats, hours: float
+) -> tuple[Floats, Floats]:
+    """Return indoor and tank temperature as (house, edge), the start included.
+
+    ``heat_kw`` is (house, slot) and thermal; ``outdoor_c`` is per slot. Nothing cuts out.
+    """
+    step = exact_step(fleet, hours)
+    path = np.empty((len(outdoor_c) + 1, len(fleet), 2))
+    path[0] = np.column_stack([start.indoor_c, start.tank_c])
+    for slot, outdoor in enumerate(outdoor_c):
+        heating = step.per_heat_kw * heat_kw[:, slot, None]
+        path[slot + 1] = step.coast(path[slot], outdoor, fleet.gain_kw) + heating
+    return path[:, :, INDOOR].T, path[:, :, TANK].T
+
+
+def steady_tank_c(fleet: Fleet, indoor_c: Floats, outdoor_c: float) -> Floats:
+    """The tank temperature that holds the room where it is."""
+    need_kw = np.maximum((indoor_c - outdoor_c) / fleet.r_k_per_kw - fleet.gain_kw, 0)
+    tank_c = indoor_c + need_kw * fleet.tank_r_k_per_kw / fleet.tank_efficiency
+    return np.minimum(tank_c, fleet.tank_max_c)

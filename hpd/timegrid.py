@@ -1,0 +1,100 @@
+"""Time. A stamp is whole UTC seconds since 1970; a day is local, and lasts 23 to 25 hours."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, time, timedelta
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from hpd.arrays import Ints
+
+Stamp = int
+
+MINUTE = 60
+HOUR = 3600
+DAY = 86400
+ONE_DAY = timedelta(days=1)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Equal slots, back to back. Powers belong to slots, temperatures to their edges."""
+
+    start: Stamp
+    step_s: int
+    slots: int
+
+    @classmethod
+    def between(cls, start: Stamp, end: Stamp, step_s: int) -> "Grid":
+        """The fewest slots from ``start`` that reach ``end``."""
+        return cls(start, step_s, max(0, -((start - end) // step_s)))
+
+    @classmethod
+    def of_day(cls, day: date, timezone: ZoneInfo, step_s: int) -> "Grid":
+        return cls.between(midnight(day, timezone), midnight(day + ONE_DAY, timezone), step_s)
+
+    @property
+    def end(self) -> Stamp:
+        return self.edge(self.slots)
+
+    @property
+    def slot_hours(self) -> float:
+        return self.step_s / HOUR
+
+    @property
+    def edges(self) -> Ints:
+        return self.start + self.step_s * np.arange(self.slots + 1)
+
+    @property
+    def starts(self) -> Ints:
+        return self.edges[:-1]
+
+    def edge(self, index: int) -> Stamp:
+        return self.start + self.step_s * index
+
+    def next_edge(self, stamp: Stamp) -> int:
+        """The index of the first edge at or after ``stamp``, held within the grid."""
+        return min(self.slots, Grid.between(self.start, stamp, self.step_s).slots)
+
+    def part(self, first: int, last: int) -> "Grid":
+        """The slots from ``first`` up to, but without, ``last``."""
+        return Grid(self.edge(first), self.step_s, last - first)
+
+
+def at_local(day: date, clock: time, timezone: ZoneInfo) -> Stamp:
+    """When a wall clock shows this: the first time if twice, an hour on if it is skipped."""
+    return int(datetime.combine(day, clock, timezone).timestamp())
+
+
+def midnight(day: date, timezone: ZoneInfo) -> Stamp:
+    return at_local(day, time(), timezone)
+
+
+def local_date(stamp: Stamp, timezone: ZoneInfo) -> date:
+    return datetime.fromtimestamp(stamp, timezone).date()
+
+
+def wall_clock(stamps: Ints, timezone: ZoneInfo) -> tuple[Ints, Ints]:
+    """Return each stamp's local weekday (Monday is 0) and minute of the day."""
+    # Clocks change on a quarter hour, so one look-up serves all the stamps within it.
+    quarters, index = np.unique(stamps // 900 * 900, return_inverse=True)
+    offsets = [datetime.fromtimestamp(q, timezone).utcoffset() for q in quarters.tolist()]
+    offset_s = np.array([o.total_seconds() if o else 0 for o in offsets], dtype=np.int64)
+    local = stamps + offset_s[index]
+    return (local // DAY + 3) % 7, local % DAY // MINUTE
+
+
+def days(first: date, last: date) -> Iterator[date]:
+    """Every day from ``first`` to ``last``, both included."""
+    return (first + timedelta(days=n) for n in range((last - first).days + 1))
+
+
+def iso(stamp: Stamp) -> str:
+    """Write a stamp as ``2025-01-21T05:00:00Z``."""
+    return datetime.fromtimestamp(stamp, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+def local_text(stamp: Stamp, timezone: ZoneInfo) -> str:
+    """Write a stamp for people, as ``2025-01-21 00:00 EST``."""
+    return datetime.fromtimestamp(stamp, timezone).strftime("%Y-%m-%d %H:%M %Z")
