@@ -11,15 +11,26 @@ INDOOR, TANK = 0, 1
 
 
 @dataclass(frozen=True)
-class Fleet:
-    """The parameters of some houses, one element each."""
+class Parameters:
+    """What can be learnt about one house from its telemetry."""
 
-    r_k_per_kw: Floats  # indoor air to outdoors
+    r_k_per_kw: float  # indoor air to outdoors
+    c_kwh_per_k: float
+    tank_r_k_per_kw: float  # tank to indoor air
+    tank_c_kwh_per_k: float
+    gain_kw: float  # steady heat from people and appliances
+
+
+@dataclass(frozen=True)
+class Fleet:
+    """Some houses, one element each: their `Parameters` and their heat pumps."""
+
+    r_k_per_kw: Floats
     c_kwh_per_k: Floats
-    tank_r_k_per_kw: Floats  # tank to indoor air
+    tank_r_k_per_kw: Floats
     tank_c_kwh_per_k: Floats
     tank_efficiency: Floats  # the share of the tank's loss that reaches the room
-    gain_kw: Floats  # steady heat from people and appliances
+    gain_kw: Floats
     power_kw: Floats  # electrical rating
     tank_max_c: Floats
 

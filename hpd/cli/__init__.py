@@ -1,0 +1,54 @@
+"""The ``hpd`` command."""
+
+import logging
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hpd import __version__
+from hpd.cli import backtest, daemon, db, houses, imports, jobs, look, setup, study
+from hpd.errors import HpdError
+from hpd.logs import configure_logging
+
+app = typer.Typer(
+    help="Schedule the heat pumps on a feeder: warm houses, a lower peak and bill.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+for commands in (setup, jobs, daemon, look, backtest, study, houses):
+    app.add_typer(commands.app)
+app.add_typer(imports.app, name="import", help="Load history from a file.", no_args_is_help=True)
+app.add_typer(db.app, name="db", help="Care for the database.", no_args_is_help=True)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"hpd {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    context: typer.Context,
+    config: Annotated[
+        Path | None,
+        typer.Option(envvar="HPD_CONFIG", metavar="FILE", help="The config. Default: hpd.toml."),
+    ] = None,
+    verbose: Annotated[bool, typer.Option("--verbose", "-v", help="Log each step.")] = False,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    context.obj = config
+    configure_logging(logging.INFO if verbose else logging.ERROR)
+
+
+def main() -> None:
+    try:
+        app(prog_name="hpd")
+    except HpdError as error:
+        print(f"hpd: {error}", file=sys.stderr)
+        sys.exit(error.exit_code)

@@ -1,0 +1,5 @@
+"""Backtests."""
+
+import typer
+
+app = typer.Typer()

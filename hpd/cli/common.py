@@ -1,0 +1,93 @@
+"""What every command shares: the config, the database, common flags, and output."""
+
+import json
+import math
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from hpd.errors import InputError
+
+if TYPE_CHECKING:
+    from hpd.config import Config
+    from hpd.store.database import Database
+
+DEFAULT_CONFIGS = Path("hpd.toml"), Path("/etc/hpd/hpd.toml")
+_PIPE_COLUMNS = 200
+
+JsonFlag = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
+
+
+def parse_day(text: str) -> date:
+    try:
+        day = date.fromisoformat(text)
+    except ValueError:
+        raise typer.BadParameter(f"{text!r} is not a date. Write it as 2025-01-21.") from None
+    if not 1990 <= day.year <= 2200:
+        raise typer.BadParameter(f"{text} is outside the years 1990 to 2200.")
+    return day
+
+
+def day_option(name: str, help: str) -> Any:
+    return typer.Option(name, parser=parse_day, metavar="YYYY-MM-DD", help=help)
+
+
+def config_path(context: typer.Context) -> Path:
+    """The file named by ``--config`` or ``HPD_CONFIG``, or else the first default that exists."""
+    named: Path | None = context.obj
+    if path := named or next(filter(Path.exists, DEFAULT_CONFIGS), None):
+        return path
+    raise InputError(
+        "There is no hpd.toml here or in /etc/hpd. "
+        "Write one with `hpd init`, or name one with --config or HPD_CONFIG."
+    )
+
+
+def read_config(context: typer.Context) -> "Config":
+    from hpd.config import load_config
+
+    return load_config(config_path(context))
+
+
+@contextmanager
+def opened(context: typer.Context) -> Iterator[tuple["Config", "Database"]]:
+    from hpd.store.database import Database
+
+    config = read_config(context)
+    with closing(Database.open(config.database)) as database:
+        yield config, database
+
+
+def console(*, stderr: bool = False) -> Console:
+    """A console on which users' text stays text, and which does not squeeze tables for a pipe."""
+    width = None if (sys.stderr if stderr else sys.stdout).isatty() else _PIPE_COLUMNS
+    return Console(stderr=stderr, markup=False, emoji=False, highlight=False, width=width)
+
+
+def print_json(result: Any) -> None:
+    print(json.dumps(result, indent=2, default=str, allow_nan=False))
+
+
+def print_table(title: str, headers: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """The first column names the row; the others are set to the right."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for index, header in enumerate(headers):
+        table.add_column(Text(header), justify="right" if index else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*map(Text, row))
+    console().print(title, style="bold")
+    console().print(table)
+
+
+def figure(value: float | None, form: str = ".1f") -> str:
+    """A number for a table. One that is missing is a dash, never a zero."""
+    return "–" if value is None or math.isnan(value) else format(value, form)

@@ -1,0 +1,5 @@
+"""Run the daemon."""
+
+import typer
+
+app = typer.Typer()

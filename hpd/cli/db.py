@@ -1,0 +1,5 @@
+"""Care for the database."""
+
+import typer
+
+app = typer.Typer()

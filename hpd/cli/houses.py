@@ -1,0 +1,5 @@
+"""Houses."""
+
+import typer
+
+app = typer.Typer()

@@ -1,0 +1,5 @@
+"""Load history from files."""
+
+import typer
+
+app = typer.Typer()

@@ -1,0 +1,5 @@
+"""The nightly jobs, by hand."""
+
+import typer
+
+app = typer.Typer()

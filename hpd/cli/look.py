@@ -1,0 +1,5 @@
+"""Look at what happened."""
+
+import typer
+
+app = typer.Typer()

@@ -1,0 +1,5 @@
+"""Write, test and seed an installation."""
+
+import typer
+
+app = typer.Typer()

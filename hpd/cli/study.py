@@ -1,0 +1,5 @@
+"""Study."""
+
+import typer
+
+app = typer.Typer()

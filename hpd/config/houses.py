@@ -1,0 +1,178 @@
+"""Zones and houses as the config gives them, and how they become the feeder."""
+
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import BeforeValidator, field_validator, model_validator
+
+from hpd.config.base import Id, PeriodEntry, Section, between
+from hpd.feeder import House, Roof, Timetable
+from hpd.thermal import survey
+from hpd.thermal.model import Parameters
+
+_Cop = Annotated[float, between(0.5, 10)]
+_RoomC = Annotated[float, between(5, 35)]
+_AnyCase = BeforeValidator(lambda word: word.lower() if isinstance(word, str) else word)
+
+
+class RoofEntry(Section):
+    pv_kwp: Annotated[float, between(0, 1e5)] = 0
+    pv_tilt_deg: Annotated[float, between(0, 90)] = 30
+    pv_azimuth_deg: Annotated[float, between(0, 360)] = 180
+
+    @property
+    def roof(self) -> Roof | None:
+        return Roof(self.pv_kwp, self.pv_tilt_deg, self.pv_azimuth_deg) if self.pv_kwp else None
+
+
+class ZoneEntry(RoofEntry):
+    id: Id
+    capacity_kw: Annotated[float, between(1, 1e5)]
+    peak_price_per_kw: Annotated[float, between(0, 1e6)]
+
+
+class ComfortPeriod(PeriodEntry):
+    min_c: _RoomC | None = None
+    max_c: _RoomC | None = None
+
+
+class HouseDefaults(RoofEntry):
+    """Every key that houses can share."""
+
+    r_k_per_kw: Annotated[float, between(0.1, 100)] | None = None
+    c_kwh_per_k: Annotated[float, between(0.2, 500)] | None = None
+    tank_r_k_per_kw: Annotated[float, between(0.05, 100)] | None = None
+    tank_c_kwh_per_k: Annotated[float, between(0.05, 200)] | None = None
+    tank_efficiency: Annotated[float, between(0.3, 1)] = 1
+    gain_kw: Annotated[float, between(0, 20)] = 0
+
+    design_heat_loss_kw: Annotated[float, between(0.5, 200)] | None = None
+    design_outdoor_c: Annotated[float, between(-50, 10)] = -10
+    annual_heat_kwh: Annotated[float, between(1000, 500_000)] | None = None
+    heating_degree_days: Annotated[float, between(300, 10_000)] = 2500
+    floor_area_m2: Annotated[float, between(15, 3000)] | None = None
+    construction: Annotated[survey.Construction, _AnyCase] = "medium"
+    emitter: Annotated[survey.Emitter, _AnyCase] = "radiators"
+    tank_litres: Annotated[float, between(0, 20_000)] | None = None
+    design_flow_c: Annotated[float, between(27, 80)] | None = None
+
+    power_kw: Annotated[float, between(0.2, 100)] | None = None
+    cop: _Cop = 3
+    cop_curve: tuple[tuple[Annotated[float, between(-50, 50)], _Cop], ...] = ()
+    tank_max_c: Annotated[float, between(25, 95)] = 60
+    min_run_minutes: Annotated[float, between(0, 240)] = 20
+    min_rest_minutes: Annotated[float, between(0, 240)] = 20
+
+    comfort_min_c: _RoomC = 18
+    comfort_max_c: _RoomC = 24
+    comfort_periods: tuple[ComfortPeriod, ...] = ()
+    initial_indoor_c: Annotated[float, between(-10, 40)] | None = None
+    initial_tank_c: Annotated[float, between(0, 95)] | None = None
+
+    @field_validator("cop_curve")
+    @classmethod
+    def _rises(cls, curve: tuple[tuple[float, float], ...]) -> tuple[tuple[float, float], ...]:
+        if len(dict(curve)) < len(curve):
+            raise ValueError("give each outdoor temperature once, as [outdoor_c, cop]")
+        return tuple(sorted(curve))
+
+    @model_validator(mode="after")
+    def _has_one_cop(self) -> Self:
+        if {"cop", "cop_curve"} <= self.model_fields_set:
+            raise ValueError("give cop or cop_curve, not both")
+        return self
+
+
+class HouseEntry(HouseDefaults):
+    id: Id
+    zone: Id | None = None
+
+
+TEXT_KEYS = {"id", "zone", "construction", "emitter"}
+LIST_KEYS = {"cop_curve", "comfort_periods"}
+
+# A house that gives a key on the left is not bound by the defaults on the right.
+_DISPLACES = {
+    "cop": {"cop_curve"},
+    "cop_curve": {"cop"},
+    "design_heat_loss_kw": {"r_k_per_kw", "annual_heat_kwh"},
+    "annual_heat_kwh": {"r_k_per_kw", "design_heat_loss_kw"},
+    "floor_area_m2": {"c_kwh_per_k"},
+    "design_flow_c": {"tank_r_k_per_kw"},
+    "tank_litres": {"tank_c_kwh_per_k"},
+}
+
+
+def build_house(own: HouseEntry, defaults: HouseDefaults, zone: str) -> House:
+    """Complete a house from the defaults. Raise ValueError if it still lacks something."""
+    given = own.model_fields_set
+    displaced = {key for name in given for key in _DISPLACES.get(name, ())}
+    inherited = defaults.model_fields_set - given - displaced
+    entry = own.model_copy(update={key: getattr(defaults, key) for key in inherited})
+    low, high = _comfort_band(entry)
+    if entry.design_flow_c is not None and entry.design_flow_c > entry.tank_max_c:
+        raise ValueError(f"design_flow_c is above tank_max_c ({entry.tank_max_c:g}). Raise that")
+    indoor_c = entry.initial_indoor_c
+    return House(
+        id=entry.id,
+        zone=zone,
+        parameters=_parameters(entry),
+        tank_efficiency=entry.tank_efficiency,
+        power_kw=_required(entry, "power_kw"),
+        cop_curve=entry.cop_curve or ((0, entry.cop),),
+        tank_max_c=entry.tank_max_c,
+        min_run_minutes=entry.min_run_minutes,
+        min_rest_minutes=entry.min_rest_minutes,
+        comfort_min_c=low,
+        comfort_max_c=high,
+        roof=entry.roof,
+        initial_indoor_c=entry.comfort_min_c + 1 if indoor_c is None else indoor_c,
+        initial_tank_c=entry.initial_tank_c,
+    )
+
+
+def _comfort_band(entry: HouseEntry) -> tuple[Timetable, Timetable]:
+    periods = entry.comfort_periods
+    low = Timetable(entry.comfort_min_c, tuple((p.period, p.min_c) for p in periods if p.min_c))
+    high = Timetable(entry.comfort_max_c, tuple((p.period, p.max_c) for p in periods if p.max_c))
+    changes = {0, *(m for p in periods for m in (p.period.from_minute, p.period.to_minute))}
+    week = np.repeat(np.arange(7), len(changes)), np.tile(list(changes), 7)
+    if (low.at(*week) >= high.at(*week)).any():
+        raise ValueError("comfort_min_c must be below comfort_max_c, in comfort_periods too")
+    return low, high
+
+
+def _parameters(entry: HouseEntry) -> Parameters:
+    r = entry.r_k_per_kw or _surveyed_r(entry)
+    loss_kw = survey.design_loss_kw(r, entry.design_outdoor_c)
+    return Parameters(
+        r_k_per_kw=r,
+        c_kwh_per_k=entry.c_kwh_per_k
+        or survey.fabric_c(_required(entry, "floor_area_m2", "c_kwh_per_k"), entry.construction),
+        tank_r_k_per_kw=entry.tank_r_k_per_kw
+        or survey.emitter_r(_required(entry, "design_flow_c", "tank_r_k_per_kw"), loss_kw),
+        tank_c_kwh_per_k=entry.tank_c_kwh_per_k or _surveyed_tank_c(entry, loss_kw),
+        gain_kw=entry.gain_kw,
+    )
+
+
+def _surveyed_r(entry: HouseEntry) -> float:
+    if entry.design_heat_loss_kw:
+        return survey.r_from_design_loss(entry.design_heat_loss_kw, entry.design_outdoor_c)
+    annual_kwh = _required(entry, "annual_heat_kwh", "design_heat_loss_kw", "r_k_per_kw")
+    return survey.r_from_annual_use(annual_kwh, entry.heating_degree_days)
+
+
+def _surveyed_tank_c(entry: HouseEntry, loss_kw: float) -> float:
+    water = survey.water_c(_required(entry, "tank_litres", "tank_c_kwh_per_k"))
+    if entry.emitter == "floor":
+        return water + survey.floor_c(_required(entry, "floor_area_m2", "tank_c_kwh_per_k"))
+    return water + survey.radiator_c(_required(entry, "design_flow_c", "tank_c_kwh_per_k"), loss_kw)
+
+
+def _required(entry: HouseEntry, key: str, *alternatives: str) -> float:
+    value: Any = getattr(entry, key)
+    if value is None:
+        keys = " or ".join([key, *alternatives])
+        raise ValueError(f"give {keys}, for this house or under [house_defaults]")
+    return float(value)

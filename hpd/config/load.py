@@ -1,0 +1,154 @@
+"""Read the config file and its house list, and say exactly what is wrong with them."""
+
+import os
+import tomllib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import SecretStr, ValidationError
+from pydantic_core import ErrorDetails
+
+from hpd.config.base import ConfigPath, Section
+from hpd.config.houses import (
+    LIST_KEYS,
+    TEXT_KEYS,
+    HouseDefaults,
+    HouseEntry,
+    ZoneEntry,
+    build_house,
+)
+from hpd.config.model import Config, Settings
+from hpd.config.system import DatabaseSettings
+from hpd.errors import InputError, suggest
+from hpd.feeder import House, Zone
+from hpd.tabular.records import read_records
+from hpd.tabular.text import read_text
+
+MAX_HOUSES = 20_000
+MAX_HOUSES_PER_ZONE = 2_000
+_MOST_FAULTS_SHOWN = 8
+
+_Model = TypeVar("_Model", bound=Section)
+
+
+class _File(Settings):
+    zones: tuple[ZoneEntry, ...]
+    house_defaults: HouseDefaults = HouseDefaults()
+    houses: tuple[HouseEntry, ...] = ()
+    houses_file: ConfigPath | None = None
+
+
+def load_config(path: Path) -> Config:
+    """Load and check a config file. ``HPD_DATABASE_URL`` overrides its database."""
+    try:
+        table = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        hint = " Write a Windows path with / or in 'single quotes'." if "\\" in str(error) else ""
+        raise InputError(f"{path} is not valid TOML: {error}.{hint}") from None
+    folder = path.absolute().parent
+    file = _validate(_File, table, str(path), folder)
+    if file.risk.min_days > file.risk.window_days:
+        raise InputError(f"{path}: risk.min_days must not be above risk.window_days.")
+    settings = {name: getattr(file, name) for name in Settings.model_fields}
+    settings["database"] = _database(file.database, folder)
+    return Config.model_construct(**settings, zones=_zones(file, path))
+
+
+def _database(given: DatabaseSettings, folder: Path) -> DatabaseSettings:
+    url = given.url.get_secret_value()
+    if override := os.environ.get("HPD_DATABASE_URL"):
+        url = override
+    elif "url" in given.model_fields_set and url.startswith("sqlite:///"):
+        url = f"sqlite:///{folder / url.removeprefix('sqlite:///')}"
+    return given.model_copy(update={"url": SecretStr(url)})
+
+
+def _zones(file: _File, path: Path) -> tuple[Zone, ...]:
+    members: dict[str, list[House]] = {zone.id: [] for zone in file.zones}
+    if not members or len({name.casefold() for name in members}) < len(file.zones):
+        raise InputError(f"{path}: give at least one [[zones]] table, each with an id of its own.")
+    places: dict[str, str] = {}
+    for place, entry in _house_entries(file, path):
+        try:
+            # File names ignore case on some systems, so ids must differ by more than that.
+            if (first := places.setdefault(entry.id.casefold(), place)) != place:
+                raise ValueError(f"this id is taken by {first}. Give each house its own")
+            zone = _zone_of(entry, list(members))
+            members[zone].append(build_house(entry, file.house_defaults, zone))
+        except ValueError as error:
+            raise InputError(f"{place}: house {entry.id!r}: {_sentence(str(error))}") from None
+    return tuple(_zone(entry, members[entry.id], path) for entry in file.zones)
+
+
+def _zone(entry: ZoneEntry, houses: list[House], path: Path) -> Zone:
+    if not houses:
+        raise InputError(
+            f"{path}: zone {entry.id!r} has no house. Add [[houses]] tables, or name a CSV file "
+            "in houses_file, above the first [table]."
+        )
+    if len(houses) > MAX_HOUSES_PER_ZONE:
+        raise InputError(
+            f"{path}: zone {entry.id!r} has {len(houses):,} houses, and the limit is "
+            f"{MAX_HOUSES_PER_ZONE:,}. Split it into one zone per transformer."
+        )
+    roofs = [entry.roof, *(house.roof for house in houses)]
+    return Zone(
+        id=entry.id,
+        capacity_kw=entry.capacity_kw,
+        peak_price_per_kw=entry.peak_price_per_kw,
+        houses=tuple(houses),
+        roofs=tuple(roof for roof in roofs if roof),
+    )
+
+
+def _zone_of(entry: HouseEntry, zones: list[str]) -> str:
+    if entry.zone is None:
+        if len(zones) > 1:
+            raise ValueError("there are several zones, so give its zone")
+        return zones[0]
+    if entry.zone not in zones:
+        raise ValueError(f"there is no zone {entry.zone!r}. {suggest(entry.zone, zones)}")
+    return entry.zone
+
+
+def _house_entries(file: _File, path: Path) -> Iterator[tuple[str, HouseEntry]]:
+    """Each house with the place where it is written."""
+    columns = HouseEntry.model_fields.keys() - LIST_KEYS
+    listed = file.houses_file
+    records = read_records(listed, known=columns, numeric=columns - TEXT_KEYS) if listed else []
+    if (count := len(file.houses) + len(records)) > MAX_HOUSES:
+        raise InputError(
+            f"{path} has {count:,} houses, and the limit is {MAX_HOUSES:,}. "
+            "Share the zones between several installations."
+        )
+    for number, entry in enumerate(file.houses, start=1):
+        yield f"{path}, houses[{number}]", entry
+    for record in records:
+        place = f"{listed}, line {record.line}"
+        yield place, _validate(HouseEntry, record.values, place, path.parent)
+
+
+def _validate(model: type[_Model], table: dict[str, Any], place: str, folder: Path) -> _Model:
+    try:
+        return model.model_validate(table, context={"folder": folder})
+    except ValidationError as error:
+        faults = [f"{place}: {_describe(fault)}" for fault in error.errors()]
+        raise InputError("\n".join(faults[:_MOST_FAULTS_SHOWN])) from None
+
+
+def _describe(fault: ErrorDetails) -> str:
+    parts = (f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in fault["loc"])
+    key = "".join(parts).lstrip(".")
+    if fault["type"] == "missing":
+        return f"{key} is missing. Add it."
+    text = fault["msg"].removeprefix("Value error, ").replace("Input should", "must")
+    if fault["type"] == "model_type":
+        text = "must be a table"
+    elif fault["type"] == "tuple_type":
+        text = "must be a list. Write it in [ ], or a list of tables as [[name]]"
+    return _sentence(f"{key}: {text}" if key else text)
+
+
+def _sentence(text: str) -> str:
+    return text if text.endswith((".", "?")) else f"{text}."

@@ -1,0 +1,69 @@
+"""The whole config, as the rest of hpd sees it."""
+
+from datetime import date
+from functools import cached_property
+from zoneinfo import ZoneInfo
+
+from pydantic import InstanceOf
+
+from hpd.config.base import Section
+from hpd.config.daemon import Daemon
+from hpd.config.messaging import Alerts, Mqtt, Publish, Telemetry
+from hpd.config.planning import Guard, Learning, Planning, Risk, Site, Tariff, Thermostat
+from hpd.config.sources import Sources
+from hpd.config.system import DatabaseSettings, ExecutorSettings
+from hpd.config.web import Web
+from hpd.errors import InputError, suggest
+from hpd.feeder import House, Zone
+from hpd.timegrid import ONE_DAY, Grid, Stamp, at_local
+
+
+class Settings(Section):
+    """The sections that are used just as they are written."""
+
+    site: Site
+    tariff: Tariff = Tariff()
+    risk: Risk = Risk()
+    planning: Planning = Planning()
+    thermostat: Thermostat = Thermostat()
+    learning: Learning = Learning()
+    guard: Guard = Guard()
+    database: DatabaseSettings = DatabaseSettings()
+    executor: ExecutorSettings = ExecutorSettings()
+    sources: Sources = Sources()
+    mqtt: Mqtt | None = None
+    telemetry: Telemetry = Telemetry()
+    publish: Publish = Publish()
+    alerts: Alerts = Alerts()
+    web: Web = Web()
+    daemon: Daemon = Daemon()
+
+
+class Config(Settings):
+    zones: tuple[InstanceOf[Zone], ...]
+
+    @cached_property
+    def houses(self) -> dict[str, House]:
+        return {house.id: house for zone in self.zones for house in zone.houses}
+
+    @property
+    def timezone(self) -> ZoneInfo:
+        return self.site.timezone
+
+    def house(self, house_id: str) -> House:
+        if house_id not in self.houses:
+            raise InputError(f"There is no house {house_id!r}. {suggest(house_id, self.houses)}")
+        return self.houses[house_id]
+
+    def zone(self, zone_id: str) -> Zone:
+        zones = {zone.id: zone for zone in self.zones}
+        if zone_id not in zones:
+            raise InputError(f"There is no zone {zone_id!r}. {suggest(zone_id, zones)}")
+        return zones[zone_id]
+
+    def grid(self, day: date) -> Grid:
+        return Grid.of_day(day, self.timezone, self.planning.step_s)
+
+    def planning_time(self, day: date) -> Stamp:
+        """When the plan for this day is due: on the evening before."""
+        return at_local(day - ONE_DAY, self.planning.time, self.timezone)

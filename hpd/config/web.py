@@ -1,0 +1,7 @@
+"""The dashboard and the HTTP API."""
+
+from hpd.config.base import Section
+
+
+class Web(Section):
+    pass

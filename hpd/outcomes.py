@@ -1,0 +1,84 @@
+"""What a day brought. A figure that the data cannot give is None."""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import Literal
+
+import numpy as np
+
+from hpd.arrays import Floats
+from hpd.timegrid import Grid
+
+Basis = Literal["measured", "simulated", "mixed"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Comfort:
+    comfort_rate: float | None  # the share of the known slots inside the band
+    cold_kh: float | None
+    warm_kh: float | None
+    min_indoor_c: float | None
+    max_indoor_c: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class HouseOutcome:
+    house: str
+    basis: Basis
+    coverage: float  # the share of the day's slots for which there was data
+    comfort: Comfort
+    energy_kwh: float | None
+    cost: float | None
+    starts: int | None
+    indoor_c: Floats  # at the end of each slot
+
+
+@dataclass(frozen=True, kw_only=True)
+class ZoneOutcome:
+    zone: str
+    day: date
+    grid: Grid
+    basis: Basis
+    coverage: float
+    comfort: Comfort  # the rate is that of the worst house, (42); kelvin-hours are summed
+    capacity_kw: float
+    peak_kw: float | None
+    overload_minutes: float | None
+    overload_kwh: float | None
+    energy_kwh: float | None
+    cost: float | None
+    peak_cost: float | None
+    # The same houses on room thermostats, always simulated.
+    thermostat_peak_kw: float | None
+    thermostat_cost: float | None
+    feeder_kw: Floats  # per slot
+    houses: tuple[HouseOutcome, ...]
+
+
+def comfort_of(indoor_c: Floats, min_c: Floats, max_c: Floats, slot_hours: float) -> Comfort:
+    """Score one house's day, over the slots in which its temperature is known."""
+    known = np.isfinite(indoor_c)
+    if not known.any():
+        return worst_of([])
+    cold_k = np.maximum(min_c - indoor_c, 0)[known]
+    warm_k = np.maximum(indoor_c - max_c, 0)[known]
+    return Comfort(
+        comfort_rate=float(np.mean(cold_k + warm_k < 1e-9)),
+        cold_kh=float(cold_k.sum() * slot_hours),
+        warm_kh=float(warm_k.sum() * slot_hours),
+        min_indoor_c=float(indoor_c[known].min()),
+        max_indoor_c=float(indoor_c[known].max()),
+    )
+
+
+def worst_of(houses: list[Comfort]) -> Comfort:
+    def known(name: str) -> list[float]:
+        return [value for house in houses if (value := getattr(house, name)) is not None]
+
+    return Comfort(
+        comfort_rate=min(known("comfort_rate"), default=None),
+        cold_kh=sum(known("cold_kh")) if known("cold_kh") else None,
+        warm_kh=sum(known("warm_kh")) if known("warm_kh") else None,
+        min_indoor_c=min(known("min_indoor_c"), default=None),
+        max_indoor_c=max(known("max_indoor_c"), default=None),
+    )

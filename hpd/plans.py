@@ -1,0 +1,74 @@
+"""A day's plan for a zone, as it is stored, published and shown."""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import Literal, NamedTuple
+
+from hpd.arrays import Bools, Floats, true_runs
+from hpd.timegrid import Grid, Stamp
+
+Reason = Literal["scheduled", "manual", "guard"]
+
+
+class Note(NamedTuple):
+    """A fallback that was taken or a shortfall that remains, for the operator to see."""
+
+    code: str
+    message: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class HousePlan:
+    """One house's part of a plan. Values that could not be predicted are NaN."""
+
+    house: str
+    controlled: bool  # if not, it follows its own thermostat, and ``on`` is only a prediction
+    on: Bools  # per slot
+    indoor_c: Floats  # per edge, under the forecast weather
+    tank_c: Floats  # per edge
+    comfort_min_c: Floats  # per slot
+    comfort_max_c: Floats  # per slot
+    model_margin_k: float  # the widest that its own prediction errors made its lower margin
+    parameters_version: int
+
+    def on_intervals(self, grid: Grid) -> list[tuple[Stamp, Stamp]]:
+        return [(grid.edge(first), grid.edge(last)) for first, last in true_runs(self.on)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """One revision. A later one replaces it whole, and repeats the slots that have passed."""
+
+    zone: str
+    day: date
+    revision: int
+    reason: Reason
+    known_at: Stamp
+    grid: Grid  # ends at midnight; starts at midnight too, unless the first plan came late
+    revised_from: Stamp  # the first slot that this revision decided
+    notes: tuple[Note, ...]
+    capacity_kw: float
+    # Per slot. The forecasts are NaN where there was none and the houses were left alone.
+    outdoor_c: Floats
+    net_load_kw: Floats  # without the margin
+    power_margin_kw: Floats
+    heat_pumps_kw: Floats
+    price_per_kwh: Floats
+    houses: tuple[HousePlan, ...]
+
+    @property
+    def feeder_kw(self) -> Floats:
+        return self.net_load_kw + self.heat_pumps_kw
+
+    @property
+    def peak_kw(self) -> float:
+        """The expected peak, without the margin."""
+        return float(self.feeder_kw.max())
+
+    @property
+    def heat_pump_cost(self) -> float:
+        return float(self.heat_pumps_kw @ self.price_per_kwh * self.grid.slot_hours)
+
+    @property
+    def controls_any(self) -> bool:
+        return any(house.controlled for house in self.houses)

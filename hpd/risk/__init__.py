@@ -1,0 +1,1 @@
+"""From past errors to safety margins."""

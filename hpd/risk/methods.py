@@ -1,0 +1,69 @@
+"""The margin for the upper tail of a set of errors, by each method.
+
+With radius ``eta = -ln(risk)``, a margin is the worst expected error over all distributions
+within Kullback-Leibler distance ``eta`` of the nominal one.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from hpd.arrays import Floats
+
+Method = Literal["kde", "gaussian", "robust", "deterministic"]
+
+ROBUST_QUANTILE = 0.95
+_BISECTIONS = 24
+
+
+@dataclass(frozen=True)
+class Caution:
+    """How careful to be about one kind of error. Bandwidth and prior are in the error's unit."""
+
+    method: Method
+    level: float
+    bandwidth: float
+    prior: float
+    min_days: int
+
+
+def margin(errors: Floats, caution: Caution) -> Floats:
+    """Reduce the last axis of ``errors``, in which NaN is padding. No row may be all padding."""
+    radius = -np.log(caution.level)
+    match caution.method:
+        case "kde":
+            return _kde(errors, radius, caution.bandwidth)
+        case "gaussian":  # (31)
+            spread = np.nanstd(errors, axis=-1) * np.sqrt(2 * radius)
+            return np.asarray(np.nanmean(errors, axis=-1) + spread)
+        case "robust":
+            return np.asarray(np.nanquantile(np.abs(errors), ROBUST_QUANTILE, axis=-1))
+        case "deterministic":
+            return np.zeros(errors.shape[:-1])
+
+
+def _kde(errors: Floats, radius: float, bandwidth: float) -> Floats:
+    """Minimise (33) over its multiplier, for every row at once, by bisecting on the slope."""
+    known = np.isfinite(errors)
+    count = known.sum(axis=-1)
+    largest = np.nanmax(errors, axis=-1)
+    # Measured from the largest error, no exponential can overflow.
+    below = np.where(known, errors - largest[..., None], 0)
+
+    def value_and_slope(a: Floats) -> tuple[Floats, Floats]:
+        weights = np.exp(below / a[..., None]) * known
+        total = weights.sum(axis=-1)
+        log_mean = np.log(total / count)
+        value = largest + a * radius + bandwidth**2 / (2 * a) + a * log_mean
+        tilted_mean = (weights * below).sum(axis=-1) / total
+        return value, radius - bandwidth**2 / (2 * a**2) + log_mean - tilted_mean / a
+
+    # The minimiser lies between those for no spread at all and for the widest one possible.
+    low = np.full(count.shape, bandwidth / np.sqrt(2 * radius))
+    high = np.hypot(bandwidth, below.min(axis=-1)) / np.sqrt(2 * radius)
+    for _ in range(_BISECTIONS):
+        middle = np.sqrt(low * high)
+        rising = value_and_slope(middle)[1] > 0
+        low, high = np.where(rising, low, middle), np.where(rising, middle, high)
+    return value_and_slope(np.sqrt(low * high))[0]

@@ -1,0 +1,38 @@
+"""Writing many rows at once, the same way on SQLite and PostgreSQL."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from sqlalchemy import Connection, Table
+from sqlalchemy.dialects import postgresql, sqlite
+
+Row = Mapping[str, Any]
+
+
+def insert_into(connection: Connection, table: Table) -> sqlite.Insert | postgresql.Insert:
+    """An INSERT that has the ``on_conflict_`` methods."""
+    return sqlite.insert(table) if connection.dialect.name == "sqlite" else postgresql.insert(table)
+
+
+def insert_new(connection: Connection, table: Table, rows: Sequence[Row]) -> None:
+    """Insert the rows whose keys are not there yet."""
+    if rows:
+        connection.execute(insert_into(connection, table).on_conflict_do_nothing(), rows)
+
+
+def upsert(connection: Connection, table: Table, rows: Sequence[Row]) -> None:
+    """Insert the rows, in place of any with the same primary key."""
+    if rows:
+        insert = insert_into(connection, table)
+        values = {c.name: insert.excluded[c.name] for c in table.c if not c.primary_key}
+        keys = list(table.primary_key)
+        connection.execute(insert.on_conflict_do_update(index_elements=keys, set_=values), rows)
+
+
+def insert_tuples(connection: Connection, table: Table, rows: Iterable[tuple[Any, ...]]) -> int:
+    """The fast `insert_new`, for plain numbers in column order. Return how many were new."""
+    mark = "?" if connection.dialect.name == "sqlite" else "%s"
+    marks = ", ".join([mark] * len(table.c))
+    statement = f"INSERT INTO {table.name} VALUES ({marks}) ON CONFLICT DO NOTHING"
+    batch = list(rows)
+    return connection.exec_driver_sql(statement, batch).rowcount if batch else 0

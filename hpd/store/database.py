@@ -1,0 +1,133 @@
+"""Open the database, bring it up to date, and hand out transactions."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Self
+
+from sqlalchemy import URL, Connection, Engine, create_engine, event, make_url
+from sqlalchemy.exc import ArgumentError, DBAPIError, IntegrityError
+
+from hpd.config.system import DatabaseSettings
+from hpd.errors import HpdError, InputError
+from hpd.store import migrate
+
+_SQLITE_WAIT_S = 30
+_POSTGRES_CONNECT_S = 5
+
+
+class DatabaseError(HpdError):
+    """The database is down, locked, full or damaged. The transaction was rolled back."""
+
+
+class Database:
+    """Safe to share between threads."""
+
+    def __init__(self, url: URL, *, wait_s: float = _SQLITE_WAIT_S) -> None:
+        self.url = url
+        self.engine = _sqlite(url, wait_s) if self.path else _postgres(url)
+
+    @classmethod
+    def open(cls, settings: DatabaseSettings) -> Self:
+        """Connect, and create the tables on first use. Refuse any other schema version."""
+        database = cls(resolve_url(settings))
+        with database.read() as connection:
+            is_new = migrate.check(connection)
+        if is_new:
+            database.upgrade()
+        return database
+
+    @classmethod
+    def at(cls, path: Path) -> Self:
+        """Open a SQLite file of hpd's own, and bring it up to date."""
+        database = cls(URL.create("sqlite", database=str(path)))
+        database.upgrade()
+        return database
+
+    @property
+    def path(self) -> Path | None:
+        """The file, if this is SQLite."""
+        return Path(str(self.url.database)) if self.url.drivername == "sqlite" else None
+
+    @property
+    def name(self) -> str:
+        """What to call it in a message: never with a password."""
+        return str(self.path or self.url.set(query={}).render_as_string(hide_password=True))
+
+    def upgrade(self) -> None:
+        with self.write() as connection:
+            migrate.upgrade(connection)
+
+    @contextmanager
+    def read(self) -> Iterator[Connection]:
+        with self._explained(), self.engine.connect() as connection:
+            yield connection
+
+    @contextmanager
+    def write(self) -> Iterator[Connection]:
+        """One transaction: all of it is stored, or none."""
+        with self._explained(), self.engine.execution_options(writes=True).begin() as connection:
+            yield connection
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except (DBAPIError, sqlite3.Error) as error:
+            cause = str(getattr(error, "orig", error)).strip().splitlines()[0]
+            if isinstance(error, IntegrityError):
+                cause += ". Another hpd may have written the same thing: try again"
+            raise DatabaseError(f"The database {self.name} failed: {cause}.") from error
+
+
+def resolve_url(settings: DatabaseSettings) -> URL:
+    advice = (
+        "Set database.url or HPD_DATABASE_URL to sqlite:///FILE or postgresql://USER@HOST/DATABASE."
+    )
+    try:
+        url = make_url(settings.url.get_secret_value())
+    except (ArgumentError, ValueError):
+        raise InputError(f"The database URL cannot be read. {advice}") from None
+    if url.get_backend_name() in ("postgres", "postgresql"):
+        password = settings.password.reveal() if settings.password else None
+        return url.set(drivername="postgresql+psycopg", password=password)
+    if url.get_backend_name() != "sqlite" or url.database in (None, "", ":memory:"):
+        raise InputError(f"The database must be a SQLite file or PostgreSQL. {advice}")
+    return URL.create("sqlite", database=str(Path(str(url.database)).absolute()))
+
+
+def _sqlite(url: URL, wait_s: float) -> Engine:
+    folder = Path(str(url.database)).parent
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise DatabaseError(f"Cannot make {folder} for the database: {error.strerror}.") from None
+    engine = create_engine(url, connect_args={"timeout": wait_s}, max_overflow=-1)
+
+    @event.listens_for(engine, "connect")
+    def configure(connection: sqlite3.Connection, _: Any) -> None:
+        connection.isolation_level = None  # so that `begin` decides, and DDL is covered too
+        connection.execute("PRAGMA journal_mode = WAL")
+        connection.execute("PRAGMA journal_size_limit = 67108864")
+        connection.execute("PRAGMA foreign_keys = ON")
+
+    @event.listens_for(engine, "begin")
+    def begin(connection: Connection) -> None:
+        # A writer queues for the lock at once. One that read first would fail without waiting.
+        writes = connection.get_execution_options().get("writes")
+        connection.exec_driver_sql("BEGIN IMMEDIATE" if writes else "BEGIN")
+
+    return engine
+
+
+def _postgres(url: URL) -> Engine:
+    try:
+        return create_engine(
+            url, pool_pre_ping=True, connect_args={"connect_timeout": _POSTGRES_CONNECT_S}
+        )
+    except ImportError:
+        raise InputError("PostgreSQL needs its driver: install hpd's postgres extra.") from None

@@ -1,0 +1,198 @@
+"""Readings, prices and forecasts. Every read takes ``as_of``, and sees only what was known then."""
+
+import time
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from itertools import chain, repeat
+from typing import Any
+
+import numpy as np
+from sqlalchemy import Connection, Select, Table, delete, insert, select
+
+from hpd.arrays import Floats, Ints, take
+from hpd.quantities import MEASURED, Key, Quantity
+from hpd.series import EMPTY, Series
+from hpd.store.bulk import insert_new, insert_tuples, upsert
+from hpd.store.schema import forecasts, readings, replaced_values, scored_days, series
+from hpd.timegrid import DAY, Stamp
+
+DERIVED = "derived"
+"""The source of household load that hpd worked out from the feeder meter."""
+
+_LONGEST_READING_S = 2 * DAY
+_LONGEST_LEAD_S = 10 * DAY
+_KEYS_PER_QUERY = 2000
+
+
+@dataclass(frozen=True)
+class Added:
+    new: int = 0
+    changed: int = 0  # the earlier values are kept in ``replaced_values``
+    repeated: int = 0
+
+    def __add__(self, other: "Added") -> "Added":
+        return Added(
+            self.new + other.new, self.changed + other.changed, self.repeated + other.repeated
+        )
+
+
+@dataclass(frozen=True)
+class Issue:
+    """One forecast, as it was issued."""
+
+    issued_at: Stamp
+    source: str
+    values: Series
+
+
+def series_ids(connection: Connection, keys: Collection[Key]) -> dict[Key, int]:
+    """The id of each series, which is created if it is new."""
+    ids = _existing_ids(connection, keys)
+    if missing := [key for key in keys if key not in ids]:
+        insert_new(connection, series, [key._asdict() for key in missing])
+        ids |= _existing_ids(connection, missing)
+    return ids
+
+
+def add_readings(
+    connection: Connection, key: Key, values: Series, *, known_at: Stamp | Ints | None = None
+) -> Added:
+    """Store readings or prices. Unless told otherwise, each counts as known at its end."""
+    delay_s = np.zeros_like(values.end) if known_at is None else known_at - values.end
+    return _add(connection, readings, key, values, {}, {"delay_s": delay_s})
+
+
+def add_forecasts(connection: Connection, key: Key, issued_at: Stamp, values: Series) -> Added:
+    return _add(connection, forecasts, key, values, {"issued_at": issued_at}, {})
+
+
+def read_readings(
+    connection: Connection, keys: Sequence[Key], start: Stamp, end: Stamp, *, as_of: Stamp
+) -> list[Series]:
+    """For each key, the readings that touch the period, both of its ends included."""
+    ids = _existing_ids(connection, keys)
+    found: dict[int, Series] = {}
+    r, wanted = readings.c, list(ids.values())
+    for first in range(0, len(wanted), _KEYS_PER_QUERY):
+        query = select(r.series_id, r.start, r.length_s, r.value).where(
+            r.series_id.in_(wanted[first : first + _KEYS_PER_QUERY]),
+            r.start.between(start - _LONGEST_READING_S, end),
+            r.start + r.length_s >= start,
+            r.start + r.length_s + r.delay_s <= as_of,
+        )
+        found |= _grouped(_numbers(connection, query.order_by(r.series_id, r.start)))
+    return [found.get(ids.get(key, -1), EMPTY) for key in keys]
+
+
+def sources_of(connection: Connection, quantity: Quantity, zone: str = "") -> list[str]:
+    """Who has given this quantity for the site or a zone, the feeder's own sensors first."""
+    s = series.c
+    query = select(s.source).where(s.quantity == quantity, s.zone == zone, s.house == "")
+    return sorted(connection.scalars(query), key=lambda source: (source != MEASURED, source))
+
+
+def read_forecasts(
+    connection: Connection, quantity: Quantity, zone: str, start: Stamp, end: Stamp, *, as_of: Stamp
+) -> list[Issue]:
+    """The parts within the period of all forecasts issued by ``as_of``, the newest first."""
+    f, s = forecasts.c, series.c
+    known = select(s.id, s.source).where(s.quantity == quantity, s.zone == zone, s.house == "")
+    issues = []
+    for series_id, source in connection.execute(known.order_by(s.source)).all():
+        query = select(f.issued_at, f.start, f.length_s, f.value).where(
+            f.series_id == series_id,
+            f.issued_at.between(start - _LONGEST_LEAD_S, as_of),
+            f.start <= end,
+            f.start + f.length_s >= start,
+        )
+        by_issue = _grouped(_numbers(connection, query.order_by(f.issued_at, f.start)))
+        issues += [Issue(issued_at, source, values) for issued_at, values in by_issue.items()]
+    return sorted(issues, key=lambda issue: -issue.issued_at)
+
+
+def _add(
+    connection: Connection,
+    table: Table,
+    key: Key,
+    values: Series,
+    fixed: dict[str, int],
+    extra: dict[str, Ints],
+) -> Added:
+    """Store ``values`` under the ``fixed`` part of the key, with ``extra`` columns beside them."""
+    if not values:
+        return Added()
+    fixed = {"series_id": series_ids(connection, [key])[key], **fixed}
+    query = select(table.c.start, table.c.length_s, table.c.value).filter_by(**fixed)
+    span = table.c.start.between(int(values.start[0]), int(values.start[-1]))
+    stored = _series(_numbers(connection, query.where(span).order_by(table.c.start)))
+
+    is_new = ~np.isin(values.start, stored.start)
+    old = take(stored, np.searchsorted(stored.start, values.start[~is_new]))
+    differs = (old.end != values.end[~is_new]) | (abs(old.value - values.value[~is_new]) > 1e-9)
+    changed = np.flatnonzero(~is_new)[differs]
+
+    columns = {"start": values.start, "length_s": values.end - values.start, "value": values.value}
+
+    def rows(index: Ints) -> "zip[tuple[Any, ...]]":
+        cells = {name: column[index].tolist() for name, column in (columns | extra).items()}
+        return zip(*(cells[n] if n in cells else repeat(fixed[n]) for n in names), strict=False)
+
+    names = table.c.keys()
+    insert_tuples(connection, table, rows(np.flatnonzero(is_new)))
+    if changed.size:
+        _keep_replaced(connection, fixed, take(old, differs))
+        upsert(connection, table, [dict(zip(names, row, strict=True)) for row in rows(changed)])
+    added = Added(int(is_new.sum()), changed.size, len(old) - changed.size)
+    if (added.new or added.changed) and key.source != DERIVED and key.quantity != Quantity.PRICE:
+        _unscore(connection, int(values.start[0]))
+    return added
+
+
+def _keep_replaced(connection: Connection, fixed: dict[str, int], old: Series) -> None:
+    now = int(time.time())
+    rows = [
+        {**fixed, "start": start, "length_s": end - start, "value": value, "replaced_at": now}
+        for start, end, value in zip(
+            old.start.tolist(), old.end.tolist(), old.value.tolist(), strict=True
+        )
+    ]
+    connection.execute(insert(replaced_values), rows)
+
+
+def _unscore(connection: Connection, start: Stamp) -> None:
+    """Have the errors of every day that new history could change worked out again."""
+    earliest_local_day = datetime.fromtimestamp(start - DAY // 2, UTC).date()
+    connection.execute(delete(scored_days).where(scored_days.c.day >= earliest_local_day))
+
+
+def _existing_ids(connection: Connection, keys: Collection[Key]) -> dict[Key, int]:
+    houses = defaultdict(list)
+    for key in keys:
+        houses[key.quantity, key.zone, key.source].append(key.house)
+    s = series.c
+    ids: dict[Key, int] = {}
+    for (quantity, zone, source), names in houses.items():
+        query = select(s.house, s.id).where(
+            s.quantity == quantity, s.zone == zone, s.source == source, s.house.in_(names)
+        )
+        ids |= {Key(quantity, zone, house, source): id_ for house, id_ in connection.execute(query)}
+    return ids
+
+
+def _numbers(connection: Connection, query: Select[*tuple[Any, ...]]) -> Floats:
+    cells = chain.from_iterable(connection.execute(query).all())
+    return np.fromiter(cells, np.float64).reshape(-1, len(query.selected_columns))
+
+
+def _series(rows: Floats) -> Series:
+    """From the columns start, length and value."""
+    start, length_s = rows[:, :2].astype(np.int64).T
+    return Series(start, start + length_s, rows[:, 2])
+
+
+def _grouped(rows: Floats) -> dict[int, Series]:
+    """Split sorted rows by their first column."""
+    groups = np.split(rows, np.flatnonzero(np.diff(rows[:, 0])) + 1) if len(rows) else []
+    return {int(group[0, 0]): _series(group[:, 1:]) for group in groups}

@@ -1,0 +1,99 @@
+"""Settled days. Settling a day again adds a revision, unless nothing has changed."""
+
+from collections.abc import Collection
+from dataclasses import fields
+from datetime import date
+from typing import Any
+
+from sqlalchemy import Connection, insert, select, update
+
+from hpd.outcomes import Comfort, HouseOutcome, ZoneOutcome
+from hpd.store.packing import (
+    digest_of,
+    pack_curves,
+    pack_temperatures,
+    unpack_curves,
+    unpack_temperatures,
+)
+from hpd.store.schema import house_days, zone_days
+from hpd.timegrid import Grid, Stamp
+
+ThermostatEnd = dict[str, list[float]]
+"""By house: indoor and tank temperature and 1 or 0, at the end of its simulated thermostat day."""
+
+
+def add_outcome(
+    connection: Connection, outcome: ZoneOutcome, thermostat_end: ThermostatEnd, *, known_at: Stamp
+) -> bool:
+    """Return whether it was news."""
+    row = _figures(outcome, "grid", "houses") | vars(outcome.grid)
+    row |= {"feeder_kw": pack_curves([outcome.feeder_kw]), "thermostat_end": thermostat_end}
+    houses = [_figures(h) | {"indoor_c": pack_temperatures(h.indoor_c)} for h in outcome.houses]
+    digest = digest_of(row, houses)
+
+    z = zone_days.c
+    current = (z.day == outcome.day) & (z.zone == outcome.zone) & z.in_force
+    last = connection.execute(select(z.revision, z.digest).where(current)).first()
+    if last and last.digest == digest:
+        return False
+    connection.execute(update(zone_days).where(current).values(in_force=False))
+    row |= {"revision": last.revision + 1 if last else 1, "digest": digest}
+    row |= {"in_force": True, "known_at": known_at}
+    owner = {"zone_day_id": connection.execute(insert(zone_days).returning(z.id), row).scalar_one()}
+    connection.execute(insert(house_days), [owner | house for house in houses])
+    return True
+
+
+def read_outcomes(
+    connection: Connection,
+    first_day: date,
+    last_day: date,
+    *,
+    zone: str | None = None,
+    houses: Collection[str] | None = None,
+) -> list[ZoneOutcome]:
+    """By day and zone; with only some of the houses, or none, if so asked."""
+    z = zone_days.c
+    query = select(zone_days).where(z.day.between(first_day, last_day), z.in_force)
+    if zone is not None:
+        query = query.where(z.zone == zone)
+    return [
+        ZoneOutcome(
+            **_restored(ZoneOutcome, row, "grid", "feeder_kw", "houses"),
+            grid=Grid(row.start, row.step_s, row.slots),
+            feeder_kw=unpack_curves(row.feeder_kw, row.slots)[0],
+            houses=_houses(connection, row.id, houses),
+        )
+        for row in connection.execute(query.order_by(z.day, z.zone)).all()
+    ]
+
+
+def read_thermostat_end(connection: Connection, zone: str, day: date) -> ThermostatEnd:
+    z = zone_days.c
+    query = select(z.thermostat_end).where(z.day == day, z.zone == zone, z.in_force)
+    return connection.scalar(query) or {}
+
+
+def _houses(
+    connection: Connection, zone_day_id: int, houses: Collection[str] | None
+) -> tuple[HouseOutcome, ...]:
+    query = select(house_days).where(house_days.c.zone_day_id == zone_day_id)
+    if houses is not None:
+        query = query.where(house_days.c.house.in_(houses))
+    return tuple(
+        HouseOutcome(
+            **_restored(HouseOutcome, row, "indoor_c"), indoor_c=unpack_temperatures(row.indoor_c)
+        )
+        for row in sorted(connection.execute(query), key=lambda row: row.house)
+    )
+
+
+def _figures(outcome: HouseOutcome | ZoneOutcome, *apart: str) -> dict[str, Any]:
+    own = {name: value for name, value in vars(outcome).items() if name not in ("comfort", *apart)}
+    return own | vars(outcome.comfort)
+
+
+def _restored(kind: type[HouseOutcome | ZoneOutcome], row: Any, *apart: str) -> dict[str, Any]:
+    comfort = Comfort(**{f.name: getattr(row, f.name) for f in fields(Comfort)})
+    names = [f.name for f in fields(kind) if f.name not in ("comfort", *apart)]
+    return {name: getattr(row, name) for name in names} | {"comfort": comfort}

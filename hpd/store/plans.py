@@ -1,0 +1,162 @@
+"""Plans by revision, with the margins that they used."""
+
+from collections.abc import Collection, Sequence
+from datetime import date
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from sqlalchemy import Connection, Select, func, insert, select, update
+
+from hpd.arrays import true_runs
+from hpd.plans import HousePlan, Plan, Reason
+from hpd.store.bulk import insert_new
+from hpd.store.packing import (
+    finite,
+    pack_curves,
+    pack_temperatures,
+    unpack_curves,
+    unpack_temperatures,
+)
+from hpd.store.runs import Run, add_run, notes_from
+from hpd.store.schema import deliveries, house_plans, margins, plans, runs
+from hpd.timegrid import Grid, Stamp
+
+_CURVES = "outdoor_c", "net_load_kw", "power_margin_kw", "heat_pumps_kw", "price_per_kwh"
+
+
+class MarginUsed(NamedTuple):
+    kind: Literal["cold", "warm", "power"]
+    time: Stamp
+    lead_h: int
+    margin: float
+    risk: float
+    samples: int
+
+
+class Revision(NamedTuple):
+    """What is known of a stored plan without loading it."""
+
+    revision: int
+    reason: Reason
+    known_at: Stamp
+    digest: str  # of its inputs
+    status: str  # of its run
+
+
+def add_plan(
+    connection: Connection,
+    plan: Plan,
+    run: Run,
+    *,
+    digest: str,
+    margins_used: Sequence[MarginUsed] = (),
+    channels: Collection[str] = (),
+) -> None:
+    """Store a plan, put it in force, and queue it for each channel."""
+    same_day = (plans.c.day == plan.day) & (plans.c.zone == plan.zone)
+    connection.execute(update(plans).where(same_day).values(in_force=False))
+    copied = "zone", "day", "revision", "reason", "known_at", "revised_from", "capacity_kw"
+    row = {
+        **{name: getattr(plan, name) for name in copied},
+        **vars(plan.grid),
+        "run": add_run(connection, run),
+        "digest": digest,
+        "in_force": True,
+        "peak_kw": finite(plan.peak_kw),
+        "heat_pump_cost": finite(plan.heat_pump_cost),
+        "curves": pack_curves([getattr(plan, name) for name in _CURVES]),
+    }
+    owner = {"plan_id": connection.execute(insert(plans).returning(plans.c.id), row).scalar_one()}
+    connection.execute(insert(house_plans), [owner | _house_row(house) for house in plan.houses])
+    insert_new(connection, margins, [owner | used._asdict() for used in margins_used])
+    queued = owner | {"state": "pending", "attempts": 0, "due_at": run.started_at}
+    outbox = [queued | {"channel": c, "house": h.house} for c in channels for h in plan.houses]
+    insert_new(connection, deliveries, outbox)
+
+
+def read_plan(
+    connection: Connection,
+    zone: str,
+    day: date,
+    *,
+    as_of: Stamp | None = None,
+    houses: Collection[str] | None = None,
+) -> Plan | None:
+    """The revision in force, now or at ``as_of``; with only some of its houses if so asked."""
+    query = _plans().where(plans.c.day == day, plans.c.zone == zone)
+    if as_of is not None:
+        query = query.where(plans.c.known_at <= as_of)
+    row = connection.execute(query.order_by(plans.c.revision.desc()).limit(1)).first()
+    return _plan(connection, row, houses) if row else None
+
+
+def read_plan_by_id(connection: Connection, plan_id: int) -> Plan:
+    return _plan(connection, connection.execute(_plans().where(plans.c.id == plan_id)).one(), None)
+
+
+def read_revisions(connection: Connection, zone: str, day: date) -> list[Revision]:
+    """Oldest first."""
+    p = plans.c
+    query = select(p.revision, p.reason, p.known_at, p.digest, runs.c.status).join_from(plans, runs)
+    rows = connection.execute(query.where(p.day == day, p.zone == zone).order_by(p.revision))
+    return [Revision(*row) for row in rows]
+
+
+def latest_planned_day(connection: Connection) -> date | None:
+    day: date | None = connection.scalar(select(func.max(plans.c.day)))
+    return day
+
+
+def _plans() -> Select[*tuple[Any, ...]]:
+    return select(plans, runs.c.notes).join_from(plans, runs)
+
+
+def _plan(connection: Connection, row: Any, houses: Collection[str] | None) -> Plan:
+    query = select(house_plans).where(house_plans.c.plan_id == row.id)
+    if houses is not None:
+        query = query.where(house_plans.c.house.in_(houses))
+    parts = [_house_plan(house, row.slots) for house in connection.execute(query)]
+    return Plan(
+        zone=row.zone,
+        day=row.day,
+        revision=row.revision,
+        reason=row.reason,
+        known_at=row.known_at,
+        grid=Grid(row.start, row.step_s, row.slots),
+        revised_from=row.revised_from,
+        notes=notes_from(row.notes),
+        capacity_kw=row.capacity_kw,
+        **dict(zip(_CURVES, unpack_curves(row.curves, row.slots), strict=True)),
+        houses=tuple(sorted(parts, key=lambda part: part.house)),
+    )
+
+
+def _house_row(plan: HousePlan) -> dict[str, Any]:
+    curves = [plan.indoor_c, plan.tank_c, plan.comfort_min_c, plan.comfort_max_c]
+    return {
+        "house": plan.house,
+        "controlled": plan.controlled,
+        "parameters_version": plan.parameters_version,
+        "model_margin_k": plan.model_margin_k,
+        "on_slots": true_runs(plan.on),
+        "temperatures": pack_temperatures(np.concatenate(curves)),
+    }
+
+
+def _house_plan(row: Any, slots: int) -> HousePlan:
+    on = np.zeros(slots, dtype=np.bool_)
+    for first, last in row.on_slots:
+        on[first:last] = True
+    ends = np.cumsum([slots + 1, slots + 1, slots])
+    indoor_c, tank_c, min_c, max_c = np.split(unpack_temperatures(row.temperatures), ends)
+    return HousePlan(
+        house=row.house,
+        controlled=row.controlled,
+        on=on,
+        indoor_c=indoor_c,
+        tank_c=tank_c,
+        comfort_min_c=min_c,
+        comfort_max_c=max_c,
+        model_margin_k=row.model_margin_k,
+        parameters_version=row.parameters_version,
+    )

@@ -1,0 +1,51 @@
+"""The record of each job that was run."""
+
+from dataclasses import dataclass, field, fields
+from datetime import date
+from typing import Any, Literal
+
+from sqlalchemy import Connection, insert, select
+
+from hpd import __version__
+from hpd.plans import Note
+from hpd.store.schema import runs
+from hpd.timegrid import Stamp
+
+Job = Literal["fetch", "plan", "settle", "fit"]
+Status = Literal["ok", "degraded", "thermostat", "failed"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Run:
+    run_id: str  # as in the log
+    job: Job
+    zone: str  # empty for a job of the whole site
+    day: date
+    started_at: Stamp
+    as_of: Stamp
+    status: Status
+    seconds: float
+    objective: float | None = None
+    bound: float | None = None
+    gap: float | None = None
+    inputs: dict[str, Any] = field(default_factory=dict)
+    notes: tuple[Note, ...] = ()
+    error: str | None = None
+    version: str = __version__
+
+
+def add_run(connection: Connection, run: Run) -> int:
+    row = vars(run) | {"notes": [note._asdict() for note in run.notes]}
+    run_row: int = connection.execute(insert(runs).returning(runs.c.id), row).scalar_one()
+    return run_row
+
+
+def read_runs(connection: Connection, first_day: date, last_day: date) -> list[Run]:
+    """The runs for these days, oldest first."""
+    query = select(*(runs.c[f.name] for f in fields(Run))).order_by(runs.c.id)
+    rows = connection.execute(query.where(runs.c.day.between(first_day, last_day)))
+    return [Run(**row._asdict() | {"notes": notes_from(row.notes)}) for row in rows]
+
+
+def notes_from(stored: list[dict[str, str]]) -> tuple[Note, ...]:
+    return tuple(Note(**note) for note in stored)

@@ -1,0 +1,12 @@
+"""Create the tables."""
+
+from alembic import op
+
+from hpd.store.schema import metadata
+
+revision = "0001"
+down_revision = None
+
+
+def upgrade() -> None:
+    metadata.create_all(op.get_bind())

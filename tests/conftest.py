@@ -1,0 +1,48 @@
+from contextlib import closing
+
+import pytest
+import structlog
+
+from hpd.config.system import DatabaseSettings
+from hpd.store.database import Database
+from tests.support.postgres import Postgres
+from tests.support.site import make_config
+
+
+@pytest.fixture(autouse=True)
+def _own_surroundings(tmp_path, monkeypatch):
+    """No test sees the developer's settings, or writes into the checkout."""
+    monkeypatch.chdir(tmp_path)
+    for name in ("HPD_CONFIG", "HPD_DATABASE_URL", "NOTIFY_SOCKET", "CREDENTIALS_DIRECTORY"):
+        monkeypatch.delenv(name, raising=False)
+    yield
+    structlog.reset_defaults()
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with closing(Postgres()) as server:
+        yield server
+
+
+@pytest.fixture
+def config(tmp_path):
+    return make_config(tmp_path)
+
+
+@pytest.fixture
+def database(tmp_path):
+    """The SQLite database that `config` names."""
+    with closing(Database.at(tmp_path / "hpd.db")) as opened:
+        yield opened
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def any_database(request):
+    """Runs the test on each of the two."""
+    if request.param == "sqlite":
+        yield request.getfixturevalue("database")
+        return
+    url = request.getfixturevalue("postgres").new_database()
+    with closing(Database.open(DatabaseSettings(url=url))) as opened:
+        yield opened
