@@ -1,0 +1,258 @@
+"""The connection to the MQTT broker.
+
+It speaks MQTT 5, where a broker says that it refuses a message instead of dropping it in silence,
+and where a retained message can expire.
+"""
+
+import hashlib
+import socket
+import ssl
+import sys
+import threading
+import time
+import uuid
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing, contextmanager, suppress
+from typing import Any, NamedTuple
+
+import structlog
+from paho.mqtt.client import Client, MQTTMessage, MQTTMessageInfo
+from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+from paho.mqtt.reasoncodes import ReasonCode
+
+from hpd.config.messaging import Mqtt
+from hpd.errors import HpdError, InputError
+
+log = structlog.get_logger()
+
+_ANSWER_S = 10
+_KEEPALIVE_S = 30
+_LONGEST_RECONNECT_WAIT_S = 15
+
+
+class BrokerError(HpdError):
+    """The broker cannot be reached, or turned hpd away."""
+
+
+class Message(NamedTuple):
+    topic: str
+    body: bytes
+    expires_in_s: int | None = None
+
+
+Handler = Callable[[str, bytes, bool], None]
+"""Takes a topic, a body, and whether the broker replayed it from its retained messages."""
+
+
+def status_topic(settings: Mqtt) -> str:
+    return f"{settings.topic_prefix}/status"
+
+
+class Broker:
+    """Safe to share between threads. Once started, it reconnects by itself."""
+
+    def __init__(self, settings: Mqtt, *, is_daemon: bool = False) -> None:
+        """Only the daemon announces itself on the status topic, and leaves a last will."""
+        self.settings = settings
+        self.sessions = 0  # rises with each connection: the broker may have forgotten everything
+        self.problem = f"{self._name} has not answered yet."
+        self._is_daemon = is_daemon
+        self._is_up = False
+        self._tried = threading.Event()
+        self._handlers: dict[str, list[Handler]] = defaultdict(list)
+        self._refusals: dict[int, str] = {}
+        self._client = self._new_client()
+
+    @property
+    def is_connected(self) -> bool:
+        return self._is_up
+
+    def subscribe(self, topic_filter: str, handler: Handler) -> None:
+        """Call this before `start`. Handlers run on the network thread, so they must be quick."""
+        handlers = self._handlers[topic_filter]
+        handlers.append(handler)
+
+        def dispatch(_client: Client, _data: Any, message: MQTTMessage) -> None:
+            for handle in handlers:
+                try:
+                    handle(message.topic, bytes(message.payload), message.retain)
+                except Exception:  # it would end the network thread
+                    log.exception("A message could not be handled.", topic=topic_filter)
+
+        self._client.message_callback_add(topic_filter, dispatch)
+
+    def start(self) -> None:
+        self._client.connect_async(*self.settings.address, _KEEPALIVE_S, clean_start=True)
+        self._client.loop_start()
+
+    def require_connection(self) -> None:
+        """Wait for the outcome of the first attempt, and raise unless there is a connection."""
+        self._tried.wait(_ANSWER_S)
+        if not self._is_up:
+            raise BrokerError(self.problem)
+
+    def retain(self, messages: Iterable[Message]) -> list[str | None]:
+        """Leave messages with the broker. Return for each why it was refused, or None."""
+        self.require_connection()
+        sent = [
+            self._client.publish(m.topic, m.body, qos=1, retain=True, properties=_expiry(m))
+            for m in messages
+        ]
+        return [self._verdict(receipt) for receipt in sent]
+
+    def command(self, message: Message) -> None:
+        """Send now or never: a command that is retained or queued would act at the wrong time."""
+        self._client.publish(message.topic, message.body, qos=0, retain=False)
+
+    def close(self) -> None:
+        was_up, self._is_up = self._is_up, False
+        if was_up and self._is_daemon:
+            with suppress(RuntimeError):  # the connection is gone, and the last will says the same
+                self._announce("offline").wait_for_publish(1)
+        self._client.on_disconnect = None
+        self._client.disconnect()
+        # The network thread may sit in a handshake with a silent host. It ends by itself.
+        stopping = threading.Thread(target=self._client.loop_stop, daemon=True)
+        stopping.start()
+        stopping.join(0.5)
+
+    @property
+    def _name(self) -> str:
+        return "The MQTT broker {}:{}".format(*self.settings.address)
+
+    def _new_client(self) -> Client:
+        settings = self.settings
+        # A steady id lets a restarted daemon displace its old connection, will and all.
+        steady = hashlib.sha256(settings.topic_prefix.encode()).hexdigest()
+        client_id = f"hpd{(steady if self._is_daemon else uuid.uuid4().hex)[:16]}"
+        client = Client(CallbackAPIVersion.VERSION2, client_id, protocol=MQTTProtocolVersion.MQTTv5)
+        if settings.username:
+            password = settings.password.reveal() if settings.password else None
+            client.username_pw_set(settings.username, password)
+        if settings.tls:
+            client.tls_set_context(_tls_context(settings))
+        if self._is_daemon:
+            client.will_set(status_topic(settings), "offline", qos=1, retain=True)
+        client.reconnect_delay_set(1, _LONGEST_RECONNECT_WAIT_S)
+        client.on_socket_open = _send_without_delay
+        client.on_connect = self._on_connect
+        client.on_connect_fail = self._on_connect_fail
+        client.on_disconnect = self._on_disconnect
+        client.on_publish = self._on_publish
+        client.on_subscribe = self._on_subscribe
+        return client
+
+    def _announce(self, status: str) -> MQTTMessageInfo:
+        return self._client.publish(status_topic(self.settings), status, qos=1, retain=True)
+
+    def _verdict(self, receipt: MQTTMessageInfo) -> str | None:
+        give_up_at = time.monotonic() + _ANSWER_S
+        with suppress(RuntimeError, ValueError):  # how paho says that it could not send
+            while self._is_up and time.monotonic() < give_up_at:
+                receipt.wait_for_publish(0.2)
+                if receipt.is_published():
+                    return self._refusals.pop(receipt.mid, None)
+        raise BrokerError(f"{self._name} did not confirm a message.")
+
+    def _on_connect(self, client: Client, _data: Any, _flags: Any, reason: Any, _: Any) -> None:
+        if reason.is_failure:
+            advice = "It must speak MQTT 5." if "protocol" in str(reason) else _LOGIN_ADVICE
+            self._fail(f"refused the connection: {reason}. {advice}")
+            return
+        if self._handlers:
+            client.subscribe([(topic_filter, 1) for topic_filter in self._handlers])
+        if self._is_daemon:
+            self._announce("online")
+        log.info(f"{self._name} is connected.")
+        self.sessions += 1
+        self._is_up = True
+        self._tried.set()
+
+    def _on_connect_fail(self, _client: Client, _data: Any) -> None:
+        self._fail(_explain(sys.exception()))  # paho calls this while it handles the error
+
+    def _on_disconnect(self, _client: Client, _data: Any, _flags: Any, why: Any, _: Any) -> None:
+        if self._is_up:
+            self._fail(f"dropped the connection: {why}.")
+        elif not self._tried.is_set():
+            self._fail("hung up without an answer. Check mqtt.port and mqtt.tls.")
+
+    def _on_publish(self, _client: Client, _data: Any, mid: int, reason: Any, _: Any) -> None:
+        if reason.is_failure:
+            self._refusals[mid] = (
+                f"{self._name} refused a message: {reason}. Let this user write to hpd's topics."
+            )
+        else:
+            self._refusals.pop(mid, None)
+
+    def _on_subscribe(
+        self, _client: Client, _data: Any, _mid: int, reasons: list[ReasonCode], _: Any
+    ) -> None:
+        for topic_filter, reason in zip(self._handlers, reasons, strict=False):
+            if reason.is_failure:
+                log.error(f"{self._name} refused a subscription: {reason}.", topic=topic_filter)
+
+    def _fail(self, what_it_did: str) -> None:
+        problem = f"{self._name} {what_it_did}"
+        if problem != self.problem:
+            log.warning(problem)
+        self.problem = problem
+        self._is_up = False
+        self._tried.set()
+
+
+_LOGIN_ADVICE = "Check mqtt.username and mqtt.password."
+
+
+@contextmanager
+def connected(settings: Mqtt) -> Iterator[Broker]:
+    """A connection for one command, which leaves the daemon's status alone."""
+    with closing(Broker(settings)) as broker:
+        broker.start()
+        yield broker
+
+
+def probe(settings: Mqtt) -> None:
+    """Log in to the broker, or raise an error that says what to fix."""
+    with connected(settings) as broker:
+        broker.require_connection()
+
+
+def _explain(error: BaseException | None) -> str:
+    if isinstance(error, ssl.SSLCertVerificationError):
+        return (
+            f"has a certificate that is not trusted: {error.verify_message.rstrip('.')}. "
+            "Check mqtt.ca_file, and that mqtt.host is the name on the certificate."
+        )
+    if isinstance(error, ssl.SSLError | ConnectionResetError):
+        return "failed the TLS handshake. Check mqtt.port, mqtt.tls and mqtt.cert_file."
+    cause = getattr(error, "strerror", None) or error
+    return f"cannot be reached: {cause}. Check that it runs, and mqtt.host and mqtt.port."
+
+
+def _tls_context(settings: Mqtt) -> ssl.SSLContext:
+    try:
+        context = ssl.create_default_context(cafile=settings.ca_file)
+        if settings.cert_file:
+            context.load_cert_chain(settings.cert_file, settings.key_file, password="")
+    except OSError as error:
+        raise InputError(
+            f"Cannot load the broker's TLS files: {error.strerror}. mqtt.ca_file, cert_file and "
+            "key_file must be readable PEM files, the key without a passphrase."
+        ) from None
+    return context
+
+
+def _send_without_delay(_client: Client, _data: Any, connection: Any) -> None:
+    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+
+def _expiry(message: Message) -> Properties | None:
+    if message.expires_in_s is None:
+        return None
+    properties = Properties(PacketTypes.PUBLISH)  # type: ignore[no-untyped-call]
+    properties.MessageExpiryInterval = min(message.expires_in_s, 2**31 - 1)
+    return properties

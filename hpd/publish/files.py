@@ -1,0 +1,79 @@
+"""Plans as files: ``<folder>/<day>/<house>.json`` and ``.csv``, each whole or absent."""
+
+import os
+import time
+import uuid
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from hpd.errors import HpdError
+from hpd.plans import HousePlan, Plan
+from hpd.publish.payload import encode, payload
+from hpd.timegrid import HOUR, Stamp, iso
+
+
+class Files:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._drafts = folder / ".drafts"  # apart, so that readers of a day never meet one
+
+    def send(self, plan: Plan, houses: Sequence[HousePlan], now: Stamp) -> Iterator[str | None]:
+        day_folder = self._folder / plan.day.isoformat()
+        edges = [iso(edge) for edge in plan.grid.edges.tolist()]
+        try:
+            day_folder.mkdir(parents=True, exist_ok=True)
+            self._drafts.mkdir(exist_ok=True)
+            self._sweep_drafts()
+        except OSError as error:
+            raise HpdError(_explain(day_folder, error)) from None
+        for house in houses:
+            document = payload(plan, house)
+            try:
+                self._write(day_folder / f"{house.house}.csv", _table(house, document, edges))
+                self._write(day_folder / f"{house.house}.json", encode(document) + b"\n")
+            except OSError as error:
+                yield _explain(day_folder, error)
+            else:
+                yield None
+
+    def _write(self, path: Path, content: bytes) -> None:
+        draft = self._drafts / uuid.uuid4().hex
+        try:
+            with draft.open("wb") as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(path)
+        except OSError:
+            draft.unlink(missing_ok=True)
+            raise
+
+    def _sweep_drafts(self) -> None:
+        """Remove what a killed hpd left behind, but not what a living one is writing."""
+        for draft in self._drafts.iterdir():
+            with suppress(FileNotFoundError):
+                if draft.stat().st_mtime < time.time() - HOUR:
+                    draft.unlink()
+
+
+def _table(house: HousePlan, document: dict[str, Any], edges: list[str]) -> bytes:
+    """A row for each slot, with the temperatures at its start. No cell needs quoting."""
+    words = ("off", "on") if house.controlled else ("thermostat", "thermostat")
+    indoor_c, tank_c = (
+        ["" if value is None else value for value in document["predicted"][name]]
+        for name in ("indoor_c", "tank_c")
+    )
+    rows = (
+        f"{edges[slot]},{edges[slot + 1]},{words[on]},{indoor_c[slot]},{tank_c[slot]}\n"
+        for slot, on in enumerate(house.on.tolist())
+    )
+    return ("start,end,heat_pump,indoor_c,tank_c\n" + "".join(rows)).encode()
+
+
+def _explain(folder: Path, error: OSError) -> str:
+    return (
+        f"Cannot write to {folder}: {error.strerror}. "
+        "Check publish.folder, its owner, and the free space."
+    )

@@ -1,0 +1,49 @@
+"""One house's plan as it is published. ``plan.schema.json`` describes it."""
+
+import json
+import math
+from importlib.resources import files
+from typing import Any
+
+from hpd.arrays import Floats
+from hpd.plans import HousePlan, Plan
+from hpd.timegrid import iso
+
+SCHEMA_VERSION = 1
+
+
+def payload(plan: Plan, house_plan: HousePlan) -> dict[str, Any]:
+    """The same plan always gives the same payload, whenever and wherever it is sent."""
+    intervals = house_plan.on_intervals(plan.grid) if house_plan.controlled else []
+    return {
+        "schema_version": SCHEMA_VERSION,
+        "house": house_plan.house,
+        "zone": plan.zone,
+        "day": plan.day.isoformat(),
+        "revision": plan.revision,
+        "issued_at": iso(plan.known_at),
+        "valid_from": iso(plan.grid.start),
+        "valid_until": iso(plan.grid.end),
+        "on_expiry": "thermostat",
+        "mode": "schedule" if house_plan.controlled else "thermostat",
+        "on_intervals": [{"start": iso(start), "end": iso(end)} for start, end in intervals],
+        "predicted": {
+            "step_seconds": plan.grid.step_s,
+            "indoor_c": _temperatures(house_plan.indoor_c),
+            "tank_c": _temperatures(house_plan.tank_c),
+        },
+    }
+
+
+def schema() -> dict[str, Any]:
+    """The payload's JSON Schema."""
+    document: dict[str, Any] = json.loads((files("hpd.publish") / "plan.schema.json").read_bytes())
+    return document
+
+
+def encode(document: dict[str, Any]) -> bytes:
+    return json.dumps(document, separators=(",", ":"), ensure_ascii=False, allow_nan=False).encode()
+
+
+def _temperatures(values_c: Floats) -> list[float | None]:
+    return [value if math.isfinite(value) else None for value in values_c.round(2).tolist()]

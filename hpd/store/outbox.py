@@ -1,0 +1,122 @@
+"""What still has to go out: plans to each channel, and alerts."""
+
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+from datetime import date
+from typing import NamedTuple
+
+from sqlalchemy import Connection, bindparam, exists, func, literal, select, update
+
+from hpd.store.bulk import insert_into
+from hpd.store.schema import alerts, deliveries, house_plans, plans
+from hpd.timegrid import Stamp
+
+_d = deliveries.c
+_PENDING = _d.state == "pending"
+
+
+class Alert(NamedTuple):
+    day: date
+    code: str
+    subject: str
+    message: str
+    raised_at: Stamp
+
+
+def due_deliveries(
+    connection: Connection, channel: str, *, now: Stamp | None
+) -> dict[int, dict[str, int]]:
+    """By plan id and house, the attempts so far. Without ``now``, those that wait as well."""
+    query = select(_d.plan_id, _d.house, _d.attempts).where(_PENDING, _d.channel == channel)
+    if now is not None:
+        query = query.where((_d.due_at <= now) | (_d.attempts == 0))
+    due: dict[int, dict[str, int]] = defaultdict(dict)
+    for plan_id, house, attempts in connection.execute(query.order_by(_d.plan_id, _d.house)):
+        due[plan_id][house] = attempts
+    return due
+
+
+def retire(connection: Connection, *, today: date, timeless: Collection[str]) -> None:
+    """Give up on replaced plans, and on past days but for the ``timeless`` channels."""
+    its_plan = plans.c.id == _d.plan_id
+    replaced = exists().where(its_plan, ~plans.c.in_force)
+    over = exists().where(its_plan, plans.c.day < today) & _d.channel.not_in(timeless)
+    for state, condition in (("superseded", replaced), ("expired", over)):
+        connection.execute(update(deliveries).where(_PENDING, condition).values(state=state))
+
+
+def record_delivered(
+    connection: Connection, plan_id: int, channel: str, houses: Collection[str], *, now: Stamp
+) -> None:
+    rows = (_d.plan_id == plan_id) & (_d.channel == channel) & _d.house.in_(houses)
+    connection.execute(
+        update(deliveries)
+        .where(rows)
+        .values(
+            state="delivered",
+            attempts=_d.attempts + 1,
+            delivered_at=func.coalesce(_d.delivered_at, now),
+            error=None,
+        )
+    )
+
+
+def record_failed(
+    connection: Connection, plan_id: int, channel: str, failures: Mapping[str, tuple[str, Stamp]]
+) -> None:
+    """``failures`` gives by house the error, and when to try again."""
+    if failures:
+        row = (_d.plan_id == plan_id) & (_d.channel == channel) & (_d.house == bindparam("which"))
+        connection.execute(
+            update(deliveries).where(row, _PENDING).values(attempts=_d.attempts + 1),
+            [{"which": h, "error": error, "due_at": at} for h, (error, at) in failures.items()],
+        )
+
+
+def is_in_force(connection: Connection, plan_id: int) -> bool:
+    return bool(connection.scalar(select(plans.c.in_force).where(plans.c.id == plan_id)))
+
+
+def requeue(
+    connection: Connection,
+    channel: str,
+    first_day: date,
+    last_day: date = date.max,
+    *,
+    now: Stamp,
+    again: bool = True,
+) -> None:
+    """Queue the plans in force for a channel; ``again`` even if it has had them."""
+    rows = select(
+        house_plans.c.plan_id,
+        house_plans.c.house,
+        *map(literal, (channel, "pending", 0, now)),
+    ).join_from(house_plans, plans)
+    insert = insert_into(connection, deliveries).from_select(
+        ["plan_id", "house", "channel", "state", "attempts", "due_at"],
+        rows.where(plans.c.in_force, plans.c.day.between(first_day, last_day)),
+    )
+    keys = list(deliveries.primary_key)
+    connection.execute(
+        insert.on_conflict_do_update(index_elements=keys, set_={"state": "pending", "due_at": now})
+        if again
+        else insert.on_conflict_do_nothing()
+    )
+
+
+def plans_in_force(connection: Connection, first_day: date, last_day: date) -> list[int]:
+    """Their ids, by day."""
+    query = select(plans.c.id).where(plans.c.in_force, plans.c.day.between(first_day, last_day))
+    return list(connection.scalars(query.order_by(plans.c.day, plans.c.id)))
+
+
+def unsent_alerts(connection: Connection, *, since: Stamp, most: int) -> dict[int, Alert]:
+    """By id, oldest first."""
+    a = alerts.c
+    query = select(a.id, *(a[name] for name in Alert._fields)).order_by(a.id).limit(most)
+    rows = connection.execute(query.where(a.sent_at.is_(None), a.raised_at >= since))
+    return {row[0]: Alert(*row[1:]) for row in rows}
+
+
+def record_alert_sent(connection: Connection, alert_id: int, *, now: Stamp) -> None:
+    connection.execute(update(alerts).where(alerts.c.id == alert_id).values(sent_at=now))

@@ -1,0 +1,1 @@
+"""Readings from the houses and the feeder, over MQTT and HTTP."""

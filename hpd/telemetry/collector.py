@@ -1,0 +1,122 @@
+"""Gather readings from any thread, and store them in batches."""
+
+import threading
+from collections import Counter, deque
+from collections.abc import Callable
+
+from hpd.config import Config
+from hpd.plans import Note
+from hpd.quantities import Key, Quantity
+from hpd.store.alerts import raise_alert
+from hpd.store.database import Database
+from hpd.store.telemetry import FaultKind, Sample, add_faults, add_samples
+from hpd.telemetry.values import CLOCK_SKEW_S, Fault, Faulty, Notation, read_time, read_value
+from hpd.timegrid import MINUTE, Stamp, local_date
+
+_BATCH_READINGS = 10_000
+_PLAIN = Notation()
+
+
+class Collector:
+    """Holds readings until `flush` has stored them, so they outlast an outage of the database."""
+
+    def __init__(self, config: Config, database: Database, *, now: Callable[[], Stamp]) -> None:
+        self.config = config
+        self._database = database
+        self._now = now
+        self._zones = {zone.id for zone in config.zones}
+        self._lock = threading.Lock()
+        self._waiting: deque[Sample] = deque()
+        self._faults: Counter[FaultKind] = Counter()
+        self._latest: dict[Key, Sample] = {}
+
+    @property
+    def waiting(self) -> int:
+        """How many readings are not stored yet."""
+        return len(self._waiting)
+
+    def add(
+        self, key: Key, value: object, time: object = None, notation: Notation = _PLAIN
+    ) -> Fault | None:
+        """Take a value and its time, if any, as a device sent them. Return what was wrong.
+
+        A reading that is only late is kept.
+        """
+        if not self._knows(key):
+            return self.count(key, "unknown_id")
+        now = self._now()
+        try:
+            number = read_value(value, key.quantity, notation)
+            stamp = now if time is None else read_time(time, self.config.timezone, now=now)
+        except Faulty as faulty:
+            return self.count(key, faulty.fault)
+        fault = self._keep(Sample(key, stamp, number, now), is_stamped=time is not None)
+        return fault and self.count(key, fault)
+
+    def count(self, key: Key, fault: Fault) -> Fault:
+        """Record a fault."""
+        kind = self._kind(key, fault)
+        with self._lock:
+            self._faults[kind] += 1
+        return fault
+
+    def flush(self) -> None:
+        """Store all that waits. If the database fails, it goes on waiting."""
+        for _ in range(1 + self.waiting // _BATCH_READINGS):
+            with self._lock:
+                batch = [self._waiting.popleft() for _ in range(min(self.waiting, _BATCH_READINGS))]
+                faults, self._faults = self._faults, Counter()
+            try:
+                if batch or faults:
+                    self._store(batch, faults)
+            except BaseException:
+                with self._lock:
+                    self._waiting.extendleft(reversed(batch))
+                    self._faults.update(faults)
+                raise
+
+    def _keep(self, sample: Sample, *, is_stamped: bool) -> Fault | None:
+        with self._lock:
+            latest = self._latest.get(sample.key)
+            if latest and not is_stamped and _switches_within_the_second(latest, sample):
+                sample = sample._replace(time=latest.time + 1)
+            if latest and sample.time == latest.time:
+                return "duplicate"
+            if not latest or sample.time > latest.time:
+                self._latest[sample.key] = sample
+            self._waiting.append(sample)
+            while self.waiting > self.config.telemetry.buffer_readings:
+                self._faults[self._kind(self._waiting.popleft().key, "dropped")] += 1
+        is_late = sample.known_at - sample.time > self.config.telemetry.late_minutes * MINUTE
+        return "late" if is_late else None
+
+    def _store(self, batch: list[Sample], faults: Counter[FaultKind]) -> None:
+        with self._database.write() as connection:
+            if batch:
+                first_day = local_date(min(s.time for s in batch), self.config.timezone)
+                repeats = add_samples(connection, batch, first_day)
+                faults = faults + Counter(self._kind(s.key, "duplicate") for s in repeats)
+            add_faults(connection, faults)
+            if day := next((kind.day for kind in faults if kind.fault == "dropped"), None):
+                message = "Readings were lost: more came than telemetry.buffer_readings can hold."
+                note = Note("readings_dropped", message)
+                raise_alert(connection, note, subject="telemetry", day=day, now=self._now())
+
+    def _knows(self, key: Key) -> bool:
+        if key.house:
+            return key.house in self.config.houses
+        return key.zone in self._zones or "site" in key.quantity.levels
+
+    def _kind(self, key: Key, fault: Fault) -> FaultKind:
+        zone, house = (key.zone, key.house) if self._knows(key) else ("", "")
+        day = local_date(self._now(), self.config.timezone)
+        return FaultKind(day, key.quantity.value, zone, house, fault)
+
+
+def _switches_within_the_second(latest: Sample, sample: Sample) -> bool:
+    """A state is held for hours, so the later of two must not be lost as a duplicate."""
+    return (
+        sample.key.quantity == Quantity.HEAT_PUMP_ON
+        and sample.value != latest.value
+        and sample.time <= latest.time < sample.time + CLOCK_SKEW_S
+    )
