@@ -110,13 +110,14 @@ def plans_in_force(connection: Connection, first_day: date, last_day: date) -> l
     return list(connection.scalars(query.order_by(plans.c.day, plans.c.id)))
 
 
-def unsent_alerts(connection: Connection, *, since: Stamp, most: int) -> dict[int, Alert]:
-    """By id, oldest first."""
+def unsent_alerts(connection: Connection, *, since: Stamp) -> list[Alert]:
+    """Oldest first."""
     a = alerts.c
-    query = select(a.id, *(a[name] for name in Alert._fields)).order_by(a.id).limit(most)
+    query = select(*(a[name] for name in Alert._fields)).order_by(a.id)
     rows = connection.execute(query.where(a.sent_at.is_(None), a.raised_at >= since))
-    return {row[0]: Alert(*row[1:]) for row in rows}
+    return [Alert(*row) for row in rows]
 
 
-def record_alert_sent(connection: Connection, alert_id: int, *, now: Stamp) -> None:
-    connection.execute(update(alerts).where(alerts.c.id == alert_id).values(sent_at=now))
+def record_alert_sent(connection: Connection, alert: Alert, *, now: Stamp) -> None:
+    row = update(alerts).filter_by(day=alert.day, code=alert.code, subject=alert.subject)
+    connection.execute(row.where(alerts.c.sent_at.is_(None)).values(sent_at=now))

@@ -1,0 +1,1 @@
+"""`hpd run`: APScheduler wakes each duty, and the database says what is due."""

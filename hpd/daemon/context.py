@@ -1,0 +1,36 @@
+"""What the daemon's duties share."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from hpd.config import Config
+from hpd.daemon.roster import report_failure
+from hpd.executor import Closed, Executor
+from hpd.publish.alerts import Alerter
+from hpd.store.database import Database, DatabaseError
+from hpd.timegrid import Stamp
+
+
+@dataclass(frozen=True)
+class Context:
+    config: Config
+    database: Database
+    executor: Executor
+    alerter: Alerter
+    now: Callable[[], Stamp]
+    stop: threading.Event
+
+    @contextmanager
+    def going_on_without(self, job: str) -> Iterator[None]:
+        """Report a failure of this step, and carry on with the next, unless hpd is stopping."""
+        try:
+            yield
+        except (Closed, DatabaseError):
+            raise
+        except Exception as error:
+            if not self.stop.is_set():
+                report_failure(self.alerter, job, error)
+        if self.stop.is_set():
+            raise Closed

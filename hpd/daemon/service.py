@@ -1,0 +1,128 @@
+"""Put the daemon together, run it, and take it apart again."""
+
+import threading
+from contextlib import ExitStack, closing
+
+import structlog
+
+from hpd import __version__
+from hpd.config import Config
+from hpd.config.messaging import check_messaging
+from hpd.daemon.context import Context
+from hpd.daemon.links import Links
+from hpd.daemon.morning import Morning
+from hpd.daemon.night import Night
+from hpd.daemon.roster import Clock, Duty, Roster
+from hpd.daemon.systemd import notify, watchdog_period_s
+from hpd.executor import open_executor
+from hpd.plans import Note
+from hpd.publish.alerts import Alerter
+from hpd.store.database import Database, DatabaseError
+from hpd.store.lock import AlreadyRunning, Lock, daemon_lock
+from hpd.store.memos import write_memo
+from hpd.timegrid import DAY, HOUR, MINUTE, Stamp
+from hpd.web.server import serve
+
+log = structlog.get_logger()
+
+_PULSE_S = 5
+_FINISH_S = 2
+
+
+def run(config: Config, database: Database, stop: threading.Event, clock: Clock) -> None:
+    """Work until ``stop`` is set. Raise if another daemon has the database, or takes it."""
+    check_messaging(config)
+    with closing(daemon_lock(database)) as lock, open_executor(config.executor) as executor:
+        lock.hold()
+        alerter = Alerter(config, database, now=clock.now)
+        _Daemon(Context(config, database, executor, alerter, clock.now, stop), lock, clock).run()
+
+
+class _Daemon:
+    def __init__(self, context: Context, lock: Lock, clock: Clock) -> None:
+        self._context = context
+        self._lock = lock
+        self._started_at = context.now()
+        self._ousted: AlreadyRunning | None = None
+        self._night = Night(context)
+        self._links = Links(context)
+        self._roster = Roster(self._duties(), clock, context.alerter)
+
+    def run(self) -> None:
+        context = self._context
+        config, database = context.config, context.database
+        with ExitStack() as stack:
+            collector = self._links.collector
+            stack.enter_context(
+                serve(config, database, collector, now=context.now, healthy=self._is_healthy)
+            )
+            stack.callback(self._stop_working)
+            self._links.start()
+            self._roster.start()
+            notify(READY=1)
+            log.info("hpd is running.", version=__version__, houses=len(config.houses))
+            context.stop.wait()
+        self._sign_off()
+        if self._ousted:
+            raise self._ousted
+
+    def _duties(self) -> list[Duty]:
+        context, night, morning = self._context, self._night, Morning(self._context)
+        guard_s = context.config.guard.every_minutes * MINUTE
+        return [
+            Duty("pulse", self._pulse, min(_PULSE_S, (watchdog_period_s() or HOUR) / 2)),
+            Duty("hold the lock", self._hold_lock, 5),
+            Duty("heartbeat", self._write_heartbeat, MINUTE),
+            Duty("plan", night.plan_what_is_due, 10, night.longest_s),
+            Duty("guard", night.guard, guard_s, night.longest_s),
+            Duty("settle", morning.settle_what_is_due, 10, 6 * HOUR),
+            Duty("fit", morning.fit_once_a_day, MINUTE, DAY),
+            Duty("send alerts", context.alerter.send, 5),
+            *self._links.duties(),
+        ]
+
+    def _is_healthy(self) -> bool:
+        return not (self._roster.stalled() or self._context.stop.is_set())
+
+    def _pulse(self) -> None:
+        """A duty like the others, so the watchdog goes hungry if the scheduler stops."""
+        if stalled := self._roster.stalled():
+            message = f"The job {stalled!r} is stuck, so hpd needs a restart."
+            self._context.alerter.report(Note("stalled", message), stalled)
+            notify(STATUS=message)
+        elif watchdog_period_s():
+            notify(WATCHDOG=1, STATUS=self._night.status)
+        else:
+            notify(STATUS=self._night.status)
+
+    def _hold_lock(self) -> None:
+        try:
+            self._lock.hold()
+        except AlreadyRunning as error:
+            self._ousted = error
+            self._context.stop.set()
+
+    def _write_heartbeat(self, stopped_at: Stamp | None = None) -> None:
+        with self._context.database.write() as connection:
+            if stopped_at or not self._context.stop.is_set():
+                times = {"heartbeat": self._context.now(), "started_at": self._started_at}
+                write_memo(connection, "daemon", times | {"stopped_at": stopped_at})
+
+    def _stop_working(self) -> None:
+        """The houses come first: what follows may be cut short."""
+        self._context.stop.set()
+        self._links.close()
+        notify(STOPPING=1)
+        self._roster.stop()
+        self._context.executor.close()
+
+    def _sign_off(self) -> None:
+        self._roster.wait_until_idle(_FINISH_S)
+        collector = self._links.collector
+        try:
+            collector.flush()
+            if not self._ousted:
+                self._write_heartbeat(stopped_at=self._context.now())
+        except DatabaseError as error:
+            log.error(str(error), readings_lost=collector.waiting)
+        log.info("hpd has stopped.")

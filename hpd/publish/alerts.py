@@ -1,0 +1,112 @@
+"""Take alerts to the alert webhook: from the database, or straight there if that is down."""
+
+import threading
+from collections.abc import Callable
+from datetime import date
+
+import structlog
+
+from hpd.config import Config
+from hpd.errors import HpdError
+from hpd.plans import Note
+from hpd.publish.outbox import retry_wait_s
+from hpd.publish.payload import SCHEMA_VERSION
+from hpd.publish.webhook import Receiver
+from hpd.store.alerts import raise_alert
+from hpd.store.database import Database, DatabaseError
+from hpd.store.outbox import Alert, record_alert_sent, unsent_alerts
+from hpd.timegrid import DAY, Stamp, iso, local_date
+
+log = structlog.get_logger()
+
+_WORTH_SENDING_S = 7 * DAY
+_MOST_AT_A_TIME = 20
+
+
+class Alerter:
+    def __init__(self, config: Config, database: Database, *, now: Callable[[], Stamp]) -> None:
+        self._config = config
+        self._database = database
+        self._now = now
+        webhook = config.alerts.webhook
+        self._receiver = Receiver(webhook, "alerts.webhook") if webhook else None
+        self._lock = threading.Lock()
+        self._unstored: dict[tuple[date, str, str], Alert] = {}
+        self._sent_unrecorded: set[Alert] = set()
+        self._refusals: dict[Alert, int] = {}
+        self._failures = 0
+        self._retry_at = 0
+
+    def report(self, note: Note, subject: str) -> None:
+        """Raise an alert from any thread, without waiting for the database."""
+        now = self._now()
+        alert = Alert(local_date(now, self._config.timezone), note.code, subject, note.message, now)
+        with self._lock:
+            self._unstored.setdefault(alert[:3], alert)
+
+    def report_database(self, error: DatabaseError) -> None:
+        self.report(Note("database_failed", str(error)), "database")
+
+    def send(self) -> None:
+        try:
+            self._store()
+            with self._database.read() as connection:
+                waiting = unsent_alerts(connection, since=self._now() - _WORTH_SENDING_S)
+        except DatabaseError as error:
+            self.report_database(error)
+            with self._lock:
+                waiting = [a for a in self._unstored.values() if a not in self._sent_unrecorded]
+            self._post(waiting)
+        else:
+            self._post(waiting)
+            self._store()
+
+    def _store(self) -> None:
+        with self._lock:
+            unstored = list(self._unstored.values())
+        if not (unstored or self._sent_unrecorded):
+            return
+        with self._database.write() as connection:
+            for day, code, subject, message, raised_at in unstored:
+                raise_alert(
+                    connection, Note(code, message), subject=subject, day=day, now=raised_at
+                )
+            for alert in self._sent_unrecorded:
+                record_alert_sent(connection, alert, now=self._now())
+        self._sent_unrecorded.clear()
+        with self._lock:
+            for alert in unstored:
+                del self._unstored[alert[:3]]
+
+    def _post(self, waiting: list[Alert]) -> None:
+        if not (waiting and self._receiver) or self._now() < self._retry_at:
+            return
+        # One that the receiver always refuses must not keep the others back.
+        refusals = self._refusals = {alert: self._refusals.get(alert, 0) for alert in waiting}
+        error = None
+        try:
+            for alert in sorted(waiting, key=refusals.__getitem__)[:_MOST_AT_A_TIME]:
+                if refusal := self._receiver.post(self._describe(alert), self._now()):
+                    error = refusal
+                    refusals[alert] += 1
+                else:
+                    self._sent_unrecorded.add(alert)
+        except HpdError as down:
+            error = str(down)
+        if error:
+            log.warning(f"An alert was not sent. {error}")
+            self._retry_at = self._now() + retry_wait_s(self._failures)
+        self._failures = self._failures + 1 if error else 0
+
+    def _describe(self, alert: Alert) -> dict[str, object]:
+        site = self._config.site.name
+        return {
+            "schema_version": SCHEMA_VERSION,
+            "site": site,
+            "code": alert.code,
+            "subject": alert.subject,
+            "day": alert.day.isoformat(),
+            "raised_at": iso(alert.raised_at),
+            "message": alert.message,
+            "text": f"{site}, {alert.subject}, {alert.day}: {alert.message}",  # for chat tools
+        }

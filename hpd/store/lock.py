@@ -1,0 +1,84 @@
+"""One daemon to a database. The lock dies with its process, so none is ever left stale."""
+
+import fcntl
+from contextlib import suppress
+from pathlib import Path
+from typing import Protocol
+
+from sqlalchemy import Connection, text
+from sqlalchemy.exc import SQLAlchemyError
+
+from hpd.errors import HpdError
+from hpd.store.database import Database, DatabaseError
+
+_POSTGRES_LOCK = 0x687064_02
+
+# So that the server lets go within a minute of a machine that vanished without a word.
+_KEEP_ALIVE = {"tcp_keepalives_idle": 30, "tcp_keepalives_interval": 10, "tcp_keepalives_count": 3}
+
+
+class AlreadyRunning(HpdError):
+    def __init__(self, database: Database) -> None:
+        super().__init__(f"Another `hpd run` is already using {database.name}. Stop that first.")
+
+
+class Lock(Protocol):
+    def hold(self) -> None:
+        """Take the lock, or take it again if it was lost. Raise `AlreadyRunning` if it is taken."""
+
+    def close(self) -> None: ...
+
+
+def daemon_lock(database: Database) -> Lock:
+    return _FileLock(database, database.path) if database.path else _AdvisoryLock(database)
+
+
+class _FileLock:
+    """On a file beside the database: closing any handle on that itself would undo SQLite's."""
+
+    def __init__(self, database: Database, path: Path) -> None:
+        self._database = database
+        try:
+            self._file = Path(f"{path.resolve()}.lock").open("ab")  # noqa: SIM115
+        except OSError as error:
+            raise HpdError(f"Cannot open {error.filename}: {error.strerror}.") from None
+
+    def hold(self) -> None:
+        try:
+            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise AlreadyRunning(self._database) from None
+
+    def close(self) -> None:
+        self._file.close()
+
+
+class _AdvisoryLock:
+    """Held by a session of its own, and so lost when the server restarts."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._session: Connection | None = None
+
+    def hold(self) -> None:
+        try:
+            self._session = self._session or self._connect()
+            is_mine = self._session.scalar(text(f"SELECT pg_try_advisory_lock({_POSTGRES_LOCK})"))
+        except SQLAlchemyError as error:
+            self.close()
+            raise DatabaseError(f"The database {self._database.name} does not answer.") from error
+        if not is_mine:
+            raise AlreadyRunning(self._database)
+
+    def close(self) -> None:
+        session, self._session = self._session, None
+        if session:
+            with suppress(SQLAlchemyError):
+                session.invalidate()  # back in the pool, it would keep the lock
+                session.close()
+
+    def _connect(self) -> Connection:
+        session = self._database.engine.connect().execution_options(isolation_level="AUTOCOMMIT")
+        for name, value in _KEEP_ALIVE.items():
+            session.exec_driver_sql(f"SET {name} = {value}")
+        return session

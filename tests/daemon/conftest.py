@@ -1,0 +1,3 @@
+from tests.support.fixtures import hook, mosquitto
+
+__all__ = ["hook", "mosquitto"]

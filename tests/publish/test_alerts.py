@@ -1,0 +1,49 @@
+import sqlite3
+from contextlib import closing
+
+import pytest
+
+from hpd.plans import Note
+from hpd.publish.alerts import Alerter
+from hpd.store.database import Database
+from tests.support.publishing import DAY, rows
+from tests.support.site import make_config
+
+
+@pytest.fixture
+def config(tmp_path, hook):
+    return make_config(tmp_path, f'[alerts.webhook]\nurl = "{hook.url}"')
+
+
+def test_an_alert_is_retried_until_taken_and_then_not_again_that_day(config, any_database, hook):
+    now = config.grid(DAY).start
+    alerter = Alerter(config, any_database, now=lambda: now)
+    hook.status = lambda document: 400 if document["code"] == "first" else 200
+    for code in ("first", "second"):
+        alerter.report(Note(code, "It broke."), "z1")
+    alerter.send()
+    hook.status = lambda document: 200
+    alerter.send()
+    assert [document["code"] for document in hook.documents] == ["second"]
+
+    now += 15
+    alerter.report(Note("second", "It broke again."), "z1")
+    for _ in range(2):
+        alerter.send()
+    assert [document["code"] for document in hook.documents] == ["second", "first"]
+    assert hook.documents[0]["text"] == "Feeder, z1, 2025-01-21: It broke."
+
+
+def test_a_database_failure_is_sent_straight_away_and_stored_later(config, database, hook):
+    now = config.grid(DAY).start
+    with closing(Database(database.url, wait_s=0.01)) as impatient:
+        alerter = Alerter(config, impatient, now=lambda: now)
+        with closing(sqlite3.connect(database.path)) as other:
+            other.execute("BEGIN IMMEDIATE")
+            alerter.report(Note("job_failed", "It broke."), "plan")
+            for _ in range(2):
+                alerter.send()
+            assert [d["code"] for d in hook.documents] == ["job_failed", "database_failed"]
+        alerter.send()
+    assert hook.calls == 2
+    assert rows(database, "SELECT sent_at FROM alerts") == [(now,), (now,)]

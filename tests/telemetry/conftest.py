@@ -1,0 +1,3 @@
+from tests.support.fixtures import mosquitto
+
+__all__ = ["mosquitto"]
