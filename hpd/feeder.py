@@ -97,7 +97,8 @@ def fleet_of(houses: Sequence[House], parameters: Sequence[Parameters] | None = 
 
 def cop_of(houses: Sequence[House], outdoor_c: Floats) -> Floats:
     """The (house, slot) coefficient of performance, flat beyond the ends of each curve."""
-    return np.array([np.interp(outdoor_c, *zip(*h.cop_curve, strict=True)) for h in houses])
+    curves = (np.array(house.cop_curve).T for house in houses)
+    return np.array([np.interp(outdoor_c, at_c, cop) for at_c, cop in curves])
 
 
 def band_of(houses: Sequence[House], grid: Grid, timezone: ZoneInfo) -> tuple[Floats, Floats]:

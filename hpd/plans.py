@@ -4,10 +4,29 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from hpd.arrays import Bools, Floats, true_runs
 from hpd.timegrid import Grid, Stamp
 
 Reason = Literal["scheduled", "manual", "guard"]
+
+
+# These are part of normal life, or of an installation's first weeks: shown, but not alerted.
+_ROUTINE = {
+    "assumed_start",
+    "simulated_start",
+    "prior_house_margin",
+    "short_forecast",
+    "last_prices_repeated",
+    "modelled_weather",
+    "weather_gap",
+    "released",
+    "replanned",
+    "load_surge",
+    "warm_shortfall",
+    "thin_cold_margin",
+}
 
 
 class Note(NamedTuple):
@@ -15,6 +34,10 @@ class Note(NamedTuple):
 
     code: str
     message: str
+
+    @property
+    def needs_attention(self) -> bool:
+        return self.code not in _ROUTINE
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,3 +95,9 @@ class Plan:
     @property
     def controls_any(self) -> bool:
         return any(house.controlled for house in self.houses)
+
+    def on_grid(self, per_slot: Floats, grid: Grid) -> Floats:
+        """Put one of this plan's curves on another grid, with NaN outside the plan."""
+        slot = (grid.starts - self.grid.start) // self.grid.step_s
+        inside = (slot >= 0) & (slot < self.grid.slots)
+        return np.where(inside, per_slot[slot.clip(0, self.grid.slots - 1)], np.nan)

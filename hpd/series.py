@@ -53,6 +53,15 @@ class Series:
         gap_s = times[np.minimum(after, len(times) - 1)] - times[before]
         return np.where(inside & (gap_s <= bridge_s), np.interp(stamps, times, self.value), np.nan)
 
+    def latest(self, grid: Grid) -> Floats:
+        """For each edge, the last value since the edge before it."""
+        if not self:
+            return np.full(grid.slots + 1, np.nan)
+        times = (self.start + self.end) // 2
+        last = np.searchsorted(times, grid.edges, side="right") - 1
+        is_fresh = (last >= 0) & (grid.edges - times[last] < grid.step_s)
+        return np.where(is_fresh, self.value[last], np.nan)
+
     def mean(self, grid: Grid, *, hold_s: int = 0) -> Floats:
         """Average over each slot that is at least half covered.
 
@@ -89,3 +98,8 @@ def bridged(values: Floats) -> Floats:
     if not known.size:
         return values
     return np.asarray(np.interp(np.arange(len(values)), known, values[known]))
+
+
+def coverage(values: Floats) -> float:
+    """The share of the values that are known."""
+    return float(np.isfinite(values).mean())

@@ -57,6 +57,14 @@ class Grid:
         """The index of the first edge at or after ``stamp``, held within the grid."""
         return min(self.slots, Grid.between(self.start, stamp, self.step_s).slots)
 
+    @property
+    def slots_per_hour(self) -> int:
+        return HOUR // self.step_s
+
+    @property
+    def hourly(self) -> "Grid":
+        return Grid.between(self.start, self.end, HOUR)
+
     def part(self, first: int, last: int) -> "Grid":
         """The slots from ``first`` up to, but without, ``last``."""
         return Grid(self.edge(first), self.step_s, last - first)

@@ -12,6 +12,7 @@ import numpy as np
 from sqlalchemy import Connection, Select, Table, delete, insert, select
 
 from hpd.arrays import Floats, Ints, take
+from hpd.forecast import Issue
 from hpd.quantities import MEASURED, Key, Quantity
 from hpd.series import EMPTY, Series
 from hpd.store.bulk import insert_new, insert_tuples, upsert
@@ -36,15 +37,6 @@ class Added:
         return Added(
             self.new + other.new, self.changed + other.changed, self.repeated + other.repeated
         )
-
-
-@dataclass(frozen=True)
-class Issue:
-    """One forecast, as it was issued."""
-
-    issued_at: Stamp
-    source: str
-    values: Series
 
 
 def series_ids(connection: Connection, keys: Collection[Key]) -> dict[Key, int]:

@@ -23,9 +23,11 @@ from hpd.timegrid import Grid, Stamp
 
 _CURVES = "outdoor_c", "net_load_kw", "power_margin_kw", "heat_pumps_kw", "price_per_kwh"
 
+MarginKind = Literal["cold", "warm", "power"]
+
 
 class MarginUsed(NamedTuple):
-    kind: Literal["cold", "warm", "power"]
+    kind: MarginKind
     time: Stamp
     lead_h: int
     margin: float

@@ -296,7 +296,7 @@ replays = Table(
     *_required(Text, "effort", "version", "digest"),
     *_required(Double, "mismatch"),
     *_required(Integer, "seed"),
-    *_required(Boolean, "learning", "guard"),
+    *_required(Boolean, "unmodelled", "learning", "guard"),
     UniqueConstraint("digest"),
 )
 

@@ -1,6 +1,6 @@
 """The two-node house, indoor air and buffer tank: equations (1) and (2) of Li, Wu and Zhang."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 from scipy.linalg import expm
@@ -81,6 +81,13 @@ def exact_step(fleet: Fleet, hours: float) -> Step:
     rates[:, TANK] = (np.array([emission, -emission, one, zero, zero]) / fleet.tank_c_kwh_per_k).T
     step = np.asarray(expm(rates * hours), dtype=np.float64)[:, :2]
     return Step(step[:, :, :2], step[:, :, 2], step[:, :, 3], step[:, :, 4])
+
+
+def single_step(parameters: Parameters, tank_efficiency: float, hours: float) -> Step:
+    """`exact_step` for one house. Its heat pump plays no part in that."""
+    known = vars(parameters) | {"tank_efficiency": tank_efficiency}
+    fleet = Fleet(**{f.name: np.array([known.get(f.name, np.nan)]) for f in fields(Fleet)})
+    return exact_step(fleet, hours)
 
 
 def simulate(

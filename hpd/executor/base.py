@@ -1,0 +1,74 @@
+"""The one interface to every way of running tasks."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
+from dataclasses import dataclass
+from typing import Generic, Self, TypeVar
+
+from hpd.errors import HpdError
+
+Result = TypeVar("Result")
+_Item = TypeVar("_Item")
+
+
+class TaskFailed(HpdError):
+    """The task raised, overran its deadline, or took its process down with it."""
+
+
+class Closed(HpdError):
+    """The executor was closed, because hpd is stopping."""
+
+    def __init__(self) -> None:
+        super().__init__("hpd is stopping.")
+
+
+@dataclass(frozen=True)
+class Task(Generic[Result]):
+    """A pure call that can be pickled."""
+
+    call: Callable[[], Result]
+    deadline_s: float  # then its process is killed
+    warm_up: Callable[[], None] | None = None  # once per process, outside the deadline
+
+
+class Executor(ABC):
+    fallback: str | None = None
+    """Why the last task did not run where the config says, if it did not."""
+
+    @property
+    @abstractmethod
+    def width(self) -> int:
+        """How many tasks run at once."""
+
+    @abstractmethod
+    def run(self, task: Task[Result]) -> Result:
+        """Wait for a free worker and for the result. Any thread may call this."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Stop all tasks at once. Their callers get `Closed`."""
+
+    def each(self, work: Callable[[_Item], Result], items: Sequence[_Item]) -> list[Result]:
+        """Do ``work``, which calls `run`, for all items, in enough threads to fill the workers.
+
+        If one raises, the others still finish first.
+        """
+        if len(items) < 2:
+            return [work(item) for item in items]
+        with ThreadPoolExecutor(self.width + 1) as threads:
+            futures = [threads.submit(copy_context().run, work, item) for item in items]
+            try:
+                threads.shutdown()
+            except KeyboardInterrupt:
+                self.close()
+                threads.shutdown(cancel_futures=True)
+                raise
+        return [future.result() for future in futures]
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

@@ -1,0 +1,1 @@
+"""The work of a night, the same for the daemon, the commands and replay."""

@@ -1,0 +1,191 @@
+"""The fit job: learn each house from its stored telemetry, and adopt what predicts better."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+from functools import partial
+from typing import Literal
+
+import numpy as np
+import structlog
+from sqlalchemy import Connection
+
+from hpd.config import Config
+from hpd.executor import Executor, Task, TaskFailed
+from hpd.feeder import House, Zone, cop_of
+from hpd.jobs.houses import planned_duty
+from hpd.jobs.observed import Observed, slot_means
+from hpd.logs import logged_run
+from hpd.plans import Note
+from hpd.quantities import Quantity
+from hpd.store.database import Database
+from hpd.store.errors import HouseError, add_house_errors
+from hpd.store.parameters import (
+    Version,
+    add_versions,
+    read_in_force,
+    read_pins,
+    read_versions,
+    record_configured,
+)
+from hpd.store.runs import Run, add_run
+from hpd.thermal.fitting import Fit, Record, fit_house
+from hpd.timegrid import DAY, Grid, Stamp, local_date, midnight
+
+_DEADLINE_S = 120
+
+log = structlog.get_logger()
+
+Verdict = Literal["adopted", "no better", "pinned", "too little data", "failed"]
+
+
+@dataclass(frozen=True)
+class Fitted:
+    house: str
+    verdict: Verdict
+    fit: Fit | None = None
+
+
+def fit_due(config: Config, database: Database, executor: Executor, *, now: Stamp) -> list[Fitted]:
+    """Fit the houses whose turn it is: weekly, but sooner while their data is doubling."""
+    if not config.learning.enabled:
+        return []
+    today, due = local_date(now, config.timezone), []
+    with database.read() as connection:
+        for house, versions in read_versions(connection, config.houses).items():
+            last = versions[-1] if versions else None
+            rest_days = min(config.learning.every_days, last.days or 0) if last else 0
+            if not last or (today - local_date(last.known_at, config.timezone)).days >= rest_days:
+                due.append(config.houses[house])
+    return fit_houses(config, database, executor, due, now=now)
+
+
+def fit_houses(
+    config: Config,
+    database: Database,
+    executor: Executor,
+    houses: Sequence[House],
+    *,
+    now: Stamp,
+    until: date | None = None,
+) -> list[Fitted]:
+    """Fit to the whole days before ``until``, by default today."""
+    end = min(midnight(until or local_date(now, config.timezone), config.timezone), now)
+    grid = Grid.between(end - config.learning.window_days * DAY, end, config.planning.step_s)
+    chosen = {house.id for house in houses}
+    with logged_run() as run_id:
+        job = _Job(config, database, executor, grid, now, run_id)
+        by_zone = executor.each(
+            lambda zone: job.fit_zone(zone, [h for h in zone.houses if h.id in chosen]),
+            config.zones,
+        )
+    return [fitted for zone in by_zone for fitted in zone]
+
+
+@dataclass(frozen=True)
+class _Job:
+    config: Config
+    database: Database
+    executor: Executor
+    grid: Grid
+    now: Stamp
+    run_id: str
+
+    def fit_zone(self, zone: Zone, houses: list[House]) -> list[Fitted]:
+        if not houses:
+            return []
+        began = time.perf_counter()
+        with self.database.write() as connection:
+            record_configured(connection, houses, self.now)
+        with self.database.read() as connection:
+            ids = [house.id for house in houses]
+            current = read_in_force(connection, ids, as_of=self.now, learnt=True)
+            pins = read_pins(connection, as_of=self.now)
+        results = [
+            self._fit(house, version, house.id in pins)
+            for house, version in zip(houses, current, strict=True)
+        ]
+        with self.database.write() as connection:
+            stored = [self._store(connection, r, r.fit) for r in results if r.fit]
+            failed = [result.house for result in results if result.verdict == "failed"]
+            if any(stored) or failed:
+                add_run(connection, self._run(zone, results, failed, time.perf_counter() - began))
+        return results
+
+    def _fit(self, house: House, current: Version, is_pinned: bool) -> Fitted:
+        with self.database.read() as connection:
+            record = self._record(connection, house)
+        if record is None:
+            return Fitted(house.id, "too little data")
+        call = partial(fit_house, record, anchor=house.parameters, current=current.parameters)
+        try:
+            fit = self.executor.run(Task(call, _DEADLINE_S))
+        except TaskFailed as error:
+            log.error("fit failed", house=house.id, error=str(error))
+            return Fitted(house.id, "failed")
+        if fit is None:
+            return Fitted(house.id, "too little data")
+        if is_pinned:
+            return Fitted(house.id, "pinned", fit)
+        return Fitted(house.id, "adopted" if fit.improves else "no better", fit)
+
+    def _record(self, connection: Connection, house: House) -> Record | None:
+        observed = Observed(connection, self.grid, self.now)
+        [indoor_c] = observed.latest_c([house], Quantity.INDOOR_TEMP_C)
+        if np.isnan(indoor_c).all():
+            return None
+        outdoor_c = slot_means(observed.outdoor_c().value)
+        duty = observed.duty([house])
+        if np.isnan(duty).all():  # with no word from its heat pump, take it that it obeyed
+            duty = planned_duty(connection, self.config, [house], self.grid)
+        return Record(
+            slots_per_day=DAY // self.grid.step_s,
+            tank_efficiency=house.tank_efficiency,
+            heat_kw=(duty * house.power_kw * cop_of([house], outdoor_c))[0],
+            outdoor_c=outdoor_c,
+            indoor_c=indoor_c,
+            tank_c=observed.latest_c([house], Quantity.TANK_TEMP_C)[0],
+        )
+
+    def _store(self, connection: Connection, result: Fitted, fit: Fit) -> bool:
+        """Return whether it was news."""
+        versions = read_versions(connection, [result.house])[result.house]
+        adopted = result.verdict == "adopted"
+        if versions[-1].parameters == fit.parameters and not adopted:
+            return False
+        version = Version(
+            house=result.house,
+            version=len(versions) + 1,
+            known_at=self.now,
+            origin="fit",
+            adopted=adopted,
+            parameters=fit.parameters,
+            error_before_k=fit.error_before_k,
+            error_after_k=fit.error_after_k,
+            days=fit.days,
+        )
+        add_versions(connection, [version])
+        if adopted:  # the old parameters' errors say nothing of the new ones' margins
+            first = local_date(self.grid.start + DAY // 2, self.config.timezone)
+            errors = [
+                HouseError(result.house, version.version, first + timedelta(days=n), hourly_k)
+                for n, hourly_k in enumerate(fit.hourly_errors_k)
+            ]
+            add_house_errors(connection, errors, known_at=self.now, hindcast=True)
+        return True
+
+    def _run(self, zone: Zone, results: list[Fitted], failed: list[str], seconds: float) -> Run:
+        verdicts = [result.verdict for result in results]
+        return Run(
+            run_id=self.run_id,
+            job="fit",
+            zone=zone.id,
+            day=local_date(self.now, self.config.timezone),
+            started_at=self.now,
+            as_of=self.now,
+            status="degraded" if failed else "ok",
+            seconds=seconds,
+            inputs={verdict: verdicts.count(verdict) for verdict in sorted(set(verdicts))},
+            notes=tuple(Note("fit_failed", f"The fit of {house} failed.") for house in failed),
+        )

@@ -1,0 +1,49 @@
+"""Periods in which a house is out of control, or has another comfort band."""
+
+from dataclasses import dataclass, fields
+from typing import Literal
+
+from sqlalchemy import Connection, func, insert, select, update
+
+from hpd.store.schema import overrides
+from hpd.timegrid import Stamp
+
+
+@dataclass(frozen=True, kw_only=True)
+class Override:
+    house: str
+    author: Literal["operator", "guard"]
+    reason: str
+    known_at: Stamp
+    start: Stamp
+    end: Stamp
+    released: bool = False
+    comfort_min_c: float | None = None
+    comfort_max_c: float | None = None
+
+
+_o = overrides.c
+_ALL = select(*(_o[field.name] for field in fields(Override))).order_by(_o.id)
+
+
+def add_override(connection: Connection, override: Override) -> None:
+    connection.execute(insert(overrides), vars(override))
+
+
+def cancel_overrides(connection: Connection, house: str, now: Stamp) -> int:
+    """End a house's present and future overrides now. Return how many there were."""
+    live = (_o.house == house) & (_o.end > now) & _o.cancelled_at.is_(None)
+    return connection.execute(update(overrides).where(live).values(cancelled_at=now)).rowcount
+
+
+def read_overrides(
+    connection: Connection, start: Stamp, end: Stamp, *, as_of: Stamp
+) -> list[Override]:
+    """Those that touch the period and stood at ``as_of``, oldest first."""
+    query = _ALL.where(
+        _o.end > start,
+        _o.start < end,
+        _o.known_at <= as_of,
+        func.coalesce(_o.cancelled_at, as_of + 1) > as_of,
+    )
+    return [Override(**row._asdict()) for row in connection.execute(query)]

@@ -1,0 +1,94 @@
+"""Each house's parameters by version, and which version is in force."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, fields
+from typing import Literal
+
+from sqlalchemy import Connection, insert, select
+
+from hpd.feeder import House
+from hpd.store.bulk import insert_new
+from hpd.store.schema import house_parameters, house_pins
+from hpd.thermal.model import Parameters
+from hpd.timegrid import Stamp
+
+
+@dataclass(frozen=True, kw_only=True)
+class Version:
+    house: str
+    version: int
+    known_at: Stamp
+    origin: Literal["config", "fit"]
+    adopted: bool
+    parameters: Parameters
+    error_before_k: float | None = None
+    error_after_k: float | None = None
+    days: int | None = None
+
+
+def read_versions(connection: Connection, houses: Collection[str]) -> dict[str, list[Version]]:
+    """By house, oldest first."""
+    p = house_parameters.c
+    versions: dict[str, list[Version]] = {house: [] for house in houses}
+    query = select(house_parameters).where(p.house.in_(houses)).order_by(p.house, p.version)
+    for row in connection.execute(query):
+        cells = row._asdict()
+        parameters = Parameters(*(cells.pop(field.name) for field in fields(Parameters)))
+        versions[row.house].append(Version(**cells, parameters=parameters))
+    return versions
+
+
+def add_versions(connection: Connection, versions: Sequence[Version]) -> None:
+    rows = [vars(version) | vars(version.parameters) for version in versions]
+    insert_new(connection, house_parameters, [{n: r[n] for n in _COLUMNS} for r in rows])
+
+
+def record_configured(connection: Connection, houses: Sequence[House], now: Stamp) -> None:
+    """Add a version for each house that is new, or whose configured parameters have changed."""
+    known = read_versions(connection, [house.id for house in houses])
+    versions = [
+        Version(
+            house=house.id,
+            version=len(known[house.id]) + 1,
+            known_at=now,
+            origin="config",
+            adopted=True,
+            parameters=house.parameters,
+        )
+        for house in houses
+        if not known[house.id] or _configured(known[house.id]).parameters != house.parameters
+    ]
+    add_versions(connection, versions)
+
+
+def read_in_force(
+    connection: Connection, houses: Sequence[str], *, as_of: Stamp, learnt: bool
+) -> list[Version]:
+    """For each house: its pinned version, or else the newest adopted since its config changed."""
+    pins = read_pins(connection, as_of=as_of)
+    chosen = []
+    for house, versions in read_versions(connection, houses).items():
+        configured = _configured(versions)
+        fits = [v for v in versions[configured.version :] if v.adopted and v.known_at <= as_of]
+        usual = fits[-1] if fits and learnt else configured
+        chosen.append(versions[pins[house] - 1] if house in pins else usual)
+    return chosen
+
+
+def add_pin(connection: Connection, house: str, version: int | None, now: Stamp) -> None:
+    """Pin a house to a version, or lift its pin."""
+    connection.execute(insert(house_pins), {"house": house, "version": version, "known_at": now})
+
+
+def read_pins(connection: Connection, *, as_of: Stamp) -> dict[str, int]:
+    p = house_pins.c
+    rows = connection.execute(select(p.house, p.version).where(p.known_at <= as_of).order_by(p.id))
+    latest = {row.house: row.version for row in rows}
+    return {house: version for house, version in latest.items() if version is not None}
+
+
+def _configured(versions: list[Version]) -> Version:
+    return next(version for version in reversed(versions) if version.origin == "config")
+
+
+_COLUMNS = house_parameters.c.keys()
