@@ -88,7 +88,7 @@ def initial_state(houses: Sequence[House], fleet: Fleet, outdoor_c: float) -> St
     indoor_c = np.array([house.initial_indoor_c for house in houses], dtype=np.float64)
     tank_c = np.array([house.initial_tank_c for house in houses], dtype=np.float64)
     tank_c = first_known([tank_c, steady_tank_c(fleet, indoor_c, outdoor_c)])
-    return State(indoor_c, tank_c, np.zeros(len(houses), np.bool_), np.full(len(houses), np.inf))
+    return State.at_rest(indoor_c, tank_c)
 
 
 def planned_duty(

@@ -135,7 +135,7 @@ class Day:
             cost=_total([house.cost for house in houses]),
             peak_cost=None if peak_kw is None else peak_kw * self.zone.peak_price_per_kw,
             thermostat_peak_kw=_peak(self.net_load_kw + alone_kw),
-            thermostat_cost=finite(alone_kw @ self.price_per_kwh * hours),
+            thermostat_cost=finite(float(alone_kw @ self.price_per_kwh) * hours),
             feeder_kw=feeder_kw,
             houses=houses,
         )

@@ -146,8 +146,8 @@ def _house_errors(
     used = [parts[house.id] for house in houses]
     versions = read_versions(connection, [house.id for house in houses])
     fleet = fleet_of(houses, [versions[p.house][p.parameters_version - 1].parameters for p in used])
-    start_c = np.array([[part.indoor_c[0], part.tank_c[0]] for part in used]).T
-    start = State(*start_c, on=np.zeros(len(used), np.bool_), held_s=np.zeros(len(used)))
+    indoor_c, tank_c = np.array([[part.indoor_c[0], part.tank_c[0]] for part in used]).T
+    start = State.at_rest(indoor_c, tank_c)
     duty = first_known([observed.duty(houses), planned_duty(connection, config, houses, grid)])
     outdoor_c = lived.outdoor_c[-grid.slots :]
     heat_kw = _filled(duty) * fleet.power_kw[:, None] * cop_of(houses, outdoor_c)

@@ -47,6 +47,11 @@ class State:
     on: Bools
     held_s: Floats  # since the heat pump last switched; infinite if it is free to switch
 
+    @classmethod
+    def at_rest(cls, indoor_c: Floats, tank_c: Floats) -> "State":
+        """With every heat pump off, and free to start."""
+        return cls(indoor_c, tank_c, np.zeros(len(tank_c), np.bool_), np.full(len(tank_c), np.inf))
+
 
 @dataclass(frozen=True)
 class Step:
