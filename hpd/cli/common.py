@@ -1,9 +1,10 @@
 """What every command shares: the config, the database, common flags, and output."""
 
+import itertools
 import json
 import math
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from datetime import date
 from pathlib import Path
@@ -15,7 +16,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from hpd.errors import InputError
+from hpd.errors import InputError, some
 
 if TYPE_CHECKING:
     from hpd.config import Config
@@ -91,3 +92,31 @@ def print_table(title: str, headers: Sequence[str], rows: Iterable[Sequence[str]
 def figure(value: float | None, form: str = ".1f") -> str:
     """A number for a table. One that is missing is a dash, never a zero."""
     return "–" if value is None or math.isnan(value) else format(value, form)
+
+
+def print_notes(notes: Iterable[tuple[str, str]]) -> None:
+    """Print each (zone, message). A message that several zones share is printed once."""
+    zones: dict[str, list[str]] = {}
+    for zone, message in notes:
+        zones.setdefault(message, []).append(zone)
+    for message, names in zones.items():
+        console().print(f"{some(names, 3)}: {message}")
+
+
+@contextmanager
+def progress(what: str, total: int) -> Iterator[Callable[[], None]]:
+    """Yield a function to call after each step. Off a terminal, each tenth of the way is a line."""
+    from rich.progress import MofNCompleteColumn, Progress
+
+    stderr = console(stderr=True)
+    columns = *Progress.get_default_columns(), MofNCompleteColumn()
+    with Progress(*columns, console=stderr, transient=True, disable=not stderr.is_terminal) as bar:
+        task, steps = bar.add_task(what, total=total), itertools.count(1)
+
+        def advance() -> None:
+            bar.advance(task)
+            done = next(steps)
+            if not stderr.is_terminal and done * 10 // total > (done - 1) * 10 // total:
+                stderr.print(f"{what}: {done} of {total}")
+
+        yield advance

@@ -1,5 +1,161 @@
 """The nightly jobs, by hand."""
 
+import time
+from datetime import date
+from typing import TYPE_CHECKING, Annotated, Any
+
 import typer
 
+from hpd.cli.common import (
+    JsonFlag,
+    day_option,
+    figure,
+    opened,
+    print_json,
+    print_notes,
+    print_table,
+)
+from hpd.errors import HpdError
+from hpd.timegrid import DAY, ONE_DAY, local_date
+
+if TYPE_CHECKING:
+    from hpd.jobs.plan import Planned
+    from hpd.jobs.settle import Settled
+    from hpd.store.runs import Run
+
 app = typer.Typer()
+
+_OUTCOMES_KEPT_S = 90 * DAY  # by the provider
+
+
+@app.command()
+def plan(
+    context: typer.Context,
+    day: Annotated[date | None, day_option("--date", "The day to plan. Default: tomorrow.")] = None,
+    json: JsonFlag = False,
+) -> None:
+    """Plan a day, store the plan and publish it. A past day is planned from what was known then."""
+    from hpd.executor import open_executor
+    from hpd.jobs.fetch import fetch_forecasts
+    from hpd.jobs.plan import plan_day
+    from hpd.publish.outbox import deliver_once
+    from hpd.store.runs import read_plan_runs
+
+    with opened(context) as (config, database), open_executor(config.executor) as executor:
+        today = local_date(int(time.time()), config.timezone)
+        day = day or today + ONE_DAY
+        if today <= day <= today + ONE_DAY:
+            fetch_forecasts(config, database, day, now=int(time.time()), fall_back=True)
+        results = plan_day(config, database, executor, day, now=int(time.time()), reason="manual")
+        undelivered = deliver_once(config, database, now=int(time.time()))
+        with database.read() as connection:
+            runs = read_plan_runs(connection, day)
+    zones = [_planned(result, runs[result.plan.zone]) for result in results]
+    if json:
+        print_json(zones)
+    else:
+        _print_plans(f"Plan for {day}, in {config.publish.folder / str(day)}", zones)
+    failures = dict.fromkeys(result.failure.message for result in results if result.failure)
+    if failures or undelivered:
+        raise HpdError(" ".join([*failures, *undelivered]))
+
+
+@app.command()
+def settle(
+    context: typer.Context,
+    day: Annotated[date | None, day_option("--date", "The day. Default: yesterday.")] = None,
+    json: JsonFlag = False,
+) -> None:
+    """Store a finished day's forecast errors, comfort, peak and cost. Repeat it for late data."""
+    from hpd.jobs.fetch import fetch_outcomes
+    from hpd.jobs.settle import settle_day
+
+    with opened(context) as (config, database):
+        now = int(time.time())
+        day = day or local_date(now, config.timezone) - ONE_DAY
+        if 0 <= now - config.grid(day).end < _OUTCOMES_KEPT_S:
+            fetch_outcomes(config, database, day, now=now)
+        results = settle_day(config, database, day, now=now)
+    if not any(result.outcome for result in results):
+        raise HpdError(
+            f"Nothing is known of the houses on {day}, so only its forecast errors could be "
+            f"stored. Import its readings with `hpd import actuals`, or to simulate the houses, "
+            f"import its weather and run `hpd plan --date {day}`."
+        )
+    zones = [_settled(result, day) for result in results]
+    if json:
+        print_json(zones)
+    else:
+        _print_outcomes(f"Outcome of {day}", zones)
+
+
+def _planned(result: "Planned", run: "Run") -> dict[str, Any]:
+    from hpd.store.packing import finite
+
+    plan = result.plan
+    starts = sum(len(house.on_intervals(plan.grid)) for house in plan.houses)
+    return {
+        "zone": plan.zone,
+        "day": plan.day,
+        "revision": plan.revision,
+        "is_new": result.is_new,
+        "status": run.status,
+        "houses": len(plan.houses),
+        "peak_kw": finite(plan.peak_kw),
+        "capacity_kw": plan.capacity_kw,
+        "heat_pump_cost": finite(plan.heat_pump_cost),
+        "starts_per_house": starts / len(plan.houses) if plan.controls_any else None,
+        "objective": run.objective,
+        "bound": run.bound,
+        "gap": run.gap,
+        "notes": [note._asdict() for note in plan.notes],
+    }
+
+
+def _print_plans(title: str, zones: list[dict[str, Any]]) -> None:
+    headers = "Zone", "Revision", "Status", "Peak kW", "Capacity kW", "Cost", "Starts/house", "Gap"
+    rows = (
+        [
+            zone["zone"],
+            f"{zone['revision']}{'' if zone['is_new'] else ', unchanged'}",
+            zone["status"],
+            *(figure(zone[name]) for name in ("peak_kw", "capacity_kw")),
+            figure(zone["heat_pump_cost"], ".2f"),
+            figure(zone["starts_per_house"]),
+            figure(zone["gap"], ".1%"),
+        ]
+        for zone in zones
+    )
+    print_table(title, headers, rows)
+    print_notes((zone["zone"], note["message"]) for zone in zones for note in zone["notes"])
+
+
+def _settled(result: "Settled", day: date) -> dict[str, Any]:
+    figures: dict[str, Any] = {}
+    if outcome := result.outcome:
+        apart = "grid", "comfort", "feeder_kw", "houses"
+        figures = {k: v for k, v in vars(outcome).items() if k not in apart} | vars(outcome.comfort)
+    notes = [note._asdict() for note in result.notes]
+    return {"zone": result.zone, "day": day, "is_new": result.is_new, **figures, "notes": notes}
+
+
+def _print_outcomes(title: str, zones: list[dict[str, Any]]) -> None:
+    columns = {
+        "Coverage": ("coverage", ".0%"),
+        "Comfort": ("comfort_rate", ".3f"),
+        "Coldest °C": ("min_indoor_c", ".1f"),
+        "Peak kW": ("peak_kw", ".1f"),
+        "Overload min": ("overload_minutes", ".0f"),
+        "kWh": ("energy_kwh", ".0f"),
+        "Cost": ("cost", ".2f"),
+    }
+    rows = (
+        [
+            zone["zone"],
+            zone.get("basis", "no data"),
+            *(figure(zone.get(name), form) for name, form in columns.values()),
+        ]
+        for zone in zones
+    )
+    print_table(title, ["Zone", "Basis", *columns], rows)
+    print_notes((zone["zone"], note["message"]) for zone in zones for note in zone["notes"])

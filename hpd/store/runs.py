@@ -47,5 +47,11 @@ def read_runs(connection: Connection, first_day: date, last_day: date) -> list[R
     return [Run(**row._asdict() | {"notes": notes_from(row.notes)}) for row in rows]
 
 
+def read_plan_runs(connection: Connection, day: date) -> dict[str, Run]:
+    """By zone, the run that made the day's plan in force."""
+    found = read_runs(connection, day, day)
+    return {run.zone: run for run in found if run.job == "plan" and run.status != "failed"}
+
+
 def notes_from(stored: list[dict[str, str]]) -> tuple[Note, ...]:
     return tuple(Note(**note) for note in stored)

@@ -1,0 +1,1 @@
+"""A synthetic feeder and history, for trying hpd without any data."""
