@@ -1,0 +1,1 @@
+"""The daemon's HTTP side: the dashboard, the JSON API, health and metrics."""
