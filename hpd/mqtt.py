@@ -151,10 +151,10 @@ class Broker:
     def _verdict(self, receipt: MQTTMessageInfo) -> str | None:
         give_up_at = time.monotonic() + _ANSWER_S
         with suppress(RuntimeError, ValueError):  # how paho says that it could not send
-            while self._is_up and time.monotonic() < give_up_at:
+            while not receipt.is_published() and self._is_up and time.monotonic() < give_up_at:
                 receipt.wait_for_publish(0.2)
-                if receipt.is_published():
-                    return self._refusals.pop(receipt.mid, None)
+            if receipt.is_published():  # even if the broker then hung up, as it may on a refusal
+                return self._refusals.pop(receipt.mid, None)
         raise BrokerError(f"{self._name} did not confirm a message.")
 
     def _on_connect(self, client: Client, _data: Any, _flags: Any, reason: Any, _: Any) -> None:

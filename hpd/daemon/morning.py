@@ -6,7 +6,6 @@ from hpd.daemon.context import Context
 from hpd.jobs.fetch import fetch_outcomes
 from hpd.jobs.fit import fit_due
 from hpd.jobs.settle import settle_day
-from hpd.logs import logged_run
 from hpd.store.memos import read_memo, write_memo
 from hpd.store.plans import read_revisions
 from hpd.timegrid import HOUR, MINUTE, ONE_DAY, local_date
@@ -50,11 +49,10 @@ class Morning:
 
     def _settle(self, day: date) -> None:
         context, config, database = self._context, self._config, self._context.database
-        with logged_run():
-            with context.going_on_without("fetch outcomes"):
-                fetch_outcomes(config, database, day, now=context.now(), stop=context.stop)
-            with context.going_on_without(f"settle {day}"):  # one bad day must not block the rest
-                settle_day(config, database, day, now=context.now())
+        with context.going_on_without("fetch outcomes"):
+            fetch_outcomes(config, database, day, now=context.now(), stop=context.stop)
+        with context.going_on_without(f"settle {day}"):  # one bad day must not block the rest
+            settle_day(config, database, day, now=context.now())
 
     def _read_progress(self, passes: list[str]) -> dict[str, date]:
         """By pass, the last day done. A new daemon begins with today, or a planned yesterday."""

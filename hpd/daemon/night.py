@@ -13,7 +13,6 @@ from hpd.feeder import Zone
 from hpd.jobs.fetch import fetch_forecasts
 from hpd.jobs.guard import guard
 from hpd.jobs.plan import plan_day
-from hpd.logs import logged_run
 from hpd.store.plans import read_plan, read_revisions
 from hpd.store.runs import read_runs
 from hpd.timegrid import HOUR, MINUTE, ONE_DAY, Stamp, local_date
@@ -46,12 +45,11 @@ class Night:
             with self._context.database.read() as connection:
                 lacking = [z for z in self._config.zones if self._lacks_plan(connection, z, day)]
                 stranded = [z for z in self._config.zones if self._may_recover(connection, z, day)]
-            with logged_run():
-                if lacking:
-                    self._plan_in_time(day, lacking)
-                elif stranded:
-                    self._fetch(day, fall_back=True)
-                    self._plan(day, stranded)
+            if lacking:
+                self._plan_in_time(day, lacking)
+            elif stranded:
+                self._fetch(day, fall_back=True)
+                self._plan(day, stranded)
         self._update_status(due)
 
     def guard(self) -> None:

@@ -16,6 +16,7 @@ from apscheduler.schedulers.background import BackgroundScheduler
 
 from hpd.errors import HpdError
 from hpd.executor import Closed
+from hpd.logs import logged_run
 from hpd.plans import Note
 from hpd.publish.alerts import Alerter
 from hpd.store.database import DatabaseError
@@ -23,14 +24,18 @@ from hpd.timegrid import MINUTE, Stamp
 
 log = structlog.get_logger()
 
-_SHORTEST_INTERVAL_S = 0.05
 _ASLEEP_AFTER_S = 2 * MINUTE
 
 
 @dataclass(frozen=True)
 class Clock:
+    """Tells the time, and wakes the duties."""
+
     now: Callable[[], Stamp] = lambda: int(time.time())
-    speed: float = 1  # how much more often than in real time the duties are woken
+    monotonic: Callable[[], float] = time.monotonic
+    scheduler: BackgroundScheduler = field(
+        default_factory=lambda: BackgroundScheduler(timezone=UTC)
+    )
 
 
 @dataclass
@@ -47,18 +52,21 @@ class Roster:
     def __init__(self, duties: Sequence[Duty], clock: Clock, alerter: Alerter) -> None:
         self._duties = duties
         self._alerter = alerter
-        self._woken_at = time.monotonic()
+        self._monotonic = clock.monotonic
+        self._woken_at = clock.monotonic()
         # It warns of each wake-up that finds a duty still at work, which here is normal.
         logging.getLogger("apscheduler").setLevel(logging.ERROR)
-        self._scheduler = BackgroundScheduler(
-            timezone=UTC,
-            executors={"default": ThreadPoolExecutor(len(duties))},
-            job_defaults={"misfire_grace_time": None, "coalesce": True, "max_instances": 1},
-        )
+        self._scheduler = clock.scheduler
+        self._scheduler.add_executor(ThreadPoolExecutor(len(duties)))
         for duty in duties:
-            seconds = max(duty.every_s / clock.speed, _SHORTEST_INTERVAL_S)
             self._scheduler.add_job(
-                self._perform, "interval", [duty], seconds=seconds, next_run_time=datetime.now(UTC)
+                self._perform,
+                "interval",
+                [duty],
+                id=duty.name,
+                seconds=duty.every_s,
+                next_run_time=datetime.now(UTC),
+                misfire_grace_time=None,
             )
 
     def start(self) -> None:
@@ -74,25 +82,26 @@ class Roster:
 
     def stalled(self) -> str | None:
         """What has stalled, if anything has."""
-        now = time.monotonic()
+        now = self._monotonic()
         if now - self._woken_at > _ASLEEP_AFTER_S:
             return "the scheduler"
         stuck = (d.name for d in self._duties if now - (d.busy_since or now) > d.longest_s)
         return next(stuck, None)
 
     def _perform(self, duty: Duty) -> None:
-        duty.busy_since = self._woken_at = time.monotonic()
-        try:
-            duty.work()
-        except Closed:
-            pass
-        except Exception as error:
-            report_failure(self._alerter, duty.name, error, is_news=str(error) != duty.failure)
-            duty.failure = str(error)
-        else:
-            duty.failure = None
-        finally:
-            duty.busy_since = None
+        duty.busy_since = self._woken_at = self._monotonic()
+        with logged_run():
+            try:
+                duty.work()
+            except Closed:
+                pass
+            except Exception as error:
+                report_failure(self._alerter, duty.name, error, is_news=str(error) != duty.failure)
+                duty.failure = str(error)
+            else:
+                duty.failure = None
+            finally:
+                duty.busy_since = None
 
 
 def report_failure(alerter: Alerter, job: str, error: Exception, *, is_news: bool = True) -> None:

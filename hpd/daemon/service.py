@@ -1,7 +1,7 @@
 """Put the daemon together, run it, and take it apart again."""
 
 import threading
-from contextlib import ExitStack, closing
+from contextlib import closing
 
 import structlog
 
@@ -9,6 +9,7 @@ from hpd import __version__
 from hpd.config import Config
 from hpd.config.messaging import check_messaging
 from hpd.daemon.context import Context
+from hpd.daemon.dashboard import Dashboard
 from hpd.daemon.links import Links
 from hpd.daemon.morning import Morning
 from hpd.daemon.night import Night
@@ -17,11 +18,11 @@ from hpd.daemon.systemd import notify, watchdog_period_s
 from hpd.executor import open_executor
 from hpd.plans import Note
 from hpd.publish.alerts import Alerter
+from hpd.publish.webhook import check_webhooks
 from hpd.store.database import Database, DatabaseError
 from hpd.store.lock import AlreadyRunning, Lock, daemon_lock
 from hpd.store.memos import write_memo
 from hpd.timegrid import DAY, HOUR, MINUTE, Stamp
-from hpd.web.server import serve
 
 log = structlog.get_logger()
 
@@ -32,6 +33,7 @@ _FINISH_S = 2
 def run(config: Config, database: Database, stop: threading.Event, clock: Clock) -> None:
     """Work until ``stop`` is set. Raise if another daemon has the database, or takes it."""
     check_messaging(config)
+    check_webhooks(config)
     with closing(daemon_lock(database)) as lock, open_executor(config.executor) as executor:
         lock.hold()
         alerter = Alerter(config, database, now=clock.now)
@@ -46,22 +48,21 @@ class _Daemon:
         self._ousted: AlreadyRunning | None = None
         self._night = Night(context)
         self._links = Links(context)
+        self._dashboard = Dashboard(context, self._links.collector, self._is_healthy)
         self._roster = Roster(self._duties(), clock, context.alerter)
 
     def run(self) -> None:
-        context = self._context
-        config, database = context.config, context.database
-        with ExitStack() as stack:
-            collector = self._links.collector
-            stack.enter_context(
-                serve(config, database, collector, now=context.now, healthy=self._is_healthy)
-            )
-            stack.callback(self._stop_working)
+        with closing(self._dashboard):
+            self._dashboard.open_if_possible()
             self._links.start()
             self._roster.start()
-            notify(READY=1)
-            log.info("hpd is running.", version=__version__, houses=len(config.houses))
-            context.stop.wait()
+            try:
+                notify(READY=1)
+                houses = len(self._context.config.houses)
+                log.info("hpd is running.", version=__version__, houses=houses)
+                self._context.stop.wait()
+            finally:
+                self._stop_working()
         self._sign_off()
         if self._ousted:
             raise self._ousted
@@ -77,6 +78,7 @@ class _Daemon:
             Duty("guard", night.guard, guard_s, night.longest_s),
             Duty("settle", morning.settle_what_is_due, 10, 6 * HOUR),
             Duty("fit", morning.fit_once_a_day, MINUTE, DAY),
+            Duty("serve the dashboard", self._dashboard.open, 10),
             Duty("send alerts", context.alerter.send, 5),
             *self._links.duties(),
         ]

@@ -37,6 +37,7 @@ class Files:
                 yield _explain(day_folder, error)
             else:
                 yield None
+        _keep_names(day_folder)
 
     def _write(self, path: Path, content: bytes) -> None:
         draft = self._drafts / uuid.uuid4().hex
@@ -56,6 +57,16 @@ class Files:
             with suppress(FileNotFoundError):
                 if draft.stat().st_mtime < time.time() - HOUR:
                     draft.unlink()
+
+
+def _keep_names(folder: Path) -> None:
+    """Make the renames outlast a power cut, on the file systems that can."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 def _table(house: HousePlan, document: dict[str, Any], edges: list[str]) -> bytes:

@@ -2,6 +2,7 @@
 
 import hashlib
 import hmac
+import re
 from collections.abc import Iterator, Sequence
 from http import HTTPStatus
 from typing import Any
@@ -9,13 +10,15 @@ from typing import Any
 import requests
 
 from hpd import __version__
+from hpd.config import Config
 from hpd.config.messaging import Webhook
-from hpd.errors import HpdError
+from hpd.errors import HpdError, InputError
 from hpd.plans import HousePlan, Plan
 from hpd.publish.payload import encode, payload
 from hpd.timegrid import Stamp
 
 _TIMEOUTS_S = 5, 10
+_BAD_URL = "has a url that cannot be used. Write it as https://HOST/PATH."
 _BUSY = HTTPStatus.TOO_MANY_REQUESTS, HTTPStatus.BAD_GATEWAY, HTTPStatus.SERVICE_UNAVAILABLE
 
 
@@ -74,6 +77,16 @@ class Receiver:
         return headers
 
 
+def check_webhooks(config: Config) -> None:
+    """Read their secrets now. A broken alert webhook could not report itself later."""
+    webhooks = {"publish.webhook": config.publish.webhook, "alerts.webhook": config.alerts.webhook}
+    for key, webhook in webhooks.items():
+        if webhook and not re.fullmatch(r"https?://[^\s/]\S*", webhook.url.reveal(), re.IGNORECASE):
+            raise InputError(f"{key} {_BAD_URL}")
+        if webhook and webhook.secret:
+            webhook.secret.reveal()
+
+
 def _explain(error: Exception) -> str:
     """Say what went wrong without the error's own text, which repeats the URL."""
     if isinstance(error, requests.exceptions.SSLError):
@@ -81,5 +94,5 @@ def _explain(error: Exception) -> str:
     if isinstance(error, requests.Timeout):
         return "did not answer in time."
     if isinstance(error, ValueError):
-        return "has a url that cannot be used. Write it as https://HOST/PATH."
+        return _BAD_URL
     return "cannot be reached. Check its url, and that the receiver runs."

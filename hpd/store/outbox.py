@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from datetime import date
 from typing import NamedTuple
 
-from sqlalchemy import Connection, bindparam, exists, func, literal, select, update
+from sqlalchemy import Connection, bindparam, case, exists, func, literal, select, update
 
 from hpd.store.bulk import insert_into
 from hpd.store.schema import alerts, deliveries, house_plans, plans
@@ -97,8 +97,9 @@ def requeue(
         rows.where(plans.c.in_force, plans.c.day.between(first_day, last_day)),
     )
     keys = list(deliveries.primary_key)
+    afresh = {"state": "pending", "due_at": now, "attempts": case((_PENDING, _d.attempts), else_=0)}
     connection.execute(
-        insert.on_conflict_do_update(index_elements=keys, set_={"state": "pending", "due_at": now})
+        insert.on_conflict_do_update(index_elements=keys, set_=afresh)
         if again
         else insert.on_conflict_do_nothing()
     )
