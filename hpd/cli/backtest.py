@@ -1,5 +1,117 @@
-"""Backtests."""
+"""Backtests on stored history, and the demo on synthetic history."""
+
+import time
+from collections.abc import Sequence
+from datetime import date
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from hpd.cli.common import (
+    JsonFlag,
+    console,
+    day_option,
+    figure,
+    opened,
+    print_json,
+    print_table,
+    progress,
+)
+
+if TYPE_CHECKING:
+    from hpd.store.replays import Summary
+
 app = typer.Typer()
+
+_METHODS = "kde, gaussian, robust, deterministic, thermostat or tank-hysteresis"
+_COLUMNS = {
+    "Risk": ("risk", "g"),
+    "Peak kW": ("mean_peak_kw", ".1f"),
+    "Max kW": ("max_peak_kw", ".1f"),
+    "Energy cost": ("mean_heat_pump_cost", ".1f"),
+    "Total": ("mean_total_cost", ".1f"),
+    "Comfort": ("comfort_rate", ".3f"),
+    "Min °C": ("min_indoor_c", ".1f"),
+    "Over min": ("overload_minutes", ".0f"),
+    "Starts": ("starts_per_house_day", ".1f"),
+}
+
+
+@app.command()
+def replay(
+    context: typer.Context,
+    first: Annotated[date, day_option("--from", "The first day.")],
+    last: Annotated[date, day_option("--to", "The last day, included.")],
+    methods: Annotated[
+        list[str] | None,
+        typer.Option("--method", help=f"{_METHODS}. Repeatable. Default: yours, and thermostat."),
+    ] = None,
+    risks: Annotated[
+        list[float] | None,
+        typer.Option("--risk", help="A risk level for kde and gaussian. Repeatable."),
+    ] = None,
+    effort: Annotated[
+        Literal["quick", "standard", "thorough"], typer.Option(help="How hard each solve tries.")
+    ] = "quick",
+    mismatch: Annotated[
+        float,
+        typer.Option(
+            min=0,
+            max=0.5,
+            help="Draw each house within this share of its config; add gains, noise.",
+        ),
+    ] = 0,
+    unmodelled: Annotated[
+        bool, typer.Option("--unmodelled", help="Give the houses a third node and defrost pauses.")
+    ] = False,
+    seed: Annotated[int, typer.Option(min=0, max=2**31 - 1, help="For --mismatch.")] = 0,
+    learning: Annotated[bool, typer.Option(help="Fit the houses to their telemetry.")] = True,
+    guard: Annotated[bool, typer.Option(help="Re-plan during the day.")] = True,
+    json: JsonFlag = False,
+) -> None:
+    """Run the nightly jobs over past days, with simulated houses in the real weather."""
+    from hpd.executor import open_executor
+    from hpd.replay import backtest
+    from hpd.replay.policies import THERMOSTAT, policies_of
+    from hpd.store.replays import Scenario
+
+    with opened(context) as (config, database), open_executor(config.executor) as executor:
+        policies = policies_of(methods or [config.risk.method, THERMOSTAT], risks or [])
+        scenario = Scenario(
+            first_day=first,
+            last_day=last,
+            effort=effort,
+            mismatch=mismatch,
+            unmodelled=unmodelled,
+            seed=seed,
+            learning=learning and config.learning.enabled,
+            guard=guard and config.guard.enabled,
+        )
+        with progress("Days replayed", ((last - first).days + 1) * len(policies)) as advance:
+            replay_id, summaries = backtest.replay(
+                config, database, executor, scenario, policies, now=int(time.time()), on_day=advance
+            )
+    if json:
+        print_json([vars(s) | {"basis": "simulated", "replay_id": replay_id} for s in summaries])
+        return
+    print_summaries(f"Replay {replay_id}, {first} to {last}: simulated houses", summaries)
+    console().print(f"For charts: hpd report --replay {replay_id} --out report.html")
+
+
+def print_summaries(title: str, summaries: Sequence["Summary"]) -> None:
+    rows = (
+        [s.method, *(figure(getattr(s, name), form) for name, form in _COLUMNS.values())]
+        for s in summaries
+    )
+    print_table(title, ["Method", *_COLUMNS], rows)
+    console().print(
+        "Peak, costs and starts per house are means per day. Total includes the peak's price.\n"
+        "Comfort is the worst house's share of the day in its band; Over, time above capacity."
+    )
+    for s in summaries:
+        if s.fallback_days:
+            console().print(
+                f"{s.method}: on {s.fallback_days} days, thermostats stood in for a plan."
+            )
+    if (known := summaries[0].coverage) < 0.9995:
+        console().print(f"Load and PV are known for {known:.1%} of the period.")

@@ -18,9 +18,10 @@ from hpd.jobs.houses import planned_duty
 from hpd.jobs.observed import Observed, slot_means
 from hpd.logs import logged_run
 from hpd.plans import Note
-from hpd.quantities import Quantity
+from hpd.quantities import Key, Quantity
 from hpd.store.database import Database
 from hpd.store.errors import HouseError, add_house_errors
+from hpd.store.history import last_reading_at
 from hpd.store.parameters import (
     Version,
     add_versions,
@@ -31,7 +32,7 @@ from hpd.store.parameters import (
 )
 from hpd.store.runs import Run, add_run
 from hpd.thermal.fitting import Fit, Record, fit_house
-from hpd.timegrid import DAY, Grid, Stamp, local_date, midnight
+from hpd.timegrid import DAY, ONE_DAY, Grid, Stamp, local_date, midnight
 
 _DEADLINE_S = 120
 
@@ -58,7 +59,7 @@ def fit_due(config: Config, database: Database, executor: Executor, *, now: Stam
             rest_days = min(config.learning.every_days, last.days or 0) if last else 0
             if not last or (today - local_date(last.known_at, config.timezone)).days >= rest_days:
                 due.append(config.houses[house])
-    return fit_houses(config, database, executor, due, now=now)
+    return fit_houses(config, database, executor, due, now=now, until=today)
 
 
 def fit_houses(
@@ -70,8 +71,12 @@ def fit_houses(
     now: Stamp,
     until: date | None = None,
 ) -> list[Fitted]:
-    """Fit to the whole days before ``until``, by default today."""
-    end = min(midnight(until or local_date(now, config.timezone), config.timezone), now)
+    """Fit to the whole days before ``until``, by default up to the latest with a reading."""
+    if until is None:
+        with database.read() as connection:
+            rooms = [Key(Quantity.INDOOR_TEMP_C, house=house.id) for house in houses]
+            until = local_date(last_reading_at(connection, rooms) or now, config.timezone) + ONE_DAY
+    end = midnight(min(until, local_date(now, config.timezone)), config.timezone)
     grid = Grid.between(end - config.learning.window_days * DAY, end, config.planning.step_s)
     chosen = {house.id for house in houses}
     with logged_run() as run_id:

@@ -9,7 +9,7 @@ from itertools import chain, repeat
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, Select, Table, delete, insert, select
+from sqlalchemy import Connection, Select, Table, delete, func, insert, select
 
 from hpd.arrays import Floats, Ints, take
 from hpd.forecast import Issue
@@ -22,6 +22,7 @@ from hpd.timegrid import DAY, Stamp
 DERIVED = "derived"
 """The source of household load that hpd worked out from the feeder meter."""
 
+_INPUTS = Quantity.OUTDOOR_TEMP_C, Quantity.PV_KW, Quantity.LOAD_KW, Quantity.PRICE
 _LONGEST_READING_S = 2 * DAY
 _LONGEST_LEAD_S = 10 * DAY
 _KEYS_PER_QUERY = 2000
@@ -102,6 +103,25 @@ def read_forecasts(
         by_issue = _grouped(_numbers(connection, query.order_by(f.issued_at, f.start)))
         issues += [Issue(issued_at, source, values) for issued_at, values in by_issue.items()]
     return sorted(issues, key=lambda issue: -issue.issued_at)
+
+
+def last_reading_at(connection: Connection, keys: Collection[Key]) -> Stamp | None:
+    latest = select(func.max(readings.c.start))
+    ids = _existing_ids(connection, keys).values()
+    stamps = (connection.scalar(latest.where(readings.c.series_id == id_)) for id_ in ids)
+    return max(filter(None, stamps), default=None)
+
+
+def copy_inputs(source: Connection, target: Connection, start: Stamp, end: Stamp) -> None:
+    """Copy weather, PV, load and prices into an empty database, with when each became known."""
+    wanted = series.c.quantity.in_(_INPUTS) & (series.c.source != DERIVED)
+    for row in source.execute(select(series).where(wanted)).all():
+        insert_tuples(target, series, [tuple(row)])
+        for table in (readings, forecasts):
+            own = select(table).where(
+                table.c.series_id == row.id, table.c.start.between(start, end)
+            )
+            insert_tuples(target, table, map(tuple, source.execute(own)))
 
 
 def _add(

@@ -24,6 +24,11 @@ class Hysteresis:
     node: int = INDOOR
 
 
+def tank_hysteresis(shape: tuple[int, ...]) -> Hysteresis:
+    """The paper's unscheduled house, which keeps its tank between 40 and 45 °C."""
+    return Hysteresis(np.full(shape, 40.0), np.full(shape, 45.0), TANK)
+
+
 @dataclass(frozen=True)
 class Trace:
     duty: Floats  # (house, slot): electrical power as a share of the rating
@@ -53,14 +58,14 @@ def operate(
     outdoor_c: Floats,
     slot_hours: float,
     gain_kw: Floats | None = None,
-    correct: Correction = lambda _, nodes_c: nodes_c,
+    correct: Correction | None = None,
 ) -> Trace:
     """Run the houses through the slots.
 
     ``command`` is the (house, slot) duty asked for; where it is NaN the thermostat decides.
     ``gain_kw``, also (house, slot), replaces the fleet's steady gain.
     """
-    step = exact_step(fleet, slot_hours)
+    step, correct = exact_step(fleet, slot_hours), correct or (lambda _, nodes_c: nodes_c)
     duty = np.empty(command.shape)
     path = np.empty((len(outdoor_c) + 1, len(fleet), 2))
     path[0] = correct(0, np.column_stack([start.indoor_c, start.tank_c]))
