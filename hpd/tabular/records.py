@@ -1,12 +1,26 @@
 """Read a small table whose headers are known keys, such as the house list."""
 
-import csv
+import math
 from collections.abc import Collection
+from itertools import zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
 from hpd.errors import InputError, suggest
-from hpd.tabular.text import read_text
+from hpd.tabular.numbers import (
+    AmbiguousMarkError,
+    Mark,
+    decimal_mark,
+    is_number,
+    read_number,
+    split_unit,
+)
+from hpd.tabular.sheets import Row, Sheet, is_remark, open_sheets
+from hpd.tabular.text import read_text, tidy
+from hpd.tabular.words import is_total, squashed, without_brackets
+
+_MOST_TITLE_ROWS = 50
+_EMPTY = {"", "-", "–", "—"}
 
 
 class Record(NamedTuple):
@@ -15,16 +29,92 @@ class Record(NamedTuple):
 
 
 def read_records(path: Path, *, known: Collection[str], numeric: Collection[str]) -> list[Record]:
-    """Each row by its keys, without its empty cells."""
-    reader = csv.reader(read_text(path).splitlines())
-    keys = [header.strip().lower() for header in next(reader, [])]
-    for key in keys:
-        if key not in known:
-            raise InputError(f"{path}: unknown column {key!r}. {suggest(key, sorted(known))}")
+    """Each row by its keys, without its empty cells. Only ``numeric`` keys become numbers."""
+    spellings = {squashed(key): key for key in known}
+    sheet, header, rows = _best_table(path, spellings)
+    keys = _keys(path, header, spellings)
+    texts = [(line, _by_key(f"{path}, line {line}", keys, cells)) for line, cells in rows]
+    if texts and _is_units_row(texts[0][1], numeric):
+        del texts[0]
+    if len(rows) > 1 and is_total(rows[-1][1]):
+        raise InputError(f"{path}, line {rows[-1][0]}: this looks like a row of totals. Remove it.")
+    numbers = (text for _, row in texts for key, text in row.items() if key in numeric)
+    try:
+        mark = decimal_mark(numbers, sheet.separator)
+    except AmbiguousMarkError as error:
+        raise InputError(
+            f"{path}: the mark in {error} may be a decimal one or stand for thousands. "
+            "Write the numbers with a decimal point and without thousands marks."
+        ) from None
+
+    def value(line: int, key: str, text: str) -> str | float:
+        return _number(f"{path}, line {line}", key, text, mark) if key in numeric else text
+
     return [
-        Record(
-            reader.line_num, {k: c.strip() for k, c in zip(keys, row, strict=False) if c.strip()}
-        )
-        for row in reader
-        if any(row)
+        Record(line, {key: value(line, key, text) for key, text in row.items()})
+        for line, row in texts
     ]
+
+
+def _best_table(path: Path, spellings: Collection[str]) -> tuple[Sheet, Row, list[Row]]:
+    """The header is the row with the most known keys, on whichever sheet."""
+    candidates = []
+    for sheet in open_sheets(path):
+        if sheet.separator:
+            read_text(path)  # refuses a huge file, and a code page that would garble the ids
+        rows = [(line, list(map(tidy, cells))) for line, cells in sheet.rows()]
+        for index, (_, cells) in enumerate(rows[:_MOST_TITLE_ROWS]):
+            score = len({squashed(cell) for cell in cells}.intersection(spellings))
+            candidates.append(((score, sum(map(bool, cells))), sheet, rows, index))
+    if not candidates:
+        raise InputError(f"{path} is empty.")
+    _, sheet, rows, index = max(candidates, key=lambda candidate: candidate[0])
+    return sheet, rows[index], [row for row in rows[index + 1 :] if not _is_comment(row[1])]
+
+
+def _is_comment(cells: list[str]) -> bool:
+    """``#12`` is somebody's id, and is to be refused as such, not dropped."""
+    return is_remark(cells) and not cells[0][1:].isdigit()
+
+
+def _keys(path: Path, header: Row, spellings: dict[str, str]) -> list[str]:
+    line, names = header
+    keys: list[str] = []
+    for name in names:
+        key = spellings.get(squashed(name), "")
+        bare = spellings.get(squashed(without_brackets(name)), "")
+        if bare and bare.replace("_", "").endswith(squashed(name)[len(squashed(bare)) :]):
+            key = bare  # as in "power_kw (kW)"
+        if name and not key:
+            hint = suggest(name, sorted(spellings.values()))
+            raise InputError(f"{path}, line {line}: unknown column {name!r}. {hint}")
+        if key and key in keys:
+            raise InputError(f"{path}, line {line}: there are two columns {key!r}. Keep one.")
+        keys.append(key)
+    return keys
+
+
+def _by_key(place: str, keys: list[str], cells: list[str]) -> dict[str, str]:
+    filled = [pair for pair in zip_longest(keys, cells, fillvalue="") if pair[1] not in _EMPTY]
+    for key, cell in filled:
+        if not key:
+            raise InputError(
+                f"{place}: {cell!r} is under no header. Name its column, or put quotes around "
+                "a cell that holds the separator."
+            )
+    return dict(filled)
+
+
+def _is_units_row(row: dict[str, str], numeric: Collection[str]) -> bool:
+    return all(key in numeric and not is_number(text) for key, text in row.items())
+
+
+def _number(place: str, key: str, text: str, mark: Mark) -> float:
+    digits, unit = split_unit(text)
+    number = read_number(digits if key.endswith(f"_{squashed(unit)}") else text, mark)
+    if not math.isfinite(number):
+        raise InputError(
+            f"{place}: {key} is {text!r}, which is not a number like 2{mark}5. "
+            "Correct it, or leave the cell empty."
+        )
+    return number

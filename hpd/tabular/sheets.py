@@ -1,0 +1,179 @@
+"""The rows of a CSV file or of a workbook's sheets, as text. They can be read more than once."""
+
+import csv
+import re
+import warnings
+import zipfile
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from datetime import datetime, time, timedelta
+from itertools import chain
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from hpd.errors import InputError
+from hpd.tabular.text import decoded, open_bytes
+
+if TYPE_CHECKING:
+    from openpyxl import Workbook
+
+MAX_CSV_BYTES = 2_000_000_000
+MAX_UNPACKED_WORKBOOK_BYTES = 500_000_000
+
+Row = tuple[int, list[str]]
+"""The number of its first line, and its cells."""
+
+Progress = Callable[[float], object]
+"""Is told the share of the work that is done."""
+
+_HEAD_CHARACTERS = 200_000
+_LINES_PER_REPORT = 20_000
+_END = "\ue000"  # a line put after the last, which only an open quote can swallow
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file. Save it as .xlsx or CSV",
+    b"\x1f\x8b": "compressed. Unpack it first",
+    b"%PDF": "a PDF. Export the table as CSV or .xlsx",
+}
+
+
+def quietly(share: float) -> None:
+    """The `Progress` that shows nothing."""
+
+
+@dataclass(frozen=True)
+class CsvSheet:
+    path: Path
+    separator: str
+    name: str = ""
+
+    def rows(self, progress: Progress = quietly) -> Iterator[Row]:
+        """Every row that is not empty."""
+        with open_bytes(self.path) as file, decoded(file) as text:
+            size, line = self.path.stat().st_size, 1
+            reader = csv.reader(
+                chain(text, [_END]), delimiter=self.separator, skipinitialspace=True
+            )
+            try:
+                for cells in reader:
+                    if cells and cells[-1].endswith(_END):
+                        if cells == [_END]:
+                            return
+                        break
+                    if "".join(cells).strip():
+                        yield line, cells
+                    line = reader.line_num + 1
+                    if not line % _LINES_PER_REPORT:
+                        progress(file.tell() / size)
+            except csv.Error:
+                pass
+        raise InputError(f'{self.path}, line {line}: a cell opens with " and never closes.')
+
+
+@dataclass(frozen=True)
+class WorkbookSheet:
+    path: Path
+    name: str
+    separator: str = ""
+
+    def rows(self, progress: Progress = quietly) -> Iterator[Row]:
+        """Every row that is not empty."""
+        with _workbook(self.path) as book:
+            sheet = book[self.name]
+            stated_rows = sheet.max_row or 0
+            sheet.reset_dimensions()  # type: ignore[attr-defined]  # many programs state them wrongly
+            for line, values in enumerate(sheet.iter_rows(values_only=True), start=1):
+                cells = [_as_text(value) for value in values]
+                if "".join(cells).strip():
+                    yield line, cells
+                if not line % 1000:
+                    progress(line / max(stated_rows, line))
+
+
+Sheet = CsvSheet | WorkbookSheet
+
+
+def open_sheets(path: Path) -> list[Sheet]:
+    """The visible sheets of a workbook, or the one of a text file. Content decides, not the name."""
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path} is a folder or a pipe. Name a file.")
+    with open_bytes(path) as file:
+        magic = file.read(4)
+        file.seek(0)
+        with decoded(file) as text:
+            head = text.read(_HEAD_CHARACTERS)
+    if magic == b"PK\x03\x04":
+        with _workbook(path) as book:
+            visible = [sheet.title for sheet in book.worksheets if sheet.sheet_state == "visible"]
+        return [WorkbookSheet(path, name) for name in visible]
+    for start, what in _OTHER_FORMATS.items():
+        if magic.startswith(start):
+            raise InputError(f"{path} is {what}.")
+    if not head.strip():
+        raise InputError(f"{path} is empty.")
+    _check_size(path, path.stat().st_size, MAX_CSV_BYTES, "")
+    return [CsvSheet(path, _separator(head))]
+
+
+def is_remark(cells: list[str]) -> bool:
+    """A comment, Excel's ``sep=`` line, or the fence around a pasted table."""
+    return cells[0].lstrip().startswith(("#", "//", "```", "sep="))
+
+
+def _separator(head: str) -> str:
+    """The one that splits most lines alike. `csv.Sniffer` is misled by titles and decimal commas."""
+    if stated := re.match(r'"?sep=([,;|\t])', head):
+        return stated[1]
+    lines = re.sub(r'"[^"\n]*"', "", head).split("\n")[:500]
+    alike = {}
+    for separator in "\t;,|":
+        counts = Counter(line.count(separator) for line in lines if separator in line)
+        alike[separator] = max(counts.values(), default=0)
+    best = max(",|\t;", key=alike.__getitem__)
+    # Commas also occur within numbers and titles. Tabs and semicolons seldom do.
+    return next((mark for mark in "\t;" if alike[mark] > 0.7 * alike[best]), best)
+
+
+@contextmanager
+def _workbook(path: Path) -> Iterator["Workbook"]:
+    import openpyxl
+
+    warnings.filterwarnings("ignore", module="openpyxl")  # about styles, which are not read
+    with open_bytes(path) as file:
+        try:
+            with zipfile.ZipFile(file) as archive:
+                size = sum(member.file_size for member in archive.infolist())
+            _check_size(path, size, MAX_UNPACKED_WORKBOOK_BYTES, " when unpacked")
+            with closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book:
+                yield book
+        except InputError:
+            raise
+        except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
+            raise InputError(
+                f"{path} cannot be read as an .xlsx workbook. If it is a zip archive, unpack it; "
+                "otherwise save it again, as .xlsx or CSV."
+            ) from error
+
+
+def _check_size(path: Path, size: int, limit: int, state: str) -> None:
+    if size > limit:
+        raise InputError(
+            f"{path} is {size / 1e6:,.0f} MB{state}, and the limit is {limit / 1e6:,.0f} MB. "
+            "Split it by period or by house."
+        )
+
+
+def _as_text(value: object) -> str:
+    match value:
+        case None:
+            return ""
+        case datetime():  # a workbook counts days in floating point, so a time can be a hair off
+            return (value + timedelta(seconds=0.5)).isoformat(" ", "seconds")
+        case time():
+            return _as_text(datetime.combine(datetime.min.date(), value))[11:]  # noqa: DTZ901
+        case timedelta():
+            return "{:02}:{:02}".format(*divmod(round(value.total_seconds() / 60), 60))
+        case float():
+            return f"{value:.15g}"
+    return str(value)
