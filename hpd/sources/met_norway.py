@@ -1,0 +1,87 @@
+"""MET Norway's Locationforecast 2.0: temperature only. Its terms require the cache kept here."""
+
+import random
+from http import HTTPStatus
+from typing import Any, Literal
+
+from pydantic import AliasPath, AwareDatetime, BaseModel, Field
+
+from hpd.config import Config
+from hpd.series import Series
+from hpd.sources.http import USER_AGENT, Client, Refusal, Reply
+from hpd.sources.values import Place, rising, temperatures
+from hpd.timegrid import HOUR, MINUTE, Stamp
+
+NAME = "met-norway"
+WIDEST_STEP_S = 6 * HOUR
+
+_LONGEST_CACHE_S = 6 * HOUR
+_USUAL_CACHE_S = 30 * MINUTE
+_THROTTLED_S = 10 * MINUTE
+_REASONS = {
+    403: "it refuses this client. Check sources.met-norway.contact",
+    404: "it has no data",
+    422: "it does not cover this place",
+}
+
+
+class _Step(BaseModel):
+    time: AwareDatetime
+    outdoor_c: float | None = Field(
+        None, validation_alias=AliasPath("data", "instant", "details", "air_temperature")
+    )
+
+
+class _Document(BaseModel):
+    steps: list[_Step] = Field(validation_alias=AliasPath("properties", "timeseries"))
+    unit: Literal["celsius"] = Field(
+        "celsius", validation_alias=AliasPath("properties", "meta", "units", "air_temperature")
+    )
+
+
+def temperature(client: Client, config: Config) -> Series:
+    """From the current hour: hourly at first, then every six hours."""
+    settings = config.sources.met_norway
+    subject = [settings.url, *Place.of(config).text]
+    cache = client.memo.get("cache", {})
+    if cache.get("subject") != subject or cache["expires"] > client.now + _LONGEST_CACHE_S:
+        cache = {"subject": subject, "expires": 0}
+    if client.now >= cache["expires"]:
+        cache = client.memo["cache"] = cache | _refresh(client, config, cache.get("modified"))
+    return Series.samples(cache["stamps"], cache["outdoor_c"])
+
+
+def _refresh(client: Client, config: Config, modified: str | None) -> dict[str, Any]:
+    if client.now % HOUR < MINUTE:  # it asks clients not to call all at once, on the hour
+        client.pause(random.uniform(0, client.timeout_s))
+    settings = config.sources.met_norway
+    latitude, longitude = Place.of(config).text
+    headers = {"User-Agent": f"{USER_AGENT} {settings.contact}"}
+    document, reply = client.get(
+        f"{settings.url}/weatherapi/locationforecast/2.0/compact",
+        _Document,
+        params={"lat": latitude, "lon": longitude},
+        headers=headers | ({"If-Modified-Since": modified} if modified else {}),
+        explain=lambda reply: _explain(reply, client.now),
+        empty=(HTTPStatus.NOT_MODIFIED,) if modified else (),
+    )
+    if reply.status == HTTPStatus.NON_AUTHORITATIVE_INFORMATION:
+        client.remark_deprecated()
+    expires = reply.time("Expires") or client.now + _USUAL_CACHE_S
+    news: dict[str, Any] = {"expires": min(expires, client.now + _LONGEST_CACHE_S)}
+    if document is None:
+        return news
+    stamps = rising(client, [int(step.time.timestamp()) for step in document.steps])
+    outdoor_c = temperatures(client, stamps, [step.outdoor_c for step in document.steps])
+    known = Series.samples(stamps, outdoor_c)
+    return news | {
+        "modified": reply.headers.get("Last-Modified"),
+        "stamps": known.start.tolist(),
+        "outdoor_c": known.value.tolist(),
+    }
+
+
+def _explain(reply: Reply, now: Stamp) -> Refusal:
+    if reply.status == HTTPStatus.TOO_MANY_REQUESTS and "Retry-After" not in reply.headers:
+        return Refusal("it is throttling this client", now + _THROTTLED_S)
+    return Refusal(_REASONS.get(reply.status, ""))

@@ -1,0 +1,104 @@
+"""Every provider by its name, with what each remembers from one job to the next."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from copy import deepcopy
+
+from hpd.arrays import take
+from hpd.config import Config
+from hpd.plans import Note
+from hpd.quantities import Key, Quantity
+from hpd.series import Series
+from hpd.sources import energy_charts, forecast_solar, met_norway, octopus, open_meteo, pv
+from hpd.sources.http import Client
+from hpd.sources.values import Place
+from hpd.store.database import Database
+from hpd.store.memos import read_memo, write_memo
+from hpd.timegrid import HOUR, Grid, Stamp
+
+Values = dict[Key, Series]
+
+_MARKETS = {energy_charts.NAME: energy_charts.prices, octopus.NAME: octopus.prices}
+
+
+class Providers:
+    """Each method raises `SourceError`, or returns what the provider has within the period."""
+
+    def __init__(
+        self,
+        config: Config,
+        database: Database | None,
+        now: Stamp,
+        stop: threading.Event | None = None,
+    ) -> None:
+        self._config = config
+        self._database = database
+        self._now = now
+        self._stop = stop or threading.Event()
+        self._has_roofs = any(zone.roofs for zone in config.zones)
+        self.remarks: list[Note] = []
+
+    def ask(self, name: str, quantity: Quantity, start: Stamp, end: Stamp) -> Values:
+        """A forecast of temperature or PV, or prices."""
+        config = self._config
+        start, end = _whole_hours(start, end)
+        with self._client(name) as client:
+            if name == open_meteo.NAME:
+                sun = quantity == Quantity.PV_KW
+                found = self._from(open_meteo.weather(client, config, start, end, sun=sun), sun)
+            elif name == met_norway.NAME:
+                found = {Key(quantity, source=name): met_norway.temperature(client, config)}
+            elif name == forecast_solar.NAME:
+                zones = forecast_solar.zone_power(client, config, Grid.between(start, end, HOUR))
+                found = {Key(quantity, zone, source=name): kw for zone, kw in zones.items()}
+            else:
+                found = {Key(quantity, source=name): _MARKETS[name](client, config, start, end)}
+        return _cut({key: found[key] for key in found if key.quantity == quantity}, start, end)
+
+    def outcomes(self, start: Stamp, end: Stamp) -> Values:
+        """Open-Meteo's temperature and PV for hours that are over. They are not measurements."""
+        (start, end), sun = _whole_hours(start, end), self._has_roofs
+        end = min(end, self._now)
+        with self._client(open_meteo.NAME) as client:
+            weather = open_meteo.weather(client, self._config, start, end, sun=sun)
+        return _cut(self._from(weather, sun), start, end)
+
+    def earlier_runs(self, start: Stamp, end: Stamp) -> dict[int, Values]:
+        """Open-Meteo's forecasts for past hours, by how many seconds before each they were made."""
+        (start, end), sun = _whole_hours(start, end), self._has_roofs
+        end = min(end, self._now)
+        with self._client(open_meteo.NAME) as client:
+            runs = open_meteo.earlier_runs(client, self._config, start, end, sun=sun)
+        return {lead_s: _cut(self._from(run, sun), start, end) for lead_s, run in runs.items()}
+
+    def _from(self, weather: pv.Weather, sun: bool) -> Values:
+        config, name = self._config, open_meteo.NAME
+        zones = pv.zone_power(weather, Place.of(config), config.zones) if sun else {}
+        return {
+            Key(Quantity.OUTDOOR_TEMP_C, source=name): weather.temperature,
+            **{Key(Quantity.PV_KW, zone, source=name): kw for zone, kw in zones.items()},
+        }
+
+    @contextmanager
+    def _client(self, name: str) -> Iterator[Client]:
+        memo_name, stored = f"source {name}", {}
+        if self._database:
+            with self._database.read() as connection:
+                stored = read_memo(connection, memo_name) or {}
+        client = Client(name, self._config.sources, deepcopy(stored), self._now, self._stop)
+        try:
+            yield client
+        finally:
+            self.remarks += client.remarks
+            if self._database and client.memo != stored:
+                with self._database.write() as connection:
+                    write_memo(connection, memo_name, client.memo)
+
+
+def _whole_hours(start: Stamp, end: Stamp) -> tuple[Stamp, Stamp]:
+    return start - start % HOUR, end + -end % HOUR
+
+
+def _cut(found: Values, start: Stamp, end: Stamp) -> Values:
+    return {key: take(s, (s.start >= start) & (s.end <= end)) for key, s in found.items()}

@@ -1,0 +1,1 @@
+from tests.support.sourcing import providers, site  # noqa: F401
