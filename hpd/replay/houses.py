@@ -17,7 +17,7 @@ from hpd.quantities import Key, Quantity
 from hpd.replay.unmodelled import Walls, defrosted, without_walls
 from hpd.replay.world import WorldDay
 from hpd.series import Series
-from hpd.store.history import add_readings
+from hpd.store.history import append_readings
 from hpd.store.replays import Scenario
 from hpd.thermal.model import State
 from hpd.thermal.operation import Trace, operate, tank_hysteresis
@@ -116,16 +116,15 @@ class SimulatedZone:
         def samples(edges_c: Floats) -> Series:
             return Series.samples(seen.grid.edges[new], edges_c[new])
 
-        feeder = Series.means(seen.grid, seen.feeder_kw)
-        add_readings(connection, Key(Quantity.FEEDER_KW, self.zone.id), feeder)
+        fresh = {Key(Quantity.FEEDER_KW, self.zone.id): Series.means(seen.grid, seen.feeder_kw)}
         for row, house in enumerate(self.zone.houses):
-            series = {
+            own = {
                 Quantity.INDOOR_TEMP_C: samples(seen.indoor_c[row]),
                 Quantity.TANK_TEMP_C: samples(seen.tank_c[row]),
                 Quantity.HEAT_PUMP_KW: Series.means(seen.grid, seen.duty[row] * house.power_kw),
             }
-            for quantity, values in series.items():
-                add_readings(connection, Key(quantity, house=house.id), values)
+            fresh |= {Key(quantity, house=house.id): values for quantity, values in own.items()}
+        append_readings(connection, fresh)
         self._reported_until = seen.grid.end
 
     def _state_at(self, edge: int) -> State:

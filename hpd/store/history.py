@@ -2,14 +2,14 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from itertools import chain, repeat
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, Select, Table, delete, func, insert, select
+from sqlalchemy import Connection, Select, Table, bindparam, delete, func, insert, select
 
 from hpd.arrays import Floats, Ints, take
 from hpd.forecast import Issue
@@ -26,6 +26,34 @@ _INPUTS = Quantity.OUTDOOR_TEMP_C, Quantity.PV_KW, Quantity.LOAD_KW, Quantity.PR
 _LONGEST_READING_S = 2 * DAY
 _LONGEST_LEAD_S = 10 * DAY
 _KEYS_PER_QUERY = 2000
+
+# Built once: a replay runs these tens of thousands of times.
+_s, _r, _f = series.c, readings.c, forecasts.c
+_OF_ZONE = _s.quantity == bindparam("quantity"), _s.zone == bindparam("zone")
+_SOURCES = select(_s.id, _s.source).where(*_OF_ZONE, _s.house == "").order_by(_s.source)
+_IDS = select(_s.house, _s.id).where(
+    *_OF_ZONE, _s.source == bindparam("source"), _s.house.in_(bindparam("houses"))
+)
+_READINGS = (
+    select(_r.series_id, _r.start, _r.length_s, _r.value)
+    .where(
+        _r.series_id.in_(bindparam("ids")),
+        _r.start.between(bindparam("earliest"), bindparam("end")),
+        _r.start + _r.length_s >= bindparam("start"),
+        _r.start + _r.length_s + _r.delay_s <= bindparam("as_of"),
+    )
+    .order_by(_r.series_id, _r.start)
+)
+_FORECASTS = (
+    select(_f.issued_at, _f.start, _f.length_s, _f.value)
+    .where(
+        _f.series_id == bindparam("id"),
+        _f.issued_at.between(bindparam("earliest"), bindparam("as_of")),
+        _f.start <= bindparam("end"),
+        _f.start + _f.length_s >= bindparam("start"),
+    )
+    .order_by(_f.issued_at, _f.start)
+)
 
 
 @dataclass(frozen=True)
@@ -57,6 +85,17 @@ def add_readings(
     return _add(connection, readings, key, values, {}, {"delay_s": delay_s})
 
 
+def append_readings(connection: Connection, fresh: Mapping[Key, Series]) -> None:
+    """The quick `add_readings`, for a day that is not over: nothing is compared or scored again."""
+    ids = series_ids(connection, fresh)
+    rows = (
+        (ids[key], start, end - start, 0, value)
+        for key, own in fresh.items()
+        for start, end, value in zip(*(v.tolist() for v in vars(own).values()), strict=True)
+    )
+    insert_tuples(connection, readings, rows)
+
+
 def add_forecasts(connection: Connection, key: Key, issued_at: Stamp, values: Series) -> Added:
     return _add(connection, forecasts, key, values, {"issued_at": issued_at}, {})
 
@@ -67,40 +106,28 @@ def read_readings(
     """For each key, the readings that touch the period, both of its ends included."""
     ids = _existing_ids(connection, keys)
     found: dict[int, Series] = {}
-    r, wanted = readings.c, list(ids.values())
+    wanted = list(ids.values())
+    period = {"earliest": start - _LONGEST_READING_S, "start": start, "end": end, "as_of": as_of}
     for first in range(0, len(wanted), _KEYS_PER_QUERY):
-        query = select(r.series_id, r.start, r.length_s, r.value).where(
-            r.series_id.in_(wanted[first : first + _KEYS_PER_QUERY]),
-            r.start.between(start - _LONGEST_READING_S, end),
-            r.start + r.length_s >= start,
-            r.start + r.length_s + r.delay_s <= as_of,
-        )
-        found |= _grouped(_numbers(connection, query.order_by(r.series_id, r.start)))
+        some_ids = wanted[first : first + _KEYS_PER_QUERY]
+        found |= _grouped(_numbers(connection, _READINGS, ids=some_ids, **period))
     return [found.get(ids.get(key, -1), EMPTY) for key in keys]
 
 
 def sources_of(connection: Connection, quantity: Quantity, zone: str = "") -> list[str]:
     """Who has given this quantity for the site or a zone, the feeder's own sensors first."""
-    s = series.c
-    query = select(s.source).where(s.quantity == quantity, s.zone == zone, s.house == "")
-    return sorted(connection.scalars(query), key=lambda source: (source != MEASURED, source))
+    rows = connection.execute(_SOURCES, {"quantity": quantity, "zone": zone})
+    return sorted((row.source for row in rows), key=lambda source: (source != MEASURED, source))
 
 
 def read_forecasts(
     connection: Connection, quantity: Quantity, zone: str, start: Stamp, end: Stamp, *, as_of: Stamp
 ) -> list[Issue]:
     """The parts within the period of all forecasts issued by ``as_of``, the newest first."""
-    f, s = forecasts.c, series.c
-    known = select(s.id, s.source).where(s.quantity == quantity, s.zone == zone, s.house == "")
+    period = {"earliest": start - _LONGEST_LEAD_S, "start": start, "end": end, "as_of": as_of}
     issues = []
-    for series_id, source in connection.execute(known.order_by(s.source)).all():
-        query = select(f.issued_at, f.start, f.length_s, f.value).where(
-            f.series_id == series_id,
-            f.issued_at.between(start - _LONGEST_LEAD_S, as_of),
-            f.start <= end,
-            f.start + f.length_s >= start,
-        )
-        by_issue = _grouped(_numbers(connection, query.order_by(f.issued_at, f.start)))
+    for id_, source in connection.execute(_SOURCES, {"quantity": quantity, "zone": zone}).all():
+        by_issue = _grouped(_numbers(connection, _FORECASTS, id=id_, **period))
         issues += [Issue(issued_at, source, values) for issued_at, values in by_issue.items()]
     return sorted(issues, key=lambda issue: -issue.issued_at)
 
@@ -183,18 +210,16 @@ def _existing_ids(connection: Connection, keys: Collection[Key]) -> dict[Key, in
     houses = defaultdict(list)
     for key in keys:
         houses[key.quantity, key.zone, key.source].append(key.house)
-    s = series.c
     ids: dict[Key, int] = {}
     for (quantity, zone, source), names in houses.items():
-        query = select(s.house, s.id).where(
-            s.quantity == quantity, s.zone == zone, s.source == source, s.house.in_(names)
-        )
-        ids |= {Key(quantity, zone, house, source): id_ for house, id_ in connection.execute(query)}
+        asked = {"quantity": quantity, "zone": zone, "source": source, "houses": names}
+        rows = connection.execute(_IDS, asked)
+        ids |= {Key(quantity, zone, house, source): id_ for house, id_ in rows}
     return ids
 
 
-def _numbers(connection: Connection, query: Select[*tuple[Any, ...]]) -> Floats:
-    cells = chain.from_iterable(connection.execute(query).all())
+def _numbers(connection: Connection, query: Select[*tuple[Any, ...]], **values: object) -> Floats:
+    cells = chain.from_iterable(connection.execute(query, values).all())
     return np.fromiter(cells, np.float64).reshape(-1, len(query.selected_columns))
 
 

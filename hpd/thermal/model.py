@@ -3,7 +3,6 @@
 from dataclasses import dataclass, fields
 
 import numpy as np
-from scipy.linalg import expm
 
 from hpd.arrays import Bools, Floats
 
@@ -78,14 +77,15 @@ def exact_step(fleet: Fleet, hours: float) -> Step:
     loss, emission = 1 / fleet.r_k_per_kw, 1 / fleet.tank_r_k_per_kw
     received = fleet.tank_efficiency * emission
     zero, one = np.zeros(len(fleet)), np.ones(len(fleet))
-    # The columns are indoor, tank, heat, outdoor and gain.
-    rates = np.zeros((len(fleet), 5, 5))
-    rates[:, INDOOR] = (
-        np.array([-loss - received, received, zero, loss, one]) / fleet.c_kwh_per_k
-    ).T
-    rates[:, TANK] = (np.array([emission, -emission, one, zero, zero]) / fleet.tank_c_kwh_per_k).T
-    step = np.asarray(expm(rates * hours), dtype=np.float64)[:, :2]
-    return Step(step[:, :, :2], step[:, :, 2], step[:, :, 3], step[:, :, 4])
+    room = np.array([-loss - received, received, zero, loss, one]) / fleet.c_kwh_per_k
+    tank = np.array([emission, -emission, one, zero, zero]) / fleet.tank_c_kwh_per_k
+    rates = np.stack([room.T, tank.T], axis=1)  # by indoor, tank, heat, outdoor and gain
+    # The two modes are real, distinct and decaying, so the exponential is taken of each apart.
+    decay, shapes = (part.real for part in np.linalg.eig(rates[:, :, :2]))
+    to_modes = np.linalg.inv(shapes)
+    carry = shapes * np.exp(decay * hours)[:, None] @ to_modes
+    driven = shapes * (np.expm1(decay * hours) / decay)[:, None] @ to_modes @ rates[:, :, 2:]
+    return Step(carry, driven[:, :, 0], driven[:, :, 1], driven[:, :, 2])
 
 
 def single_step(parameters: Parameters, tank_efficiency: float, hours: float) -> Step:
