@@ -27,6 +27,7 @@ class Problem:
     cop: Floats  # (house, slot)
     min_run_slots: Ints  # (house,)
     min_rest_slots: Ints  # (house,)
+    cuts_out: bool = True  # the tank limit may end a run before its minimum
     comfort_min_c: Floats  # (house, slot)
     comfort_max_c: Floats  # (house, slot)
     tank_end_min_c: Floats | None = None  # (house,), at the end of the last slot: (13)
@@ -46,6 +47,16 @@ class Problem:
     warm_price_per_kh: float
     tank_end_price_per_k: float = 0.0
     start_cost: float = 0.0
+
+    @property
+    def overload_price_per_kwh(self) -> float:
+        """Where capacity gives way: more than a kWh can save, and less than the cold it prevents."""
+        savings = 4 * (float(abs(self.price_per_kwh).max()) + self.peak_price_per_kw / 24)
+        if self.tank_end_min_c is not None:
+            tank_k_per_kwh = float((self.cop.max(axis=1) / self.fleet.tank_c_kwh_per_k).max())
+            for_tanks = 1.25 * self.tank_end_price_per_k * tank_k_per_kwh
+            savings = max(savings, min(for_tanks, self.cold_price_per_kh / 2))
+        return max(savings, self.cold_price_per_kh / 20)
 
 
 @dataclass(frozen=True, kw_only=True)

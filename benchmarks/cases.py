@@ -1,0 +1,55 @@
+"""Solver cases: read one as the planner's problem."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+
+from hpd.arrays import Floats
+from hpd.planner.problem import Problem
+from hpd.thermal.model import Fleet, State
+
+
+def read_case(path: Path) -> Problem:
+    case = json.loads(path.read_text(encoding="utf-8"))
+    count, slots = len(case["houses"]), len(case["outdoor_c"])
+
+    def per_house(key: str) -> Floats:
+        return np.array([house[key] for house in case["houses"]], np.float64)
+
+    def per_slot(key: str) -> Floats:
+        return np.full(slots, case[key], np.float64)
+
+    return Problem(
+        slot_hours=case["slot_minutes"] / 60,
+        day_slots=slots,
+        fleet=Fleet(
+            r_k_per_kw=per_house("r"),
+            c_kwh_per_k=per_house("c"),
+            tank_r_k_per_kw=per_house("r_tank"),
+            tank_c_kwh_per_k=per_house("c_tank"),
+            tank_efficiency=np.ones(count),
+            gain_kw=np.zeros(count),
+            power_kw=per_house("power_kw"),
+            tank_max_c=np.full(count, case["tank_max_c"], np.float64),
+        ),
+        start=State.at_rest(per_house("indoor_start_c"), per_house("tank_start_c")),
+        cop=np.repeat(per_house("cop")[:, None], slots, axis=1),
+        min_run_slots=np.full(count, case["min_run_slots"]),
+        min_rest_slots=np.full(count, case["min_run_slots"]),
+        cuts_out=False,
+        comfort_min_c=np.full((count, slots), case["comfort_c"][0], np.float64),
+        comfort_max_c=np.full((count, slots), case["comfort_c"][1], np.float64),
+        tank_end_min_c=per_house("tank_end_min_c"),
+        outdoor_c=per_slot("outdoor_c"),
+        cold_margin_k=per_slot("cold_margin_c"),
+        warm_margin_k=per_slot("warm_margin_c"),
+        net_load_kw=per_slot("net_load_kw"),
+        price_per_kwh=per_slot("price"),
+        capacity_kw=case["capacity_kw"],
+        gives_way="comfort",
+        peak_price_per_kw=case["peak_price"],
+        cold_price_per_kh=case["penalty"]["cold_kh"],
+        warm_price_per_kh=case["penalty"]["warm_kh"],
+        tank_end_price_per_k=case["penalty"]["tank_end_k"],
+    )

@@ -1,0 +1,101 @@
+"""Verify: simulate a schedule afresh from the problem, check each hard rule, and price it.
+
+Nothing here is shared with the search, so a mistake there cannot hide itself.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpd.arrays import Bools, Floats, true_runs
+from hpd.errors import HpdError
+from hpd.planner.problem import Problem
+from hpd.thermal.model import exact_step, simulate
+
+_TOLERANCE = 1e-6  # in K and in kW
+
+
+class BrokenRuleError(HpdError):
+    """A schedule breaks a hard rule."""
+
+
+@dataclass(frozen=True)
+class Verified:
+    on: Bools
+    objective: float
+    overload_kw: Floats
+    cold_k: Floats
+    warm_k: Floats
+
+
+def verify(problem: Problem, on: Bools) -> Verified:
+    """Raise `BrokenRuleError` unless the schedule can be carried out."""
+    fleet, hours = problem.fleet, problem.slot_hours
+    _require(
+        on.dtype == np.bool_ and on.shape == problem.cop.shape, "is not ON or OFF in each slot"
+    )
+    full_kw = problem.cop * fleet.power_kw[:, None]
+
+    def temperatures_c(heat_kw: Floats, margin_k: Floats) -> tuple[Floats, Floats]:
+        indoor_c, tank_c = simulate(
+            fleet, problem.start, heat_kw, problem.outdoor_c + margin_k, hours
+        )
+        return indoor_c[:, 1:], tank_c[:, 1:]
+
+    cold_indoor_c, cold_tank_c = temperatures_c(full_kw * on, -problem.cold_margin_k)
+    warm_indoor_c, warm_tank_c = temperatures_c(full_kw * on, problem.warm_margin_k)
+    over_limit_k = warm_tank_c - fleet.tank_max_c[:, None]
+    _require(not (on & (over_limit_k > _TOLERANCE)).any(), "heats a tank past its limit")
+    slot_rise_k = full_kw * exact_step(fleet, hours).per_heat_kw[:, 1:]
+    finishing = _check_runs(problem, on, at_limit=over_limit_k + slot_rise_k > -_TOLERANCE)
+
+    pumps_kw = (fleet.power_kw[:, None] * on).sum(axis=0)
+    feeder_kw = problem.net_load_kw + pumps_kw
+    unavoidable_kw = problem.net_load_kw + (fleet.power_kw[:, None] * finishing).sum(axis=0)
+    added_kw = feeder_kw - np.maximum(problem.capacity_kw, unavoidable_kw)
+    added_kw = added_kw[added_kw > _TOLERANCE]
+    _require(problem.gives_way == "capacity" or not added_kw.size, "overloads the feeder")
+
+    cold_k = np.maximum(problem.comfort_min_c - cold_indoor_c, 0)
+    warm_k = np.maximum(warm_indoor_c - problem.comfort_max_c, 0)
+    end_min_c = -np.inf if problem.tank_end_min_c is None else problem.tank_end_min_c
+    starts = on & ~np.column_stack([problem.start.on, on[:, :-1]])
+    day = problem.day_slots
+    objective = (
+        problem.peak_price_per_kw * feeder_kw[:day].max(initial=problem.peak_so_far_kw)
+        + problem.lookahead_peak_price_per_kw * feeder_kw[day:].max(initial=0)
+        + (problem.price_per_kwh * pumps_kw).sum() * hours
+        + problem.cold_price_per_kh * cold_k.sum() * hours
+        + problem.warm_price_per_kh * warm_k.sum() * hours
+        + problem.tank_end_price_per_k * np.maximum(end_min_c - cold_tank_c[:, -1], 0).sum()
+        + problem.overload_price_per_kwh * (added_kw + fleet.power_kw.max()).sum() * hours
+        + problem.start_cost * starts.sum()
+    )
+    overload_kw = feeder_kw - problem.capacity_kw
+    overload_kw[overload_kw <= _TOLERANCE] = 0
+    return Verified(on, float(objective), overload_kw, cold_k, warm_k)
+
+
+def _check_runs(problem: Problem, on: Bools, at_limit: Bools) -> Bools:
+    """Check run and rest times. Return the slots that only finish a run carried in."""
+    finishing = np.zeros_like(on)
+    held_slots = problem.start.held_s / (3600 * problem.slot_hours) + 1e-9
+    for house, was_on in enumerate(problem.start.on):
+        # The slot before the first stands for all the time that the heat pump has held its state.
+        states = np.append(was_on, on[house])
+        for running, minimum in ((True, problem.min_run_slots), (False, problem.min_rest_slots)):
+            for first, after in true_runs(states == running):
+                carried_in, end = first == 0, after - 1
+                before = held_slots[house] if carried_in else 1 - first
+                if running and carried_in:
+                    finishing[house, :end] = before + np.arange(end) < minimum[house]
+                if before + end >= minimum[house] or end == on.shape[1]:
+                    continue
+                cut_out = running and at_limit[house, end] and (problem.cuts_out or carried_in)
+                _require(cut_out, f"ends a {'run' if running else 'rest'} too soon")
+    return finishing
+
+
+def _require(holds: bool | np.bool_, otherwise: str) -> None:
+    if not holds:
+        raise BrokenRuleError(f"The planner's schedule {otherwise}. This is a fault in hpd.")
