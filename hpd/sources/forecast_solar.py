@@ -29,9 +29,9 @@ class _Document(BaseModel):
 
 
 class _Error(BaseModel):
-    text: str = Field("", validation_alias=AliasPath("message", "text"))
+    text: str = Field(default="", validation_alias=AliasPath("message", "text"))
     retry_at: AwareDatetime | None = Field(
-        None, validation_alias=AliasPath("message", "ratelimit", "retry-at")
+        default=None, validation_alias=AliasPath("message", "ratelimit", "retry-at")
     )
 
 

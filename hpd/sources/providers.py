@@ -4,6 +4,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from copy import deepcopy
+from typing import Any
 
 from hpd.arrays import take
 from hpd.config import Config
@@ -82,7 +83,8 @@ class Providers:
 
     @contextmanager
     def _client(self, name: str) -> Iterator[Client]:
-        memo_name, stored = f"source {name}", {}
+        memo_name = f"source {name}"
+        stored: dict[str, Any] = {}
         if self._database:
             with self._database.read() as connection:
                 stored = read_memo(connection, memo_name) or {}

@@ -1,0 +1,107 @@
+"""Seed the error history from Open-Meteo's earlier runs, so that the first plan has margins."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+import numpy as np
+from sqlalchemy import Connection
+
+from hpd.config import Config
+from hpd.jobs.errors import catch_up_errors, score_day
+from hpd.risk.leads import Errors
+from hpd.sources.providers import Providers, Values
+from hpd.store.bulk import insert_tuples
+from hpd.store.database import Database
+from hpd.store.errors import SITE, read_forecast_errors
+from hpd.store.history import add_readings, series_ids
+from hpd.store.schema import forecasts
+from hpd.timegrid import DAY, ONE_DAY, Stamp, days, local_date, midnight
+
+_DAYS_PER_REQUEST = 30
+
+
+@dataclass(frozen=True)
+class History:
+    """The errors that a plan now draws on: of the temperature, or of one zone's net load."""
+
+    zone: str
+    days: int
+    errors: int
+    mean: float | None
+    rms: float | None
+    is_enough: bool  # for margins in place of the prior
+
+    @classmethod
+    def of(cls, zone: str, errors: Errors, min_days: int) -> "History":
+        count, value = len(np.unique(errors.day)), errors.value
+        mean, rms = (float(value.mean()), float(np.sqrt(np.mean(value**2)))) if count else (None,) * 2
+        return cls(zone, count, len(value), mean, rms, count >= min_days)
+
+
+def backfill(
+    config: Config,
+    database: Database,
+    day_count: int,
+    *,
+    now: Stamp,
+    advance: Callable[[], None] = lambda: None,
+) -> list[History]:
+    """Fetch and score the days before today, calling ``advance`` after each. It can be repeated."""
+    today = local_date(now, config.timezone)
+    wanted = list(days(today - timedelta(days=day_count), today - ONE_DAY))
+    providers = Providers(config, database, now)
+    # The newest first: they count most, should the provider stop answering.
+    for last in range(len(wanted), 0, -_DAYS_PER_REQUEST):
+        part = wanted[max(0, last - _DAYS_PER_REQUEST) : last]
+        _fetch(config, database, providers, part[0], part[-1])
+    for day in wanted:
+        for zone in (None, *config.zones):
+            score_day(config, database, zone, day, as_of=now)
+        advance()
+    catch_up_errors(config, database, as_of=now)
+    with database.read() as connection:
+        return error_history(connection, config, now)
+
+
+def error_history(connection: Connection, config: Config, now: Stamp) -> list[History]:
+    """That of the temperature first, then each zone's."""
+    since = now - (config.risk.window_days + 1) * DAY
+    return [
+        History.of(
+            zone,
+            read_forecast_errors(
+                connection,
+                "net_load_kw" if zone else "outdoor_temp_c",
+                zone,
+                since=since,
+                as_of=now,
+            ),
+            config.risk.min_days,
+        )
+        for zone in (SITE, *(zone.id for zone in config.zones))
+    ]
+
+
+def _fetch(
+    config: Config, database: Database, providers: Providers, first: date, last: date
+) -> None:
+    start, end = midnight(first, config.timezone), midnight(last + ONE_DAY, config.timezone)
+    runs, outcomes = providers.earlier_runs(start, end), providers.outcomes(start, end)
+    with database.write() as connection:
+        for lead_s, values in runs.items():
+            _add_run(connection, values, lead_s)
+        for key, series in outcomes.items():
+            add_readings(connection, key, series)
+
+
+def _add_run(connection: Connection, values: Values, lead_s: int) -> None:
+    """Each hour is a forecast of its own, issued ``lead_s`` before it. None stored is replaced."""
+    filled = {key: series for key, series in values.items() if series}
+    ids = series_ids(connection, filled)
+    rows = (
+        (ids[key], start - lead_s, start, end - start, value)
+        for key, s in filled.items()
+        for start, end, value in zip(s.start.tolist(), s.end.tolist(), s.value.tolist(), strict=True)
+    )
+    insert_tuples(connection, forecasts, rows)

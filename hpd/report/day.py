@@ -1,0 +1,90 @@
+"""One day's plans in figures, for the pages, the terminal and the API alike."""
+
+from datetime import date
+from typing import Any, NamedTuple
+
+import numpy as np
+from sqlalchemy import Connection
+
+from hpd.config import Config
+from hpd.outcomes import comfort_of
+from hpd.plans import HousePlan, Plan
+from hpd.publish.payload import payload
+from hpd.report.tables import plain
+from hpd.store.packing import finite
+from hpd.store.summaries import Period, planned_days
+from hpd.timegrid import ONE_DAY, Stamp, iso, local_date
+
+_ROUNDING_K = 0.01  # to which stored temperatures are kept
+
+
+class Outlook(NamedTuple):
+    """What a plan predicts for one house. For one on its thermostat, that includes its running."""
+
+    day: date
+    zone: str
+    house: str
+    mode: str
+    on_hours: float | None
+    starts: int | None
+    predicted_min_c: float | None
+    predicted_max_c: float | None
+    predicted_clearance_k: float | None  # the least distance above the band's lower end
+    predicted_comfort_rate: float | None
+
+    @property
+    def is_cold(self) -> bool:
+        return (self.predicted_clearance_k or 0) < -1.5 * _ROUNDING_K
+
+
+def outlook_of(plan: Plan, part: HousePlan) -> Outlook:
+    hours, indoor_c = plan.grid.slot_hours, part.indoor_c[1:]
+    comfort = comfort_of(indoor_c, part.comfort_min_c, part.comfort_max_c, hours)
+    known = comfort.comfort_rate is not None
+    return Outlook(
+        day=plan.day,
+        zone=plan.zone,
+        house=part.house,
+        mode="schedule" if part.controlled else "thermostat",
+        on_hours=float(part.on.sum() * hours) if known else None,
+        starts=len(part.on_intervals(plan.grid)) if known else None,
+        predicted_min_c=comfort.min_indoor_c,
+        predicted_max_c=comfort.max_indoor_c,
+        predicted_clearance_k=finite(np.fmin.reduce(indoor_c - part.comfort_min_c)),
+        predicted_comfort_rate=comfort.comfort_rate,
+    )
+
+
+def day_to_show(connection: Connection, config: Config, now: Stamp) -> date | None:
+    """Tomorrow once it has a plan, or else the last day that has one, however long ago."""
+    tomorrow = local_date(now, config.timezone) + ONE_DAY
+    found = planned_days(connection, Period(date.min, tomorrow)) or planned_days(connection)
+    return found.last if found else None
+
+
+def plan_document(plan: Plan, *, temperatures: bool = False) -> dict[str, Any]:
+    """A zone's plan as JSON."""
+    curves = "price_per_kwh", "outdoor_c", "net_load_kw", "heat_pumps_kw", "power_margin_kw"
+    published = ["on_intervals", "predicted"] if temperatures else ["on_intervals"]
+    houses = []
+    for part in plan.houses:
+        figures, sent = outlook_of(plan, part)._asdict(), payload(plan, part)
+        del figures["day"], figures["zone"]
+        houses.append(figures | {key: sent[key] for key in published})
+    document = {
+        "zone": plan.zone,
+        "day": plan.day,
+        "revision": plan.revision,
+        "reason": plan.reason,
+        "issued_at": iso(plan.known_at),
+        "valid_from": iso(plan.grid.start),
+        "valid_until": iso(plan.grid.end),
+        "capacity_kw": plan.capacity_kw,
+        "peak_kw": plan.peak_kw,
+        "heat_pump_cost": plan.heat_pump_cost,
+        "notes": plan.notes,
+        "step_seconds": plan.grid.step_s,
+        **{name: getattr(plan, name) for name in curves},
+        "houses": houses,
+    }
+    return dict(plain(document))

@@ -1,0 +1,193 @@
+"""The views of houses: all of them in a table, and one in full."""
+
+from collections.abc import Sequence
+from datetime import date
+from itertools import chain
+
+from sqlalchemy import Connection
+
+from hpd.config import Config
+from hpd.jobs.observed import TEMPERATURE_BRIDGE_S
+from hpd.plans import HousePlan, Plan
+from hpd.quantities import Key, Quantity
+from hpd.report.axes import clock_axis
+from hpd.report.charts import Chart, Layer
+from hpd.report.day import outlook_of
+from hpd.report.history import Calendar
+from hpd.report.plan import about, now_mark, strips
+from hpd.report.tables import Column, Row, Table
+from hpd.report.totals import BASIS, COMFORT, COVERAGE, house_totals
+from hpd.report.view import Block, Tile, View
+from hpd.report.words import BASES, clock, count, days_text, long_day, number
+from hpd.store.history import read_readings
+from hpd.store.outcomes import read_outcomes
+from hpd.store.parameters import read_versions
+from hpd.store.plans import read_plan
+from hpd.store.summaries import HouseDay, Period, read_house_days
+from hpd.timegrid import MINUTE, Stamp
+
+
+def houses_table(rows: Sequence[Row]) -> Table:
+    """The rows are those of `house_totals`."""
+    columns = [
+        Column("house", "House"),
+        Column("zone", "Zone"),
+        BASIS,
+        Column("days", "Days", ",d"),
+        COVERAGE,
+        *COMFORT,
+        Column("kwh_per_day", "kWh a day", ",.1f"),
+        Column("cost_per_day", "Cost a day", ",.2f"),
+        Column("starts_per_day", "Starts a day", ".1f"),
+    ]
+    caption = "Cold Kh is how far under its band a house was, in kelvin, times how long, in hours."
+    return Table("Coldest first", columns, rows, caption, export="house-days")
+
+
+def house_view(
+    connection: Connection,
+    config: Config,
+    *,
+    house: str,
+    zone: str,
+    day: date,
+    period: Period,
+    now: Stamp,
+) -> View:
+    """Its plan for the day, and its record over the period."""
+    plan = read_plan(connection, zone, day, houses=[house])
+    settled = read_house_days(connection, period, house=house)
+    lead, tiles = f"Zone {zone}. There is no plan for {long_day(day)}.", []
+    blocks: list[Block] = []
+    if plan and plan.houses:
+        [part] = plan.houses
+        lead, tiles = f"{long_day(day)}. {about(config, plan)}", _plan_tiles(plan, part)
+        x = clock_axis(config.grid(day), config.timezone)
+        blocks += [
+            *_temperatures(connection, config, plan, part, now),
+            strips(plan, [part], [outlook_of(plan, part)], x),
+            *([runs_table(config, plan, part)] if part.controlled else []),
+            _model(connection, part),
+        ]
+    if settled:
+        tiles += _record_tiles(settled, config.site.currency)
+        blocks += _record(period, settled)
+    empty = "" if blocks else "Nothing is stored about this house around this day."
+    return View(f"House {house}", lead, tiles=tiles, blocks=blocks, empty=empty)
+
+
+def runs_table(config: Config, plan: Plan, part: HousePlan) -> Table:
+    rows = [
+        {
+            "start": clock(start, config.timezone),
+            "end": "24:00" if end == plan.grid.end else clock(end, config.timezone),
+            "minutes": (end - start) // MINUTE,
+        }
+        for start, end in part.on_intervals(plan.grid)
+    ]
+    columns = [Column("start", "On"), Column("end", "Off"), Column("minutes", "Minutes", "d")]
+    return Table("Planned runs", columns, rows, half=True)
+
+
+def _plan_tiles(plan: Plan, part: HousePlan) -> list[Tile]:
+    outlook = outlook_of(plan, part)
+    starts = "" if outlook.starts is None else f"; {count(outlook.starts, 'start')}"
+    return [
+        Tile(
+            "Lowest, predicted",
+            number(outlook.predicted_min_c),
+            "°C",
+            f"Highest {number(outlook.predicted_max_c)} °C",
+            alarming=outlook.is_cold,
+        ),
+        Tile(
+            "Heat pump on",
+            number(outlook.on_hours),
+            "hours",
+            ("Scheduled" if part.controlled else "On its own thermostat") + starts,
+        ),
+    ]
+
+
+def _record_tiles(settled: Sequence[HouseDay], currency: str) -> list[Tile]:
+    [total] = house_totals(settled)
+    basis = BASES[total.basis]
+    in_band = number(total.comfort_rate, ".1%").removesuffix("%")
+    coldest = f"Over {count(total.days, 'day')}; coldest {number(total.min_indoor_c)} °C"
+    energy = f"{number(total.kwh_per_day)} kWh a day"
+    return [
+        Tile("Time in the comfort band", in_band, "%", coldest, basis),
+        Tile("Energy cost a day", number(total.cost_per_day, ",.2f"), currency, energy, basis),
+    ]
+
+
+def _temperatures(
+    connection: Connection, config: Config, plan: Plan, part: HousePlan, now: Stamp
+) -> list[Chart]:
+    whole, edges = config.grid(plan.day), plan.grid.edges
+    x = clock_axis(whole, config.timezone)
+    keys = [Key(q, house=part.house) for q in (Quantity.INDOOR_TEMP_C, Quantity.TANK_TEMP_C)]
+    room, tank = (
+        Layer("line", "outcome", "Measured", whole.edges, measured_c)
+        for series in read_readings(connection, keys, whole.start, whole.end, as_of=now)
+        for measured_c in [series.at(whole.edges, bridge_s=TEMPERATURE_BRIDGE_S)]
+    )
+    for outcome in read_outcomes(connection, plan.day, plan.day, houses=[part.house]):
+        for own in outcome.houses:
+            label = f"Outcome, {BASES[own.basis]}"
+            room = Layer("line", "outcome", label, outcome.grid.edges[1:], own.indoor_c)
+    indoor = [
+        Layer("band", "comfort", "Comfort band", edges, part.comfort_max_c, part.comfort_min_c),
+        Layer("line", "indoor", "Predicted", edges, part.indoor_c),
+        room,
+    ]
+    stored = [Layer("line", "tank", "Predicted", edges, part.tank_c), tank]
+    return [
+        Chart("Indoor temperature", "°C", x, indoor + now_mark(x, now), half=True),
+        Chart("Tank temperature", "°C", x, stored + now_mark(x, now), half=True, least_span=4),
+    ]
+
+
+def _model(connection: Connection, part: HousePlan) -> Table:
+    versions = chain(*read_versions(connection, [part.house]).values())
+    used = next((v for v in versions if v.version == part.parameters_version), None)
+    facts = [("Margin for the model's own error", part.model_margin_k, "K")]
+    origin = ""
+    if used:
+        model = used.parameters
+        learnt = f"learnt from {count(used.days or 0, 'day')} of readings"
+        origin = f"Version {used.version}, {learnt if used.origin == 'fit' else 'as configured'}."
+        facts[:0] = [
+            ("Resistance of the fabric", model.r_k_per_kw, "K/kW"),
+            ("Heat capacity of the house", model.c_kwh_per_k, "kWh/K"),
+            ("Resistance from tank to room", model.tank_r_k_per_kw, "K/kW"),
+            ("Heat capacity of the tank", model.tank_c_kwh_per_k, "kWh/K"),
+            ("Household heat gain", model.gain_kw, "kW"),
+        ]
+    columns = [Column("name", "Parameter"), Column("value", "Value", ".2f"), Column("unit", "Unit")]
+    rows = [{"name": name, "value": value, "unit": unit} for name, value, unit in facts]
+    return Table("Model behind this plan", columns, rows, origin, half=part.controlled)
+
+
+def _record(period: Period, settled: Sequence[HouseDay]) -> list[Block]:
+    calendar = Calendar(period, settled)
+    lowest_c = [day.min_indoor_c for day in settled]
+    highest_c = calendar.spread([day.max_indoor_c for day in settled])
+    layers = [
+        Layer("band", "spread", "Range", calendar.edges, highest_c, calendar.spread(lowest_c)),
+        *calendar.outcome(lowest_c),
+    ]
+    columns = [
+        Column("day", "Day"),
+        BASIS,
+        COVERAGE,
+        *COMFORT,
+        Column("heat_pump_kwh", "kWh", ",.1f"),
+        Column("heat_pump_cost", "Cost", ",.2f"),
+        Column("starts", "Starts", "d"),
+    ]
+    rows = [day._asdict() for day in reversed(settled)]
+    return [
+        Chart("Lowest indoor temperature each day", "°C", calendar.axis, layers, least_span=2),
+        Table("Day by day", columns, rows, f"{days_text(period)}.", export="house-days"),
+    ]

@@ -1,0 +1,205 @@
+"""The view of a day's plan: load against capacity, price, and every house."""
+
+from collections.abc import Sequence
+from datetime import date
+
+import numpy as np
+from sqlalchemy import Connection
+
+from hpd.config import Config
+from hpd.outcomes import ZoneOutcome
+from hpd.plans import HousePlan, Plan
+from hpd.report.axes import Axis, clock_axis
+from hpd.report.charts import Chart, Layer, level
+from hpd.report.day import Outlook, outlook_of
+from hpd.report.tables import Column, Table
+from hpd.report.view import Block, Strip, Strips, Tile, View
+from hpd.report.words import BASES, clock, count, long_day, number
+from hpd.store.outcomes import read_outcomes
+from hpd.store.plans import read_plan
+from hpd.store.summaries import PlanDay
+from hpd.timegrid import DAY, HOUR, MINUTE, Stamp, local_text
+
+_REASONS = {"scheduled": "on schedule", "manual": "by hand", "guard": "by the guard"}
+_STRIP_STEP_S = 15 * MINUTE
+
+
+def plans_table(plans: Sequence[PlanDay], title: str = "Zones") -> Table:
+    columns = [
+        Column("day", "Day"),
+        Column("zone", "Zone"),
+        Column("status", "Status", alarming=lambda status: status != "ok"),
+        Column("controlled_houses", "Houses scheduled", ",d"),
+        Column("peak_kw", "Planned peak kW", ",.1f"),
+        Column("capacity_kw", "Capacity kW", ",.0f"),
+        Column("loading", "Of capacity", ".0%", lambda share: share > 1),
+        Column("heat_pump_cost", "Energy cost", ",.2f"),
+        Column("revision", "Revision", "d"),
+    ]
+    rows = [p._asdict() | {"loading": p.peak_kw and p.peak_kw / p.capacity_kw} for p in plans]
+    return Table(title, columns, rows)
+
+
+def plan_view(
+    connection: Connection,
+    config: Config,
+    zone: str,
+    day: date,
+    *,
+    now: Stamp | None = None,
+    shown: slice = slice(None),
+) -> View:
+    """Only the houses ``shown`` get a strip. All of them count in the figures."""
+    title = f"Plan for {long_day(day)}"
+    plan = read_plan(connection, zone, day)
+    if plan is None:
+        due = local_text(config.planning_time(day), config.timezone)
+        advice = f"Its time is {due}; `hpd plan --date {day}` makes it by hand."
+        return View(title, empty=f"Zone {zone} has no plan for this day. {advice}")
+    x = clock_axis(config.grid(day), config.timezone)
+    outlooks = [outlook_of(plan, part) for part in plan.houses]
+    blocks: list[Block] = []
+    if np.isfinite(plan.feeder_kw).any():
+        outcomes = read_outcomes(connection, day, day, zone=zone, houses=())
+        blocks += [_load(plan, outcomes, x, now), *_drivers(config, plan, x), _rooms(plan, x)]
+    blocks.append(strips(plan, plan.houses[shown], outlooks[shown], x))
+    return View(title, about(config, plan), plan.notes, _tiles(config, plan, outlooks), blocks)
+
+
+def about(config: Config, plan: Plan) -> str:
+    made = local_text(plan.known_at, config.timezone)
+    text = f"Zone {plan.zone}. Revision {plan.revision}, made {_REASONS[plan.reason]} as of {made}."
+    whole = config.grid(plan.day)
+    if plan.revised_from > whole.start:
+        text += f" It decides from {clock(plan.revised_from, config.timezone)} on."
+    if (length_s := whole.end - whole.start) != DAY:
+        text += f" The clocks change: this day has {length_s / HOUR:g} hours."
+    return text
+
+
+def now_mark(x: Axis, now: Stamp | None) -> list[Layer]:
+    return [Layer("span", "now", "Now", [now, now])] if now and x.low < now < x.high else []
+
+
+def strips(plan: Plan, parts: Sequence[HousePlan], outlooks: Sequence[Outlook], x: Axis) -> Strips:
+    return Strips(
+        "House by house" if len(parts) > 1 else "Heat pump",
+        "Predicted indoor temperature inside the comfort band, over the times when it runs.",
+        x,
+        ["Hours on", "Starts", "Lowest °C"],
+        [_strip(plan, part, outlook) for part, outlook in zip(parts, outlooks, strict=True)],
+    )
+
+
+def _strip(plan: Plan, part: HousePlan, outlook: Outlook) -> Strip:
+    edges = plan.grid.edges
+    every = max(1, _STRIP_STEP_S // plan.grid.step_s)
+    points = np.append(np.arange(0, plan.grid.slots, every), plan.grid.slots)
+    curves = [
+        Layer("band", "comfort", "", edges, part.comfort_max_c, part.comfort_min_c),
+        Layer("line", "indoor", "", edges[points], part.indoor_c[points]),
+    ]
+    all_c = np.concatenate([part.indoor_c, part.comfort_min_c, part.comfort_max_c])
+    remark = "Own thermostat" + ("; nothing predicted" if outlook.starts is None else ", predicted")
+    return Strip(
+        house=part.house,
+        running=Layer("area", "running" if part.controlled else "alone", "", edges, part.on),
+        curves=curves,
+        temperatures=Axis(np.nanmin(all_c), np.nanmax(all_c)),
+        remark="" if part.controlled else remark,
+        figures=[
+            number(outlook.on_hours),
+            number(outlook.starts, ".0f"),
+            number(outlook.predicted_min_c),
+        ],
+        alarming=outlook.is_cold,
+    )
+
+
+def _tiles(config: Config, plan: Plan, outlooks: Sequence[Outlook]) -> list[Tile]:
+    guarded_kw = float((plan.feeder_kw + plan.power_margin_kw).max())
+    energy_kwh = float(plan.heat_pumps_kw.sum() * plan.grid.slot_hours)
+    scheduled = sum(part.controlled for part in plan.houses)
+    known = [outlook for outlook in outlooks if outlook.predicted_min_c is not None]
+    coldest = min(known, key=lambda outlook: outlook.predicted_min_c or 0, default=None)
+    cold = sum(outlook.is_cold for outlook in outlooks)
+    verdict = f"{count(cold, 'house')} under the band" if cold else "none under its band"
+    alone = len(outlooks) - scheduled
+    return [
+        Tile(
+            "Planned peak",
+            number(plan.peak_kw),
+            "kW",
+            f"{number(guarded_kw)} kW with margin; capacity {plan.capacity_kw:,g} kW",
+            alarming=guarded_kw > plan.capacity_kw + 0.01,
+        ),
+        Tile(
+            "Coldest room, predicted",
+            number(coldest.predicted_min_c if coldest else None),
+            "°C",
+            f"{coldest.house}; {verdict}" if coldest else "Nothing could be predicted",
+            alarming=cold > 0,
+        ),
+        Tile(
+            "Planned energy cost",
+            number(plan.heat_pump_cost, ",.2f"),
+            config.site.currency,
+            f"{number(energy_kwh, ',.0f')} kWh for the heat pumps",
+        ),
+        Tile(
+            "Houses scheduled",
+            f"{scheduled:,}",
+            f"of {len(outlooks):,}",
+            f"{alone:,} on their own thermostats" if alone else "None left to its thermostat",
+            alarming=not scheduled,
+        ),
+    ]
+
+
+def _load(plan: Plan, outcomes: Sequence[ZoneOutcome], x: Axis, now: Stamp | None) -> Chart:
+    edges, total_kw = plan.grid.edges, plan.feeder_kw
+    layers = [
+        Layer("area", "households", "Households less PV", edges, plan.net_load_kw),
+        Layer("area", "pumps", "Heat pumps", edges, total_kw, plan.net_load_kw),
+        Layer("area", "margin", "Margin", edges, total_kw + plan.power_margin_kw, total_kw),
+        *(
+            Layer("steps", "outcome", f"Outcome, {BASES[o.basis]}", o.grid.edges, o.feeder_kw)
+            for o in outcomes
+        ),
+        level("limit", "Capacity", x, plan.capacity_kw),
+        *now_mark(x, now),
+    ]
+    return Chart("Load at the transformer", "kW", x, layers, height="tall")
+
+
+def _drivers(config: Config, plan: Plan, x: Axis) -> list[Chart]:
+    edges = plan.grid.edges
+    price = [
+        Layer("area", "price-fill", "", edges, plan.price_per_kwh),
+        Layer("steps", "price", "Price", edges, plan.price_per_kwh),
+    ]
+    outdoor = [Layer("line", "outdoor", "Forecast", plan.grid.starts, plan.outdoor_c)]
+    unit = f"{config.site.currency} per kWh"
+    return [
+        Chart("Price", unit, x, price, half=True, height="low", form=",.3f"),
+        Chart("Outdoor temperature", "°C", x, outdoor, half=True, height="low", least_span=4),
+    ]
+
+
+def _rooms(plan: Plan, x: Axis) -> Chart:
+    """If the houses' bands differ, each is measured from its own."""
+    edges = plan.grid.edges
+    indoor_c = np.array([part.indoor_c[1:] for part in plan.houses])
+    min_c = np.array([part.comfort_min_c for part in plan.houses])
+    max_c = np.array([part.comfort_max_c for part in plan.houses])
+    unit, band = "°C", Layer("band", "comfort", "Comfort band", edges, max_c[0], min_c[0])
+    if (min_c != min_c[0]).any() or (max_c != max_c[0]).any():
+        indoor_c, unit = indoor_c - min_c, "K above the lower end of each house's band"
+        band = level("limit", "Lower end of the band", x, 0)
+    coldest, warmest = np.fmin.reduce(indoor_c), np.fmax.reduce(indoor_c)
+    layers = [
+        band,
+        Layer("band", "spread", "All houses", edges, warmest, coldest),
+        Layer("line", "indoor", "Coldest house", edges[1:], coldest),
+    ]
+    return Chart("Predicted indoor temperature", unit, x, layers)

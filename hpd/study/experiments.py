@@ -1,0 +1,217 @@
+"""The paper's three experiments for one zone. Every figure is simulated."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import date
+from itertools import product
+
+import numpy as np
+
+from hpd.arrays import Floats
+from hpd.config import Config
+from hpd.executor import Executor, TaskFailed
+from hpd.feeder import Zone, cop_of
+from hpd.jobs.drafting import drafted
+from hpd.jobs.houses import room_thermostat
+from hpd.jobs.situation import Situation
+from hpd.jobs.solving import solve_task
+from hpd.planner.problem import Solution
+from hpd.plans import Note
+from hpd.replay.policies import TANK_HYSTERESIS, THERMOSTAT
+from hpd.risk.methods import Method
+from hpd.store.database import Database
+from hpd.study.draws import Draws, ErrorDays, draw
+from hpd.study.monte_carlo import Days, live_through
+from hpd.study.setting import Policy, read_setting
+from hpd.thermal.operation import Hysteresis, Trace, operate, tank_hysteresis
+
+METHODS: tuple[Method, ...] = "deterministic", "kde", "gaussian", "robust"
+RISK_LEVELS = 0.1, 0.05, 0.01, 0.001
+
+
+@dataclass(frozen=True, kw_only=True)
+class Operation:
+    """A row of Table 2: the day just as it was forecast."""
+
+    method: str
+    peak_kw: float
+    peak_cost: float
+    heat_pump_cost: float
+    feeder_energy_cost: float
+    feeder_total_cost: float
+    stored_heat_kwh: float  # in tanks and rooms at the day's end, beyond that at its start
+    equal_heat_total_cost: float  # had that heat been sold or bought back at the mean price
+    comfort_rate: float
+    min_indoor_c: float
+
+
+@dataclass(frozen=True)
+class Spread:
+    best: float
+    worst: float
+    mean: float
+
+    @classmethod
+    def of(cls, days: Floats, *, higher_is_better: bool = False) -> "Spread":
+        ends = float(days.min()), float(days.max())
+        best, worst = reversed(ends) if higher_is_better else ends
+        return cls(best, worst, float(days.mean()))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Trial:
+    """A column of Table 3 or a cell of Table 4: one schedule under the Monte Carlo days."""
+
+    draws: Draws
+    method: Method
+    temperature_risk: float | None  # None for a method that has no risk level
+    power_risk: float | None
+    peak_kw: Spread
+    feeder_energy_cost: Spread
+    comfort_rate: Spread
+    min_indoor_c: Spread
+    heat_pump_cost: float
+    gap: float
+    notes: tuple[Note, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Study:
+    zone: str
+    houses: int
+    mean_outdoor_c: float  # as forecast
+    history_days: int
+    scheduling: list[Operation]
+    methods: list[Trial]
+    risk_levels: list[Trial]
+
+
+def policies_of(config: Config) -> list[Policy]:
+    """All that a study solves for, each once."""
+    return list(dict.fromkeys([*_methods(config), *_risk_levels()]))
+
+
+def study_zone(
+    config: Config,
+    database: Database,
+    executor: Executor,
+    zone: Zone,
+    day: date,
+    *,
+    draws: Sequence[Draws],
+    samples: int,
+    seed: int,
+    on_solved: Callable[[], None] = lambda: None,
+) -> Study:
+    """All schedules meet the same Monte Carlo days. Nothing is stored or published."""
+    policies = policies_of(config)
+    setting = read_setting(config, database, zone, day, policies)
+
+    def solve(policy: Policy) -> _Schedule:
+        schedule = _Schedule.solved(executor, policy, setting.situations[policy])
+        on_solved()
+        return schedule
+
+    schedules = dict(zip(policies, executor.each(solve, policies), strict=True))
+    traces, trials = [schedule.trace for schedule in schedules.values()], {}
+    for how in draws:
+        lived = live_through(setting.day, traces, draw(setting.history, how, samples, seed))
+        for policy, days in zip(policies, lived, strict=True):
+            trials[how, policy] = schedules[policy].trial(how, days)
+
+    forecast, min_c = setting.day, setting.day.wishes.comfort_min_c
+    operated = {
+        TANK_HYSTERESIS: _unscheduled(forecast, tank_hysteresis(min_c.shape)),
+        THERMOSTAT: _unscheduled(forecast, room_thermostat(config, min_c)),
+        **{policy.method: schedules[policy].trace for policy in _methods(config)},
+    }
+    return Study(
+        zone=zone.id,
+        houses=len(zone.houses),
+        mean_outdoor_c=float(forecast.site.outdoor_c.mean()),
+        history_days=len(setting.history),
+        scheduling=[_operation(forecast, name, trace) for name, trace in operated.items()],
+        methods=[trials[key] for key in product(draws, _methods(config))],
+        risk_levels=[trials[key] for key in product(draws, _risk_levels())],
+    )
+
+
+def _methods(config: Config) -> list[Policy]:
+    risk = config.risk
+    return [Policy(method, risk.temperature.level, risk.power.level) for method in METHODS]
+
+
+def _risk_levels() -> list[Policy]:
+    return [Policy("kde", *levels) for levels in product(RISK_LEVELS, repeat=2)]
+
+
+@dataclass(frozen=True)
+class _Schedule:
+    policy: Policy
+    situation: Situation
+    solution: Solution
+    trace: Trace  # under the forecast
+
+    @classmethod
+    def solved(cls, executor: Executor, policy: Policy, situation: Situation) -> "_Schedule":
+        try:
+            solution = executor.run(solve_task(situation.problem(), situation.config.planning))
+        except TaskFailed as error:
+            raise TaskFailed(f"The solver failed for {policy.method}: {error}.") from None
+        return cls(policy, situation, solution, situation.predict(solution.on.astype(np.float64)))
+
+    def trial(self, draws: Draws, days: Days) -> Trial:
+        has_level = self.policy.method in ("kde", "gaussian")
+        notes = drafted(self.situation, self.solution).notes
+        if self.solution.hit_deadline:
+            notes += (Note("deadline", "The solver ran out of time, so a repeat may differ."),)
+        return Trial(
+            draws=draws,
+            method=self.policy.method,
+            temperature_risk=self.policy.temperature_risk if has_level else None,
+            power_risk=self.policy.power_risk if has_level else None,
+            peak_kw=Spread.of(days.peak_kw),
+            feeder_energy_cost=Spread.of(days.feeder_energy_cost),
+            comfort_rate=Spread.of(days.comfort_rate, higher_is_better=True),
+            min_indoor_c=Spread.of(days.min_indoor_c, higher_is_better=True),
+            heat_pump_cost=_heat_pump_cost(self.situation, self.trace),
+            gap=self.solution.gap,
+            notes=notes,
+        )
+
+
+def _unscheduled(day: Situation, thermostat: Hysteresis) -> Trace:
+    return operate(
+        day.fleet,
+        day.start,
+        np.full(thermostat.on_c.shape, np.nan),
+        thermostat=thermostat,
+        cop=cop_of(day.zone.houses, day.site.outdoor_c),
+        outdoor_c=day.site.outdoor_c,
+        slot_hours=day.horizon.grid.slot_hours,
+    )
+
+
+def _operation(day: Situation, method: str, trace: Trace) -> Operation:
+    no_error = np.zeros((1, day.horizon.grid.hourly.slots))
+    [lived] = live_through(day, [trace], ErrorDays(no_error, no_error))
+    peak_cost = lived.peak_kw.item() * day.zone.peak_price_per_kw
+    total_cost = peak_cost + lived.feeder_energy_cost.item()
+    stored_kwh = day.fleet.c_kwh_per_k * (trace.indoor_c[:, -1] - day.start.indoor_c)
+    stored_kwh += day.fleet.tank_c_kwh_per_k * (trace.tank_c[:, -1] - day.start.tank_c)
+    cop = cop_of(day.zone.houses, day.site.outdoor_c).mean(axis=1)
+    stored_worth = float((stored_kwh / cop).sum() * day.site.price_per_kwh.mean())
+    return Operation(
+        method=method,
+        **{name: value.item() for name, value in vars(lived).items()},
+        peak_cost=peak_cost,
+        heat_pump_cost=_heat_pump_cost(day, trace),
+        feeder_total_cost=total_cost,
+        stored_heat_kwh=float(stored_kwh.sum()),
+        equal_heat_total_cost=total_cost - stored_worth,
+    )
+
+
+def _heat_pump_cost(day: Situation, trace: Trace) -> float:
+    power_kw = day.fleet.power_kw @ trace.duty
+    return float(power_kw @ day.site.price_per_kwh * day.horizon.grid.slot_hours)
