@@ -35,7 +35,9 @@ class History:
     @classmethod
     def of(cls, zone: str, errors: Errors, min_days: int) -> "History":
         count, value = len(np.unique(errors.day)), errors.value
-        mean, rms = (float(value.mean()), float(np.sqrt(np.mean(value**2)))) if count else (None,) * 2
+        mean, rms = (
+            (float(value.mean()), float(np.sqrt(np.mean(value**2)))) if count else (None,) * 2
+        )
         return cls(zone, count, len(value), mean, rms, count >= min_days)
 
 
@@ -102,6 +104,8 @@ def _add_run(connection: Connection, values: Values, lead_s: int) -> None:
     rows = (
         (ids[key], start - lead_s, start, end - start, value)
         for key, s in filled.items()
-        for start, end, value in zip(s.start.tolist(), s.end.tolist(), s.value.tolist(), strict=True)
+        for start, end, value in zip(
+            s.start.tolist(), s.end.tolist(), s.value.tolist(), strict=True
+        )
     )
     insert_tuples(connection, forecasts, rows)

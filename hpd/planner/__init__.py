@@ -1,1 +1,1 @@
-"""The planner."""
+"""Plans one zone: `solve` takes a `Problem`, and gives a verified `Solution`."""

@@ -1,28 +1,109 @@
-"""Bound."""
+"""Bound: prove what any schedule must cost, for each peak that it could have.
+
+Put prices on the temperature bounds in place of enforcing them. Any such prices give a lower
+bound, and the relaxation's give a close one. Each ON slot then has a cost of its own, and under a
+given peak the best that a slot can do is to fill its room with the cheapest heat pumps.
+"""
 
 import numpy as np
 
+from hpd.arrays import Floats
 from hpd.planner.relax import Relaxed
-from hpd.planner.terms import Terms, committed, convolve
+from hpd.planner.terms import DAY, LOOKAHEAD, Terms, committed, convolve, peaks_kw, pumps_kw
+
+_MOST_SUMS = 20_000
+_TOLERANCE_KW = 2e-6  # no less than `verify` allows
+_GRID_POINTS = 4000
 
 
 def lower_bound(terms: Terms, relaxed: Relaxed) -> float:
-    houses, feeder, prices = terms.houses, terms.feeder, terms.prices
-    cold, warm = relaxed.cold_price.clip(0, prices.cold), relaxed.warm_price.clip(0, prices.warm)
-    limit, end = relaxed.limit_price.clip(0), relaxed.end_price.clip(0, prices.tank_end)
-    fixed = (cold * houses.need_k - warm * houses.spare_k - limit * houses.headroom_k).sum()
-    fixed += (end * houses.end_need_k).sum()
-    limit[:, -1] -= end
-    later = convolve((warm - cold)[:, ::-1], houses.indoor_pulse)
-    later += convolve(limit[:, ::-1], houses.tank_pulse)
-    load = relaxed.load_price.clip(0)
-    for period, price in enumerate(feeder.peak_price):
-        mine = feeder.period == period
-        load[mine] *= min(1, price / max(load[mine].sum(), 1e-12))
-        fixed += (price - load[mine].sum()) * feeder.least_peak_kw[period]
-    cost = later[:, ::-1] * houses.heat_kw + houses.power_kw[:, None] * (feeder.energy_price + load)
-    return float(
-        fixed
-        + (load * feeder.net_kw).sum()
-        + np.where(committed(houses), cost, cost.clip(max=0)).sum()
+    """From one set of prices, over all the peaks that a schedule could have."""
+    bound = Bound(terms, np.linspace(*peak_range_kw(terms), _GRID_POINTS, axis=1))
+    return float(bound.by_peak(relaxed).min(axis=1).sum())
+
+
+def peak_range_kw(terms: Terms) -> tuple[Floats, Floats]:
+    """The least and the greatest peak, by period."""
+    feeder, all_kw = terms.feeder, terms.houses.power_kw.sum()
+    most_kw = feeder.room_kw.clip(all_kw * feeder.may_overload, all_kw)
+    return feeder.least_peak_kw, peaks_kw(feeder, most_kw)
+
+
+class Bound:
+    def __init__(self, terms: Terms, grid_kw: Floats) -> None:
+        """``grid_kw`` is (period, point), and rises through the whole of `peak_range_kw`."""
+        self._terms, self._grid_kw = terms, grid_kw
+        self._sums_kw = _subset_sums(terms.houses.power_kw)
+        self._rooms_kw = self.usable_kw(grid_kw[terms.feeder.period] - terms.feeder.net_kw[:, None])
+
+    def by_peak(self, relaxed: Relaxed) -> Floats:
+        """As (period, point). A schedule costs at least the sum over the periods, each at the
+        first point that is not below its peak.
+        """
+        feeder = self._terms.feeder
+        fixed, cost = _priced(self._terms, relaxed)
+        by_slot = self._filled(cost)
+        filled = np.array([by_slot[feeder.period == p].sum(axis=0) for p in (DAY, LOOKAHEAD)])
+        # Each point gets its own room, for the price of the point before.
+        before_kw = np.column_stack([self._grid_kw[:, 0], self._grid_kw[:, :-1]])
+        return np.asarray(fixed / 2 + filled + feeder.peak_price[:, None] * before_kw)
+
+    def usable_kw(self, room_kw: Floats) -> Floats:
+        """The most that whole heat pumps can draw within this room."""
+        if self._sums_kw is None:
+            return room_kw + _TOLERANCE_KW
+        index = np.searchsorted(self._sums_kw, room_kw + _TOLERANCE_KW, side="right") - 1
+        return self._sums_kw[index.clip(min=0)]
+
+    def _filled(self, cost: Floats) -> Floats:
+        """The least that each slot can cost under each peak of its grid, as (slot, peak)."""
+        houses, feeder = self._terms.houses, self._terms.feeder
+        forced, free = committed(houses), np.arange(cost.shape[1]) >= houses.held[:, None]
+        per_kw = np.where(free, np.minimum(cost / houses.power_kw[:, None], 0), 0).T
+        order = np.argsort(per_kw, axis=1)
+        per_kw, steps_kw = np.take_along_axis(per_kw, order, axis=1), houses.power_kw[order]
+        loads_kw = np.column_stack([pumps_kw(houses, forced), steps_kw]).cumsum(axis=1)
+        paid = np.column_stack([(cost * forced).sum(axis=0), per_kw * steps_kw]).cumsum(axis=1)
+
+        def paid_for(drawn_kw: Floats) -> Floats:
+            return np.array(
+                [np.interp(*slot) for slot in zip(drawn_kw, loads_kw, paid, strict=True)]
+            )
+
+        room_kw = feeder.room_kw[:, None]
+        within = paid_for(np.minimum(self._rooms_kw, self.usable_kw(room_kw)))
+        if not feeder.may_overload:
+            return within
+        worth_it = (per_kw < -feeder.overload_price).sum(axis=1, keepdims=True)
+        drawn_kw = np.maximum(np.take_along_axis(loads_kw, worth_it, axis=1), room_kw)
+        drawn_kw = np.minimum(drawn_kw, self._rooms_kw)
+        fine = feeder.overload_toll + feeder.overload_price * np.maximum(drawn_kw - room_kw, 0)
+        return np.minimum(within, paid_for(drawn_kw) + fine)
+
+
+def _priced(terms: Terms, relaxed: Relaxed) -> tuple[float, Floats]:
+    """What the priced bounds cost with every heat pump off, and what each ON slot adds."""
+    houses = terms.houses
+    fixed = (
+        (relaxed.cold_price * houses.need_k).sum()
+        - (relaxed.warm_price * houses.spare_k).sum()
+        - (relaxed.limit_price * houses.headroom_k).sum()
+        + (relaxed.end_price * houses.end_need_k).sum()
     )
+    tank_price = relaxed.limit_price.copy()
+    tank_price[:, -1] -= relaxed.end_price
+    # Heat pays the prices of all later slots: a convolution, with time reversed.
+    per_kw = convolve((relaxed.warm_price - relaxed.cold_price)[:, ::-1], houses.indoor_pulse)
+    per_kw += convolve(tank_price[:, ::-1], houses.tank_pulse)
+    energy = houses.power_kw[:, None] * terms.feeder.energy_price
+    return float(fixed), per_kw[:, ::-1] * houses.heat_kw + energy
+
+
+def _subset_sums(power_kw: Floats) -> Floats | None:
+    """Every load that some of the heat pumps draw together. None if there are too many."""
+    sums_kw = np.zeros(1)
+    for rating_kw in power_kw:
+        sums_kw = np.union1d(sums_kw, (sums_kw + rating_kw).round(9))
+        if len(sums_kw) > _MOST_SUMS:
+            return None
+    return sums_kw

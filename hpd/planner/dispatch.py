@@ -36,7 +36,7 @@ def dispatch(terms: Terms, duty: Floats, peak_kw: Floats) -> Bools:
             if left_kw[slot] < power_kw or left_kw[slot:end].min() < power_kw:
                 continue
             fits = _fitting(houses, house, rise_k[house], slot, end)
-            if fits == end or (fits > slot and terms.cuts_out):
+            if fits == end or (fits > slot and houses.cuts_short[house]):
                 on[house, slot:fits] = True
                 left_kw[slot:fits] -= power_kw
                 free_from[house] = fits

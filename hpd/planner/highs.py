@@ -73,8 +73,17 @@ class Program:
         for row, value in zip(_find(constraint, self._rows).tolist(), upper.tolist(), strict=True):
             self._highs.changeRowBounds(row, -np.inf, value)
 
-    def fix(self, variable: pyo.Var, value: float) -> None:
-        self._highs.changeColBounds(self._columns[id(variable)], value, value)
+    def fix(self, variable: pyo.Var, values: Floats) -> None:
+        for column, value in self._paired(variable, values):
+            self._highs.changeColBounds(column, value, value)
+
+    def set_costs(self, variable: pyo.Var, costs: Floats) -> None:
+        for column, cost in self._paired(variable, costs):
+            self._highs.changeColCost(column, cost)
+
+    def _paired(self, variable: pyo.Var, values: Floats) -> list[tuple[int, float]]:
+        pairs = zip(_find(variable, self._columns).tolist(), values.tolist(), strict=True)
+        return [(column, value) for column, value in pairs if column >= 0]
 
 
 def _find(component: pyo.Var | pyo.Constraint, places: dict[int, int]) -> Ints:

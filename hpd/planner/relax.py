@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpd.arrays import Floats
+from hpd.planner.deadline import Deadline
 from hpd.planner.highs import Program
 from hpd.planner.model import Blocks, relaxed_model
-from hpd.planner.terms import DAY, Terms
+from hpd.planner.terms import DAY, Terms, convolve, peaks_kw, pumps_kw
 from hpd.thermal.model import TANK
 
 
@@ -15,43 +16,73 @@ from hpd.thermal.model import TANK
 class Relaxed:
     """A fractional schedule, and what a kelvin more or less would be worth to it."""
 
-    duty: Floats  # (house, slot)
     peak_kw: Floats  # (period,)
-    load_price: Floats  # (slot,): for 1 kW more under the peak and the capacity
+    duty: Floats  # (house, slot)
     cold_price: Floats  # (house, slot)
     warm_price: Floats  # (house, slot)
     limit_price: Floats  # (house, slot)
     end_price: Floats  # (house,)
 
 
-def blocks_of(terms: Terms, slots_each: int) -> Blocks:
-    """Counted from the end of the day, so that they keep to the clock whenever the plan starts."""
-    slots, day_slots = len(terms.feeder.period), int((terms.feeder.period == DAY).sum())
-    return Blocks(np.union1d([0, slots], np.arange(day_slots % slots_each, slots, slots_each)))
-
-
 class Relaxation:
-    def __init__(self, terms: Terms, blocks: Blocks) -> None:
-        self._terms, self._blocks = terms, blocks
-        self._program = Program(relaxed_model(terms, blocks))
+    """One LP, which can be solved again from where it stands."""
 
-    def solve(self, seconds: float) -> Relaxed | None:
+    def __init__(self, terms: Terms, block_slots: int) -> None:
+        slots, day_slots = len(terms.feeder.period), int((terms.feeder.period == DAY).sum())
+        # Counted from the end of the day, so that they keep to the clock whenever the plan starts.
+        edges = np.union1d([0, slots], np.arange(day_slots % block_slots, slots, block_slots))
+        self._terms, self._blocks = terms, Blocks(edges)
+        self._program = Program(relaxed_model(terms, self._blocks))
+
+    def hold_peaks(self, peak_kw: Floats, room_kw: Floats) -> None:
+        """Fix the peaks, and what the heat pumps may draw under them in each slot."""
+        model, upper_kw = self._program.model, room_kw - peak_kw[self._terms.feeder.period]
+        self._program.fix(model.peak_kw, peak_kw)
+        self._program.set_upper(model.under_peak, self._blocks.mean(upper_kw))
+
+    def load_prices(self) -> Floats:
+        """By block, what the last solution would pay for 1 kW more under peak and capacity."""
+        program, model = self._program, self._program.model
+        return -program.duals(model.under_peak) - program.duals(model.under_capacity)
+
+    def pay_for_load(self, load_prices: Floats) -> None:
+        """Pay these prices in place of keeping to the peaks and the capacity."""
+        program, model = self._program, self._program.model
+        energy_prices = self._blocks.total(self._terms.feeder.energy_price)
+        program.set_costs(model.pumps_kw, energy_prices + load_prices)
+        for limit in (model.under_peak, model.under_capacity):
+            program.set_upper(limit, np.full(len(load_prices), np.inf))
+
+    def solve(self, deadline: Deadline) -> Relaxed | None:
+        """None if the time runs out."""
         program, model, blocks = self._program, self._program.model, self._blocks
-        if not program.solve(seconds):
+        if not program.solve(deadline.left_s):
             return None
-        shape = len(model.houses), len(model.blocks)
+        shape, prices = (len(model.houses), len(model.blocks)), self._terms.prices
+        before_last = np.repeat(blocks.last, blocks.slots) - np.arange(blocks.edges[-1])
 
-        def spread(per_block: Floats) -> Floats:
-            return np.repeat(per_block / blocks.slots, blocks.slots, axis=-1)
+        def per_slot(per_block: Floats) -> Floats:
+            return np.repeat(per_block.reshape(shape), blocks.slots, axis=1)
 
+        def at_ends(duals: Floats, most: float) -> Floats:
+            """A block's bound applies in its last slot. More than one slot bears spills back."""
+            return np.clip(per_slot(duals) - most * before_last, 0, most)
+
+        limit_duals = -program.reduced_costs(model.rise_k)[TANK::2]
         return Relaxed(
-            duty=np.repeat(program.values(model.duty).reshape(shape), blocks.slots, axis=1),
             peak_kw=np.maximum(program.values(model.peak_kw), self._terms.feeder.least_peak_kw),
-            load_price=spread(
-                -program.duals(model.under_peak) - program.duals(model.under_capacity)
-            ),
-            cold_price=spread(program.duals(model.not_cold).reshape(shape)),
-            warm_price=spread(-program.duals(model.not_warm).reshape(shape)),
-            limit_price=spread(-program.reduced_costs(model.rise_k).reshape(*shape, 2)[:, :, TANK]),
-            end_price=program.duals(model.tank_end),
+            duty=per_slot(program.values(model.duty)),
+            cold_price=at_ends(program.duals(model.not_cold), prices.cold),
+            warm_price=at_ends(-program.duals(model.not_warm), prices.warm),
+            limit_price=per_slot(limit_duals).clip(min=0) * (before_last == 0),
+            end_price=program.duals(model.tank_end).clip(0, prices.tank_end),
         )
+
+
+def without_lp(terms: Terms) -> Relaxed:
+    """For when the time is up: each house at the least steady duty that keeps it warm."""
+    houses, zeros = terms.houses, np.zeros_like(terms.houses.need_k)
+    full_rise_k = convolve(houses.heat_kw, houses.indoor_pulse)
+    duty = zeros + (houses.need_k / full_rise_k).max(axis=1, keepdims=True).clip(0, 1)
+    peak_kw = peaks_kw(terms.feeder, pumps_kw(houses, duty))
+    return Relaxed(peak_kw, duty, zeros, zeros, zeros, zeros[:, 0])

@@ -1,34 +1,99 @@
-"""The planner's pipeline: relax, dispatch, improve, bound, verify."""
+"""The planner's pipeline: relax, bound, dispatch, improve, verify."""
 
 import math
-import time
+from dataclasses import dataclass, fields
 
-from hpd.planner.bound import lower_bound
+import numpy as np
+
+from hpd.planner.deadline import Deadline
 from hpd.planner.dispatch import dispatch
+from hpd.planner.groups import GROUP_HOUSES
+from hpd.planner.guide import guide_large, guide_small
+from hpd.planner.improve import improve
 from hpd.planner.problem import Effort, Problem, Solution
-from hpd.planner.relax import Relaxation, blocks_of
 from hpd.planner.terms import restate
 from hpd.planner.verify import verify
+from hpd.thermal.model import Fleet, State
+
+
+@dataclass(frozen=True)
+class _Budget:
+    fine_blocks: int  # for all houses together, where prices change within the hour
+    cuts: int  # LPs that tighten a small zone's bound
+    aims: int  # pairs of peaks that a small zone tries
+    moves: float  # for ten houses and a day of 5-minute slots
+
+
+_BUDGETS: dict[Effort, _Budget] = {
+    "quick": _Budget(fine_blocks=0, cuts=3, aims=3, moves=4e5),
+    "standard": _Budget(fine_blocks=1000, cuts=12, aims=7, moves=6e6),
+    "thorough": _Budget(fine_blocks=10_000, cuts=40, aims=12, moves=6e7),
+}
+_USUAL_SIZE = 10 * 288
+_RELAXING_SHARE = 0.7  # of the time, should that be short
 
 
 def solve(
     problem: Problem, *, effort: Effort = "standard", seed: int = 0, deadline_s: float = math.inf
 ) -> Solution:
-    began = time.monotonic()
-    terms = restate(problem)
-    blocks = blocks_of(terms, max(1, round(1 / problem.slot_hours)))
-    relaxed = Relaxation(terms, blocks).solve(math.inf)
-    assert relaxed
-    pump_kw = terms.houses.power_kw.max()
-    schedules = [dispatch(terms, relaxed.duty, relaxed.peak_kw + n * pump_kw) for n in (0.5, 1, 2)]
-    best = min((verify(problem, on) for on in schedules), key=lambda plan: plan.objective)
+    """Always gives a schedule: at the deadline, the best so far."""
+    deadline, budget, terms = Deadline(deadline_s), _BUDGETS[effort], restate(problem)
+    block_slots = _block_slots(problem, budget)
+    relaxing = deadline.share(_RELAXING_SHARE)
+    if len(problem.fleet) <= GROUP_HOUSES:
+        guide = guide_small(terms, block_slots, budget.cuts, budget.aims, relaxing)
+    else:
+        guide = guide_large(terms, block_slots, budget.aims, relaxing)
+    cut_short = not relaxing.left_s
+
+    on = dispatch(terms, guide.duty, guide.aims_kw[0])
+    on = improve(terms, on, guide.aims_kw, _moves(problem, budget), seed, deadline)
+    cut_short |= not deadline.left_s
+    verified = verify(problem, on)
     return Solution(
-        **vars(best),
-        bound=lower_bound(terms, relaxed),
-        seconds=time.monotonic() - began,
-        hit_deadline=False,
+        **vars(verified), bound=guide.bound, seconds=deadline.elapsed_s, hit_deadline=cut_short
     )
 
 
 def warm_up() -> None:
-    """Compile the kernels, or load them from disk."""
+    """Compile the search, or load it from disk, so that no deadline has to cover that."""
+    one, cell = np.ones(1), np.ones((1, 1))
+    problem = Problem(
+        slot_hours=1,
+        day_slots=1,
+        fleet=Fleet(*[one] * len(fields(Fleet))),
+        start=State.at_rest(one, one),
+        cop=cell,
+        min_run_slots=np.ones(1, np.int64),
+        min_rest_slots=np.ones(1, np.int64),
+        comfort_min_c=cell,
+        comfort_max_c=cell,
+        outdoor_c=one,
+        cold_margin_k=one,
+        warm_margin_k=one,
+        net_load_kw=one,
+        price_per_kwh=one,
+        capacity_kw=1,
+        gives_way="capacity",
+        peak_price_per_kw=1,
+        cold_price_per_kh=1,
+        warm_price_per_kh=1,
+    )
+    solve(problem, effort="quick")
+
+
+def _block_slots(problem: Problem, budget: _Budget) -> int:
+    """Hours; or halves or quarters, where the prices call for those and the LP stays small."""
+    per_hour = max(1, round(1 / problem.slot_hours))
+    changes = np.flatnonzero(np.diff(problem.price_per_kwh)) + 1 - problem.day_slots
+    slots = per_hour
+    for finer in (per_hour // 2, per_hour // 4):
+        if finer and (changes % slots).any() and problem.cop.size / finer <= budget.fine_blocks:
+            slots = finer
+    return slots
+
+
+def _moves(problem: Problem, budget: _Budget) -> int:
+    """Each house of a large zone needs fewer, since it has more neighbours to trade with."""
+    size = problem.cop.size / _USUAL_SIZE
+    return int(budget.moves * min(size, size**0.42))

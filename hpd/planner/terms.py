@@ -15,6 +15,8 @@ from hpd.thermal.model import INDOOR, TANK, exact_step, simulate
 
 DAY, LOOKAHEAD = 0, 1
 
+_SMALL_TANK_K = 4  # what one shortest run adds to it
+
 
 class Houses(NamedTuple):
     """Named tuples, since Numba takes no dataclass. The first axis is always the house."""
@@ -30,6 +32,7 @@ class Houses(NamedTuple):
     end_need_k: Floats  # the tank's rise at the last slot, by (13)
     min_run: Ints
     min_rest: Ints
+    cuts_short: Bools  # its tank is so small that runs are planned to end early, at the limit
     was_on: Bools
     held: Ints  # how many slots must stay as they were, to finish a run or rest
 
@@ -77,12 +80,6 @@ def committed(houses: Houses) -> Bools:
     return houses.was_on[:, None] & (slots < houses.held[:, None])
 
 
-def rises(houses: Houses, duty: Floats | Bools) -> tuple[Floats, Floats]:
-    """The indoor and the tank rise at the end of each slot."""
-    heat_kw = houses.heat_kw * duty
-    return convolve(heat_kw, houses.indoor_pulse), convolve(heat_kw, houses.tank_pulse)
-
-
 def convolve(series: Floats, pulse: Floats) -> Floats:
     """Row by row, over the length of the series."""
     slots = series.shape[1]
@@ -94,6 +91,13 @@ def pumps_kw(houses: Houses, duty: Floats | Bools) -> Floats:
     # Not a matrix product: the order in which BLAS adds depends on the number of cores.
     total_kw: Floats = (houses.power_kw[:, None] * duty).sum(axis=0)
     return total_kw
+
+
+def peaks_kw(feeder: Feeder, drawn_kw: Floats) -> Floats:
+    """The peak that each period pays for, if the heat pumps draw this."""
+    load_kw = feeder.net_kw + drawn_kw
+    least = enumerate(feeder.least_peak_kw)
+    return np.array([load_kw[feeder.period == period].max(initial=kw) for period, kw in least])
 
 
 def _houses(problem: Problem) -> Houses:
@@ -118,6 +122,7 @@ def _houses(problem: Problem) -> Houses:
     minimum = np.where(start.on, problem.min_run_slots, problem.min_rest_slots)
     held = np.ceil(minimum - start.held_s / (3600 * hours) - 1e-9).clip(0, len(pulse))
     fits = np.logical_and.accumulate(convolve(heat_kw, tank_pulse) <= headroom_k, axis=1).sum(1)
+    run_rise_k = heat_kw.max(axis=1) * tank_pulse[:, 0] * problem.min_run_slots
     return Houses(
         power_kw=_floats(fleet.power_kw),
         heat_kw=heat_kw,
@@ -130,6 +135,7 @@ def _houses(problem: Problem) -> Houses:
         end_need_k=_floats(end_min_c - cold_tank_c[:, -1]),
         min_run=np.array(problem.min_run_slots, np.int64),
         min_rest=np.array(problem.min_rest_slots, np.int64),
+        cuts_short=problem.cuts_out & (run_rise_k > _SMALL_TANK_K),
         was_on=np.array(start.on, np.bool_),
         held=np.where(start.on, np.minimum(held, fits), held).astype(np.int64),
     )

@@ -21,7 +21,11 @@ from hpd.store.plans import MarginKind
 from hpd.store.summaries import MarginDay, Period, read_errors, read_margins
 from hpd.timegrid import days, midnight
 
-KINDS: dict[MarginKind, str] = {"cold": "Cold margin", "warm": "Warm margin", "power": "Power margin"}
+KINDS: dict[MarginKind, str] = {
+    "cold": "Cold margin",
+    "warm": "Warm margin",
+    "power": "Power margin",
+}
 _HAVE_A_LEVEL = "kde", "gaussian"
 _USUAL_LEADS_H = range(0, 28)
 _BINS = 36

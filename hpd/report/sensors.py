@@ -25,7 +25,9 @@ class Sensors(NamedTuple):
 def read_sensors(connection: Connection, config: Config, now: Stamp) -> Sensors:
     """A sensor is known from its first reading on. Without telemetry, there are only imports."""
     web = config.web
-    if not (config.telemetry.topics or web.operator_token or web.house_tokens or web.house_token_list):
+    if not (
+        config.telemetry.topics or web.operator_token or web.house_tokens or web.house_token_list
+    ):
         return Sensors(0, [], [])
     mapped = {entry.quantity for entry in config.telemetry.topics}
     samples = [

@@ -83,7 +83,9 @@ class Status:
             sensors=read_sensors(connection, config, now),
             faults=read_fault_counts(connection, today),
             alerts=read_alerts(connection, since=now - DAY),
-            result=read_zone_days(connection, Period(settled.last, settled.last)) if settled else [],
+            result=read_zone_days(connection, Period(settled.last, settled.last))
+            if settled
+            else [],
         )
 
     @property
@@ -138,7 +140,10 @@ class Status:
             "ok": not self.attention,
             "time": iso(self.now),
             "attention": self.attention,
-            "daemon": {"state": self.daemon, "heartbeat_at": self.heartbeat and iso(self.heartbeat)},
+            "daemon": {
+                "state": self.daemon,
+                "heartbeat_at": self.heartbeat and iso(self.heartbeat),
+            },
             "last_run": last
             and {"day": last.day, "started_at": iso(last.started_at), "status": self.last_status},
             "next_run": {
@@ -152,7 +157,9 @@ class Status:
             "cold_houses": cold,
             "reading_faults": self.faults,
             "alerts": [a._asdict() | {"raised_at": iso(a.raised_at)} for a in self.alerts],
-            "result": [{k: row[k] for k in ZONE_DAY_KEYS} for row in map(zone_day_row, self.result)],
+            "result": [
+                {k: row[k] for k in ZONE_DAY_KEYS} for row in map(zone_day_row, self.result)
+            ],
         }
         return dict(plain(document))
 
@@ -196,7 +203,9 @@ class Status:
         planned = {run.zone for run in runs if run.job == "plan"}
         lacking = [z.id for z in self.config.zones if z.id in planned and z.id not in settled]
         if lacking and self.now > due_at + _SETTLE_GRACE_S:
-            yield Note("not_settled", f"{some(lacking, 3)}: {day} is not settled. Run `hpd settle`.")
+            yield Note(
+                "not_settled", f"{some(lacking, 3)}: {day} is not settled. Run `hpd settle`."
+            )
 
     def _stale_sensors(self) -> Iterator[Note]:
         if stale := self.sensors.stale:

@@ -1,0 +1,60 @@
+"""Relax a large zone in groups of houses, since an LP's time grows much faster than its size."""
+
+from dataclasses import fields
+
+import numpy as np
+
+from hpd.arrays import Ints
+from hpd.planner.deadline import Deadline
+from hpd.planner.relax import Relaxation, Relaxed
+from hpd.planner.terms import Terms, committed, pumps_kw
+
+GROUP_HOUSES = 25
+
+
+def relax_in_groups(terms: Terms, block_slots: int, deadline: Deadline) -> Relaxed | None:
+    """Each group plans under its share of the feeder. None if the time runs out.
+
+    The groups then value load a little differently, and prices that disagree give a poor bound.
+    So the prices of the temperatures come from a second solve, at the mean prices of load.
+    """
+    groups, relaxations, plans = _groups(terms), [], []
+    for group in groups:
+        relaxations.append(Relaxation(_share(terms, group), block_slots))
+        if (plan := relaxations[-1].solve(deadline)) is None:
+            return None
+        plans.append(plan)
+
+    load_prices = np.mean([relaxation.load_prices() for relaxation in relaxations], axis=0)
+    priced = []
+    for relaxation, plan in zip(relaxations, plans, strict=True):
+        relaxation.pay_for_load(load_prices)
+        priced.append(relaxation.solve(deadline) or plan)
+
+    order = np.argsort(np.concatenate(groups))
+    prices = [field.name for field in fields(Relaxed) if field.name.endswith("_price")]
+    return Relaxed(
+        peak_kw=np.sum([plan.peak_kw for plan in plans], axis=0),
+        duty=np.concatenate([plan.duty for plan in plans])[order],
+        **{name: np.concatenate([getattr(p, name) for p in priced])[order] for name in prices},
+    )
+
+
+def _groups(terms: Terms) -> list[Ints]:
+    """Dealt out in order of need, so that each group is like the whole."""
+    houses = terms.houses
+    strain = houses.need_k.max(axis=1) / (houses.heat_kw * houses.indoor_pulse).sum(axis=1)
+    order, count = np.argsort(strain, kind="stable"), -(-len(strain) // GROUP_HOUSES)
+    return [np.sort(order[first::count]) for first in range(count)]
+
+
+def _share(terms: Terms, group: Ints) -> Terms:
+    houses, feeder = terms.houses._make(field[group] for field in terms.houses), terms.feeder
+    share = houses.power_kw.sum() / terms.houses.power_kw.sum()
+    free_kw = feeder.room_kw - pumps_kw(terms.houses, committed(terms.houses))
+    own = feeder._replace(
+        net_kw=share * feeder.net_kw,
+        room_kw=share * free_kw + pumps_kw(houses, committed(houses)),
+        least_peak_kw=share * feeder.least_peak_kw,
+    )
+    return terms._replace(houses=houses, feeder=own)

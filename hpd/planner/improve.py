@@ -1,0 +1,65 @@
+"""Improve: anneal briefly under each of several pairs of peaks, then at length under the best."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpd.arrays import Bools, Floats
+from hpd.planner.anneal import anneal, books_for
+from hpd.planner.deadline import Deadline
+from hpd.planner.moves import sketch_of
+from hpd.planner.terms import DAY, Terms, peaks_kw
+
+# Temperatures, in the cost of one heat pump through one slot.
+_HOT, _WARM, _COLD = 0.2, 0.1, 0.004
+_STEPS = 24
+_MOST_MOVES_AT_ONCE = 300_000  # about a tenth of a second, between looks at the clock
+_KEPT_SHARE = 1 / 3
+_TOLERANCE_KW = 1e-7
+
+
+@dataclass(frozen=True)
+class _Entry:
+    cost: float
+    on: Bools
+    peak_kw: Floats  # aimed at
+
+
+def improve(
+    terms: Terms, on: Bools, aims_kw: Sequence[Floats], moves: int, seed: int, deadline: Deadline
+) -> Bools:
+    """The best schedule that is met, ``on`` included. Each heat of the race gets equal moves."""
+    sizes = [len(aims_kw)]
+    while sizes[-1] > 1:
+        sizes.append(max(1, round(sizes[-1] * _KEPT_SHARE)))
+    search = _Search(terms, seed, deadline)
+    entries = [_Entry(np.inf, on, peak_kw) for peak_kw in aims_kw]
+    for heat, size in enumerate(sizes):
+        each, start = moves // len(sizes) // size, _WARM if heat else _HOT
+        entries = [search.cooled(entry, each, start) for entry in entries[:size]]
+        entries.sort(key=lambda entry: entry.cost)
+    return entries[0].on
+
+
+class _Search:
+    def __init__(self, terms: Terms, seed: int, deadline: Deadline) -> None:
+        self._terms, self._books, self._deadline = terms, books_for(terms.houses), deadline
+        self._seeds = np.random.SeedSequence(seed)
+        feeder = terms.feeder
+        peak_share = feeder.peak_price[DAY] / (feeder.period == DAY).sum()
+        self._unit = terms.houses.power_kw.mean() * (abs(feeder.energy_price).mean() + peak_share)
+
+    def cooled(self, best: _Entry, moves: int, start: float) -> _Entry:
+        feeder, sketch = self._terms.feeder, sketch_of(best.on, self._seeds.spawn(1)[0])
+        ceiling_kw = best.peak_kw[feeder.period] - feeder.net_kw + _TOLERANCE_KW
+        steps = max(_STEPS, moves // _MOST_MOVES_AT_ONCE)
+        for step, temperature in enumerate(self._unit * np.geomspace(start, _COLD, steps + 1)):
+            if not self._deadline.left_s:
+                break
+            tries = moves // steps if step else 0  # first, price the schedule as it stands
+            cost = anneal(self._terms, sketch, self._books, ceiling_kw, temperature, tries)
+            cost += feeder.peak_price @ peaks_kw(feeder, sketch.pumps_kw)
+            if cost < best.cost:
+                best = _Entry(cost, sketch.on.copy(), best.peak_kw)
+        return best

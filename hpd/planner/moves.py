@@ -1,0 +1,191 @@
+"""The moves of the local search. Each paints a few stretches ON or OFF, in one house or two.
+
+Painting keeps the run and rest times by itself, so a move needs no check of those.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hpd.arrays import Bools, Floats, Ints
+from hpd.planner.compiled import inlined
+from hpd.planner.terms import Houses
+
+# Chances, in per cent. The result hardly depends on them.
+_LESS_HEAT, _NEW_RUN, _LONGER, _MADE_UP, _MADE_UP_FAR = 5, 30, 15, 80, 40
+_NEW_RUN_NEAR, _PARTNER, _PARTNER_ELSEWHERE = 70, 90, 15
+_NEAR_SLOTS = 18
+_PARTNERS_TRIED = 16
+_GOLDEN, _MIXER = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xD6E8FEB86659FD93)
+
+
+class Sketch(NamedTuple):
+    """A schedule, and the flips of the move that is being tried on it."""
+
+    on: Bools  # (house, slot)
+    pumps_kw: Floats  # (slot,)
+    switches: Ints  # (house, switch): the edges at which it switches, both ends of the row too
+    switch_count: Ints  # (house,)
+    house: Ints  # (2,): the mover and its partner
+    flips: Ints  # (2,): how many each has
+    slot: Ints  # (2, flip)
+    sign: Ints  # (2, flip): 1 for ON, -1 for OFF
+    starts: Ints  # (1,): how many the move adds
+    dice: NDArray[np.uint64]  # (1,)
+
+
+def sketch_of(on: Bools, seed: np.random.SeedSequence) -> Sketch:
+    count, slots = on.shape
+    return Sketch(
+        on=on.copy(),
+        pumps_kw=np.zeros(slots),
+        switches=np.zeros((count, slots + 1), np.int64),
+        switch_count=np.zeros(count, np.int64),
+        house=np.zeros(2, np.int64),
+        flips=np.zeros(2, np.int64),
+        slot=np.zeros((2, 2 * slots), np.int64),
+        sign=np.zeros((2, 2 * slots), np.int64),
+        starts=np.zeros(1, np.int64),
+        dice=seed.generate_state(1, np.uint64),
+    )
+
+
+@inlined
+def draw(sketch: Sketch, below: int) -> int:
+    """A random whole number. NumPy's generators would take longer than the rest of a move."""
+    sketch.dice[0] += _GOLDEN
+    bits = (sketch.dice[0] ^ (sketch.dice[0] >> np.uint64(32))) * _MIXER
+    return int(np.int64((bits >> np.uint64(32)) * np.uint64(below) >> np.uint64(32)))
+
+
+@inlined
+def propose(houses: Houses, sketch: Sketch, house: int, ceiling_kw: Floats) -> None:
+    """Take heat away, add some, or move it in time. Where there is no room, a partner makes it."""
+    sketch.house[0], sketch.flips[0], sketch.flips[1], sketch.starts[0] = house, 0, 0, 0
+    switch = draw(sketch, sketch.switch_count[house])
+    length = 2 + draw(sketch, 3) if _chance(sketch, _LONGER) else 1
+    if _chance(sketch, _LESS_HEAT):
+        _paint(houses, sketch, 0, *_beside(sketch, house, switch, False, length), False)
+        return
+
+    begin, end = _beside(sketch, house, switch, True, length)
+    is_new_run = _chance(sketch, _NEW_RUN)
+    if is_new_run:
+        reach = _NEAR_SLOTS if _chance(sketch, _NEW_RUN_NEAR) else len(ceiling_kw)
+        begin = (begin + draw(sketch, 2 * reach) - reach) % len(ceiling_kw)
+        end = begin + 1
+    if begin == end or sketch.on[house, begin]:
+        return
+    is_full = sketch.pumps_kw[begin] + houses.power_kw[house] > ceiling_kw[begin]
+    has_partner = is_full and _chance(sketch, _PARTNER)
+    if has_partner and not _find_partner(sketch, begin):
+        return
+    begin, end = _paint(houses, sketch, 0, begin, end, True)
+    if sketch.flips[0] == 0:
+        return
+    if has_partner:
+        _paint(houses, sketch, 1, begin, end, False)
+
+    if _chance(sketch, _MADE_UP):
+        if _chance(sketch, _MADE_UP_FAR):
+            switch = draw(sketch, sketch.switch_count[house])
+        elif not is_new_run:
+            switch = min(max(switch + 2 * draw(sketch, 2) - 1, 0), sketch.switch_count[house] - 1)
+        begin, end = _beside(sketch, house, switch, False, sketch.flips[0])
+        begin, end = _paint(houses, sketch, 0, begin, end, False)
+        if has_partner:
+            if _chance(sketch, _PARTNER_ELSEWHERE):
+                partner = sketch.house[1]
+                switch = draw(sketch, sketch.switch_count[partner])
+                begin, end = _beside(sketch, partner, switch, True, sketch.flips[1])
+            _paint(houses, sketch, 1, begin, end, True)
+
+
+@inlined
+def undo(sketch: Sketch) -> None:
+    for who in range(2):
+        for flip in range(sketch.flips[who]):
+            sketch.on[sketch.house[who], sketch.slot[who, flip]] ^= True
+
+
+@inlined
+def list_switches(sketch: Sketch, house: int) -> None:
+    row, switches, count = sketch.on[house], sketch.switches[house], 1
+    for edge in range(1, len(row)):
+        switches[count] = edge
+        count += row[edge] != row[edge - 1]
+    switches[count] = len(row)
+    sketch.switch_count[house] = count + 1
+
+
+@inlined
+def _chance(sketch: Sketch, per_cent: int) -> bool:
+    return draw(sketch, 100) < per_cent
+
+
+@inlined
+def _beside(sketch: Sketch, house: int, switch: int, on: bool, length: int) -> tuple[int, int]:
+    """The stretch to paint in order to move this switch."""
+    edge, slots = sketch.switches[house, switch], sketch.on.shape[1]
+    if edge == slots or (edge > 0 and sketch.on[house, edge] == on):
+        return max(edge - length, 0), edge
+    return edge, min(edge + length, slots)
+
+
+@inlined
+def _find_partner(sketch: Sketch, slot: int) -> bool:
+    """Look for a house whose run begins or ends in this slot."""
+    count, slots = sketch.on.shape
+    other, before, after = draw(sketch, count), max(slot - 1, 0), min(slot + 1, slots - 1)
+    for _ in range(min(count, _PARTNERS_TRIED)):
+        other = other + 1 if other + 1 < count else 0
+        row = sketch.on[other]
+        if row[slot] & ((before == slot) | (after == slot) | (not (row[before] & row[after]))):
+            sketch.house[1] = other
+            return True
+    return False
+
+
+@inlined
+def _paint(
+    houses: Houses, sketch: Sketch, who: int, begin: int, end: int, on: bool
+) -> tuple[int, int]:
+    """Paint the stretch, and as much more as leaves no run or rest too short. Return all of it."""
+    house = sketch.house[who]
+    row, was_on = sketch.on[house], houses.was_on[house]
+    begin, end = max(begin, houses.held[house]), min(end, len(row))
+    if begin >= end:
+        return 0, 0
+    min_run = 1 if houses.cuts_short[house] else houses.min_run[house]
+    own, other = (min_run, houses.min_rest[house]) if on else (houses.min_rest[house], min_run)
+
+    first = begin - _count(row, begin - 1, -1, on, own)
+    if first > 0 or was_on != on:
+        end = min(max(end, first + own), len(row))
+    after = _count(row, end, 1, not on, other)
+    if after < other and end + after < len(row):
+        end += after
+    before = _count(row, begin - 1, -1, not on, other)
+    if before < other and (before < begin or was_on == on):
+        begin -= before
+
+    sign = 1 if on else -1
+    for slot in range(begin, end):
+        if row[slot] != on:
+            row[slot] = on
+            previous = row[slot - 1] if slot else was_on
+            following = slot + 1 < len(row) and row[slot + 1]
+            sketch.starts[0] += sign * (1 - previous - following)
+            sketch.slot[who, sketch.flips[who]], sketch.sign[who, sketch.flips[who]] = slot, sign
+            sketch.flips[who] += 1
+    return begin, end
+
+
+@inlined
+def _count(row: Bools, slot: int, step: int, on: bool, most: int) -> int:
+    """How many slots in a row have this state, from ``slot`` on in the direction of ``step``."""
+    count = 0
+    while count < most and 0 <= slot < len(row) and row[slot] == on:
+        count, slot = count + 1, slot + step
+    return count

@@ -1,0 +1,117 @@
+"""Planner problems: plain ones to solve by hand, and seeded random ones."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hpd.planner.problem import Problem
+from hpd.thermal.model import Fleet, State, steady_tank_c
+
+
+def plain(houses=1, slots=4, slot_hours=1.0, **changes):
+    """Equal houses at 20 °C in 0 °C weather, whose tanks just hold them there."""
+
+    def each(value):
+        return np.full(houses, float(value))
+
+    problem = Problem(
+        slot_hours=slot_hours,
+        day_slots=slots,
+        fleet=Fleet(each(3), each(5), each(2.4), each(5), each(1), each(0), each(5), each(60)),
+        start=State.at_rest(each(20), each(36)),
+        cop=np.full((houses, slots), 3.0),
+        min_run_slots=np.ones(houses, np.int64),
+        min_rest_slots=np.ones(houses, np.int64),
+        comfort_min_c=np.full((houses, slots), 18.0),
+        comfort_max_c=np.full((houses, slots), 24.0),
+        outdoor_c=np.zeros(slots),
+        cold_margin_k=np.zeros(slots),
+        warm_margin_k=np.zeros(slots),
+        net_load_kw=np.zeros(slots),
+        price_per_kwh=np.ones(slots),
+        capacity_kw=10.0 * houses,
+        gives_way="capacity",
+        peak_price_per_kw=0.0,
+        cold_price_per_kh=50.0,
+        warm_price_per_kh=10.0,
+        tank_end_price_per_k=20.0,
+    )
+    return replace(problem, **changes)
+
+
+def winter_day(seed, houses=10, *, slots=432, day_slots=288, slot_hours=1 / 12, tank=(4.5, 5.5)):
+    """An ordinary night's problem. ``tank`` is the range of the tanks' kWh/K."""
+    random = np.random.default_rng(seed)
+
+    def each(low, high):
+        return random.uniform(low, high, houses).round(2)
+
+    hour = np.arange(slots) * slot_hours
+    outdoor_c = random.uniform(-5, 6) + 3 * np.cos((hour - 15) * np.pi / 12)
+    fleet = Fleet(
+        r_k_per_kw=each(2.6, 3.4),
+        c_kwh_per_k=each(4, 7),
+        tank_r_k_per_kw=each(2, 2.8),
+        tank_c_kwh_per_k=each(*tank),
+        tank_efficiency=np.ones(houses),
+        gain_kw=each(0, 0.6),
+        power_kw=each(4, 5.2).round(1),
+        tank_max_c=np.full(houses, 55.0),
+    )
+    indoor_c = each(19, 21)
+    household_kw = 0.5 + np.exp(-(((hour.astype(int) % 24 - 18.5) / 2.5) ** 2))
+    return plain(
+        houses,
+        slots,
+        slot_hours,
+        day_slots=day_slots,
+        fleet=fleet,
+        start=State.at_rest(indoor_c, steady_tank_c(fleet, indoor_c, outdoor_c[0])),
+        cop=np.tile(3 + outdoor_c / 15, (houses, 1)),
+        min_run_slots=np.full(houses, 4),
+        min_rest_slots=np.full(houses, 4),
+        outdoor_c=outdoor_c,
+        cold_margin_k=np.full(slots, 2.0),
+        warm_margin_k=np.full(slots, 2.5),
+        net_load_kw=houses * household_kw * random.uniform(0.8, 1.2, 48)[hour.astype(int)],
+        price_per_kwh=np.select([hour % 24 < 7, abs(hour % 24 - 19) < 2], [0.5, 1.5], 1.0),
+        capacity_kw=6.0 * houses,
+        peak_price_per_kw=10.0,
+        lookahead_peak_price_per_kw=10.0,
+        start_cost=0.07,
+    )
+
+
+def awkward(seed, most_houses=3, most_slots=12):
+    """A small problem in which any of the planner's features may bind."""
+    random = np.random.default_rng(seed)
+    houses, slots = random.integers(1, most_houses + 1), random.integers(1, most_slots + 1)
+    slot_hours = random.choice([0.25, 0.5, 1])
+    usual = winter_day(
+        seed,
+        houses,
+        slots=slots,
+        day_slots=random.integers(-(-slots // 2), slots + 1),
+        slot_hours=slot_hours,
+        tank=(0.5, 5),
+    )
+    tank_c = random.uniform(25, 56, houses)
+    held_s = random.integers(1, 4, houses) * 3600 * slot_hours
+    return replace(
+        usual,
+        start=State(random.uniform(16, 22, houses), tank_c, random.random(houses) < 0.5, held_s),
+        min_run_slots=random.integers(1, 5, houses),
+        min_rest_slots=random.integers(1, 5, houses),
+        cuts_out=bool(random.random() < 0.7),
+        comfort_min_c=usual.comfort_min_c + random.uniform(0, 2, slots),
+        comfort_max_c=usual.comfort_max_c - random.uniform(0, 3.5),
+        tank_end_min_c=tank_c - 2 if random.random() < 0.4 else None,
+        net_load_kw=random.uniform(-3, 5, slots),
+        price_per_kwh=random.uniform(-0.3, 1.5, slots),
+        capacity_kw=random.uniform(3, 6 + 5 * houses),
+        gives_way=str(random.choice(["comfort", "capacity"])),
+        peak_price_per_kw=float(random.choice([0, 1, 10])),
+        lookahead_peak_price_per_kw=float(random.choice([0, 3])),
+        peak_so_far_kw=float(random.choice([0, 8])),
+        start_cost=float(random.choice([0, 0.5])),
+    )
