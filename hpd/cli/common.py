@@ -4,6 +4,7 @@ import itertools
 import json
 import math
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from datetime import date
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 
 DEFAULT_CONFIGS = Path("hpd.toml"), Path("/etc/hpd/hpd.toml")
 _PIPE_COLUMNS = 200
+_QUIET_S = 1
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
 
@@ -104,19 +106,31 @@ def print_notes(notes: Iterable[tuple[str, str]]) -> None:
 
 
 @contextmanager
+def progress_share(what: str) -> Iterator[Callable[[float], None]]:
+    """Yield a function that takes the share that is done.
+
+    Off a terminal each tenth of the way is a line, once the work has proved to be slow.
+    """
+    from rich.progress import Progress
+
+    stderr, began, tenths = console(stderr=True), time.monotonic(), 0
+    with Progress(console=stderr, transient=True, disable=not stderr.is_terminal) as bar:
+        task = bar.add_task(what, total=1)
+
+        def show(share: float) -> None:
+            nonlocal tenths
+            bar.update(task, completed=share)
+            is_slow = time.monotonic() - began > _QUIET_S
+            if not stderr.is_terminal and is_slow and int(share * 10) > tenths:
+                tenths = int(share * 10)
+                stderr.print(f"{what}: {share:.0%}")
+
+        yield show
+
+
+@contextmanager
 def progress(what: str, total: int) -> Iterator[Callable[[], None]]:
-    """Yield a function to call after each step. Off a terminal, each tenth of the way is a line."""
-    from rich.progress import MofNCompleteColumn, Progress
-
-    stderr = console(stderr=True)
-    columns = *Progress.get_default_columns(), MofNCompleteColumn()
-    with Progress(*columns, console=stderr, transient=True, disable=not stderr.is_terminal) as bar:
-        task, steps = bar.add_task(what, total=total), itertools.count(1)
-
-        def advance() -> None:
-            bar.advance(task)
-            done = next(steps)
-            if not stderr.is_terminal and done * 10 // total > (done - 1) * 10 // total:
-                stderr.print(f"{what}: {done} of {total}")
-
-        yield advance
+    """Yield a function to call after each step."""
+    steps = itertools.count(1)
+    with progress_share(what) as show:
+        yield lambda: show(next(steps) / total)

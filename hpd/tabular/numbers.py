@@ -43,6 +43,10 @@ def read_number(text: str, mark: Mark) -> float:
     return float(text.replace(",", ".")) if _PLAIN[mark].fullmatch(text) else UNREADABLE
 
 
+def says_no_value(text: str) -> bool:
+    return math.isnan(read_number(text, "."))
+
+
 def is_number(text: str) -> bool:
     number = split_unit(text)[0]
     return math.isfinite(read_number(number, ".")) or math.isfinite(read_number(number, ","))

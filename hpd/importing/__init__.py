@@ -1,0 +1,1 @@
+"""Read history from files as meters, portals and spreadsheets export it."""

@@ -1,0 +1,231 @@
+"""Join the pieces of one series, and bring it into UTC intervals and hpd's unit."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hpd.arrays import Floats, Ints
+from hpd.config import Config
+from hpd.errors import some
+from hpd.importing import intervals
+from hpd.importing.options import Options
+from hpd.importing.plausible import impossible
+from hpd.importing.problems import Problems
+from hpd.importing.targets import Target
+from hpd.quantities import Key
+from hpd.series import Series
+from hpd.timegrid import HOUR, Stamp, iso
+
+_LONG_S = 6 * HOUR
+_ROW_FIELDS = "line", "time", "end", "issued_at", "value"
+
+
+@dataclass(frozen=True)
+class Piece:
+    """One column of one group of rows, in UTC. Values are as written, and NaN where missing."""
+
+    target: Target
+    table: int
+    stamps_the_end: bool
+    line: Ints
+    time: Ints
+    end: Ints | None
+    issued_at: Ints | None
+    value: Floats
+
+    def rows(self, index: Ints | np.ndarray) -> "Piece":
+        arrays = {name: getattr(self, name) for name in _ROW_FIELDS}
+        return replace(self, **{n: a if a is None else a[index] for n, a in arrays.items()})
+
+
+@dataclass(frozen=True)
+class Assembler:
+    config: Config
+    options: Options
+    problems: Problems
+
+    def series(self, key: Key, pieces: list[Piece]) -> dict[Stamp | None, Series]:
+        """By issue time, which is None for what is no forecast."""
+        if not (pieces := [piece for piece in pieces if np.isfinite(piece.value).any()]):
+            return {}
+        whole = self._joined(key, self._finest(pieces))
+        usual_s = intervals.usual_step_s(np.unique(whole.time))
+        parts = {at: self._timed(self._once(part), usual_s) for at, part in _by_issue(whole)}
+        values = np.concatenate([part.value for part in parts.values()])
+        is_fault = impossible(self.config, key, whole.target, values, self.problems)
+        self.problems.bad_lines(
+            np.concatenate([part.line for part in parts.values()]),
+            is_fault,
+            lambda row: (
+                f"{whole.target.source!r} gives {values[row]:g}, impossible for {key.quantity}."
+            ),
+        )
+        ends = np.cumsum([len(part.value) for part in parts.values()])
+        found = {}
+        for (at, part), faults in zip(parts.items(), np.split(is_fault, ends[:-1]), strict=True):
+            kept = part.rows(~faults) if faults.any() else part
+            if len(kept.value):
+                found[at] = Series(
+                    kept.time, kept.time if kept.end is None else kept.end, kept.value
+                )
+        return found
+
+    def _finest(self, pieces: list[Piece]) -> list[Piece]:
+        """Of tables that cover the same time at different steps, keep the finer."""
+        steps_s = [intervals.usual_step_s(np.sort(piece.time)) for piece in pieces]
+        kept = []
+        for piece, step_s in zip(pieces, steps_s, strict=True):
+            finer = [
+                other.table
+                for other, other_s in zip(pieces, steps_s, strict=True)
+                if other.table != piece.table
+                and (0 < other_s < step_s or (other_s and not step_s))
+                and other.time.min() <= piece.time.max()
+                and piece.time.min() <= other.time.max()
+            ]
+            if finer:
+                self.problems.remark(
+                    f"Tables {finer[0]} and {piece.table} overlap. The finer, {finer[0]}, is taken; "
+                    f"for the other's {len(piece.time):,} rows, give --table {piece.table}."
+                )
+            else:
+                kept.append(piece)
+        return kept
+
+    def _joined(self, key: Key, pieces: list[Piece]) -> Piece:
+        first = pieces[0]
+        for header, labels in _differing_labels(pieces):
+            raise self.problems.error(
+                f"the column {header!r} holds several series: {some(map(repr, labels))}. Choose "
+                f"with --where '{header}={labels[0]}'; a * in that stands for anything."
+            )
+        for piece in pieces:
+            is_twin = piece.table == first.table and piece.line is first.line
+            if piece is not first and is_twin:
+                raise self.problems.error(
+                    f"{first.target.source!r} and {piece.target.source!r} are both {key.quantity}. "
+                    f"Choose one with --column '{first.target.source}={key.quantity}'."
+                )
+            if piece.target.unit.dimension != first.target.unit.dimension:
+                raise self.problems.error(
+                    f"{key.quantity} is in both {first.target.unit.name} and "
+                    f"{piece.target.unit.name}. Choose rows with --where or --table."
+                )
+        pieces = [
+            replace(piece, value=piece.value * piece.target.unit.scale + piece.target.unit.offset)
+            for piece in pieces
+        ]
+        if len(pieces) == 1:
+            return pieces[0]
+        columns = {name: [getattr(piece, name) for piece in pieces] for name in _ROW_FIELDS}
+        return replace(
+            first,
+            **{
+                name: None if any(part is None for part in parts) else np.concatenate(parts)
+                for name, parts in columns.items()
+            },  # type: ignore[arg-type]
+        )
+
+    def _once(self, piece: Piece) -> Piece:
+        """Sorted, with each time once. A repeat is fine, unless it gives another value."""
+        if (np.diff(piece.time) > 0).all():
+            return piece
+        piece = piece.rows(np.lexsort((piece.line, np.isnan(piece.value), piece.time)))
+        is_first = np.diff(piece.time, prepend=-1) > 0
+        first = np.flatnonzero(is_first)[np.cumsum(is_first) - 1]
+        self.problems.bad_lines(
+            piece.line,
+            abs(piece.value - piece.value[first]) > 1e-9,
+            lambda row: (
+                f"line {piece.line[first[row]]} has another value for {iso(piece.time[row])}. "
+                "If the rows are of different series, choose with --where."
+            ),
+        )
+        return piece.rows(is_first)
+
+    def _timed(self, piece: Piece, usual_s: int) -> Piece:
+        """With ends, as powers in place of energies, and without the missing values."""
+        dimension, source = piece.target.unit.dimension, piece.target.source
+        if dimension == "energy" and self.options.cumulative:
+            return self._differenced(piece)
+        if dimension == "power" and self.options.cumulative:
+            raise self.problems.error(f"{source!r} is a power. With --cumulative, give --unit kWh.")
+        if dimension == "energy" and self.options.cumulative is None:
+            if intervals.looks_cumulative(piece.value):
+                raise self.problems.error(
+                    f"{source!r} keeps rising, like a meter's running total. Give --cumulative, "
+                    "or --no-cumulative if each value is for its own interval."
+                )
+        if piece.end is not None:
+            piece = self._with_stated_ends(piece, piece.end, usual_s)
+        elif dimension not in ("temperature", "state"):
+            piece = self._with_ends(piece, usual_s)
+        if dimension == "energy" and piece.end is not None:
+            piece = replace(piece, value=piece.value * HOUR / (piece.end - piece.time))
+        is_known = np.isfinite(piece.value)
+        return piece if is_known.all() else piece.rows(is_known)
+
+    def _with_ends(self, piece: Piece, usual_s: int) -> Piece:
+        if not usual_s:
+            self.problems.remark("A single time shows no step, so it is taken to last an hour.")
+        if piece.stamps_the_end:
+            length_s = intervals.lengths_s(-piece.time[::-1], usual_s or HOUR)[::-1]
+            return replace(piece, time=piece.time - length_s, end=piece.time)
+        return replace(piece, end=piece.time + intervals.lengths_s(piece.time, usual_s or HOUR))
+
+    def _with_stated_ends(self, piece: Piece, end: Ints, usual_s: int) -> Piece:
+        start, is_known = piece.time, np.isfinite(piece.value)
+        end, following = start + intervals.closed_up(end - start), np.append(start[1:], 2**62)
+        is_slip = (end <= start) & (following - start == usual_s)
+        if (is_slip & is_known).any():
+            lines = some(map(str, piece.line[is_slip & is_known]))
+            self.problems.remark(f"Line {lines} ends before it starts; the next start is its end.")
+        end = np.where(is_slip, following, end)
+        is_bad = is_known & ((end <= start) | (end > following))
+        self.problems.bad_lines(
+            piece.line, is_bad, lambda _: "it ends before it starts, or after the next one starts."
+        )
+        return replace(piece, end=end).rows(is_known & ~is_bad)
+
+    def _differenced(self, piece: Piece) -> Piece:
+        """The mean power between each two readings. Across a reset it is unknown."""
+        if piece.end is not None:
+            piece = replace(piece, time=piece.end)
+        piece = piece.rows(np.isfinite(piece.value))
+        piece = piece.rows(np.isfinite(intervals.without_dips(piece.value)))
+        kwh, length_s, source = np.diff(piece.value), np.diff(piece.time), piece.target.source
+        if (kwh < 0).any():
+            lines = some(map(str, piece.line[1:][kwh < 0]))
+            self.problems.remark(f"{source!r} is reset on line {lines}; that interval is a gap.")
+        if (is_long := length_s > max(_LONG_S, 2 * intervals.usual_step_s(piece.time))).any():
+            self.problems.remark(
+                f"{source!r} has {is_long.sum():,} stretches of up to {length_s.max() / HOUR:.0f} h "
+                "without a reading. Their energy is known, and is spread evenly."
+            )
+        between = replace(
+            piece,
+            line=piece.line[1:],
+            time=piece.time[:-1],
+            end=piece.time[1:],
+            issued_at=None,
+            value=kwh * HOUR / length_s,
+        )
+        return between.rows(kwh >= 0)
+
+
+def _by_issue(piece: Piece) -> Iterator[tuple[Stamp | None, Piece]]:
+    if piece.issued_at is None:
+        yield None, piece
+        return
+    order = np.argsort(piece.issued_at, kind="stable")
+    for rows in np.split(order, np.flatnonzero(np.diff(piece.issued_at[order])) + 1):
+        yield int(piece.issued_at[rows[0]]), piece.rows(rows)
+
+
+def _differing_labels(pieces: list[Piece]) -> Iterator[tuple[str, list[str]]]:
+    found: dict[str, dict[str, None]] = {}
+    for piece in pieces:
+        for header, label in piece.target.others:
+            found.setdefault(header, {})[label] = None
+    return ((header, list(labels)) for header, labels in found.items() if len(labels) > 1)

@@ -1,0 +1,197 @@
+"""Work out from a sample of a table which columns hold times, labels and values."""
+
+import re
+from dataclasses import dataclass
+from datetime import timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo
+
+from hpd.errors import some, suggest
+from hpd.importing.names import ON_OFF, quantity_named
+from hpd.importing.options import Options, Rule
+from hpd.importing.problems import Problems
+from hpd.tabular.numbers import is_number, says_no_value
+from hpd.tabular.stamps import WALL, is_clock, read_any_stamp, read_offset, split_period
+from hpd.tabular.tables import Block, Header, holds_a_date, names_a_time
+from hpd.tabular.text import tidy
+from hpd.tabular.words import squashed, without_brackets, words
+
+_SAMPLE_ROWS = 300
+_END_WORDS = {"end", "ending", "ende", "eind", "fin", "to", "until", "till", "bis", "tot", "til"}
+_START_WORDS = {"start", "from", "von", "van", "begin"}
+_ISSUE = re.compile(r"issue|run|created|published|reference|init|generated|fetched")
+_NAMED_ROLES = {
+    "house": re.compile(r"(house|home|household|building)(id|name|no)?"),
+    "zone": re.compile(r"zone(id|name)?"),
+    "unit": re.compile(r"units?(ofmeasure(ment)?)?|uom|eenheid|einheit|unite"),
+}
+_VALUE = re.compile(r"value|state|val|volume|reading|amount|wert|waarde|valeur|mean")
+# A column like these tells series apart. Others, such as a status, may change within one.
+_TELLS_APART = re.compile(
+    r"(entity|statistic|sensor|register|meter|series|channel|variable|parameter|quantity|metric"
+    r"|measurement|field|device|station|location|region|area|direction|mpan|ean|name|tag)"
+    r"(id|name|code|no|number)?"
+)
+_SEASONAL = {"cet": "CET", "mez": "CET", "eet": "EET", "wet": "WET", "bst": "Europe/London"}
+_ZONE_IN_NAME = re.compile(r"[A-Z][a-z]+/[A-Za-z_]+|(?<![a-z])(?:utc|gmt)(?:[-+][\d:]+)?", re.I)
+
+Columns = tuple[int, ...]
+"""One column, or a date's and a clock's."""
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    header: Header
+    time: Columns
+    end: Columns
+    issued_at: Columns
+    stamps_the_end: bool
+    timezone: tzinfo | None  # if the file states it
+    labels: dict[int, str]  # by column: house, zone, unit, series or text
+    values: list[int]
+    long_value: int | None  # the column whose rows a label may name
+    filters: list[tuple[int, Rule]]
+    least_width: int
+
+
+def layout_of(block: Block, options: Options, problems: Problems) -> Layout:
+    table = _Sample(block, options)
+    roles = {index: table.role(index) for index in range(len(table.names))}
+
+    def having(*wanted: str) -> list[int]:
+        return [index for index, role in roles.items() if role in wanted]
+
+    time, end, issued_at = table.times(roles, problems)
+    values = having("number", "value")
+    named = having("value") or [i for i in values if _VALUE.fullmatch(table.bare(i))] or values
+    labels = {i: roles[i] for i in having("house", "zone", "unit", "series", "quantity")}
+    labels |= {index: "text" for index in having("text") if table.may_name_series(index)}
+    full = sum(len(cells) >= len(table.names) for _, cells in block.rows)
+    return Layout(
+        header=block.header,
+        time=time or end,
+        end=end if time else (),
+        issued_at=issued_at,
+        stamps_the_end=options.stamp == "end" or (not time and options.stamp is None),
+        timezone=_stated_zone(" ".join(table.titles[i] for i in time or end), block.header.facts),
+        labels={index: role.replace("quantity", "series") for index, role in labels.items()},
+        values=values,
+        long_value=named[0] if len(named) == 1 else None,
+        filters=[(table.index_of(rule, problems), rule) for rule in options.where],
+        # Some programs drop a row's last, empty cells. In a file of full rows, it is damage.
+        least_width=max(values, default=0) + 1 if full >= 0.8 * len(block.rows) else 0,
+    )
+
+
+class _Sample:
+    def __init__(self, block: Block, options: Options) -> None:
+        self._options, self._dated = options, block.header.dated
+        self.names, self.titles = block.header.names, block.header.titles
+        rows = [cells for _, cells in block.rows[:: len(block.rows) // _SAMPLE_ROWS + 1]]
+        columns = ([tidy(row[i]) for row in rows if i < len(row)] for i in range(len(self.names)))
+        self._cells = [[cell for cell in cells if not says_no_value(cell)] for cells in columns]
+
+    def bare(self, index: int) -> str:
+        return squashed(without_brackets(self.names[index]))
+
+    def index_of(self, rule: Rule, problems: Problems) -> int:
+        for index, name in enumerate(self.names):
+            if rule.fits(name, self.titles[index]):
+                return index
+        raise problems.error(
+            f"--where: no column {rule.source!r}. {suggest(rule.source, self.names)}"
+        )
+
+    def role(self, index: int) -> str:
+        name, cells = self.names[index], self._cells[index]
+        for rule in self._options.columns:
+            if rule.fits(name, self.titles[index]) and (
+                index != self._dated or "*" not in rule.source
+            ):
+                return "number" if quantity_named(rule.meaning.partition(":")[0]) else rule.meaning
+
+        def mostly(flags: list[bool]) -> bool:
+            return 2 * sum(flags) > len(flags)
+
+        is_numeric = mostly([is_number(cell) or cell.lower() in ON_OFF for cell in cells])
+        if mostly([is_clock(split_period(cell)[0]) for cell in cells]):
+            return "clock"
+        is_dated = mostly(list(map(holds_a_date, cells))) and (names_a_time(name) or not is_numeric)
+        if index == self._dated or is_dated:
+            return "date"
+        for role, pattern in _NAMED_ROLES.items():
+            if pattern.fullmatch(self.bare(index)):
+                return role
+        if _TELLS_APART.fullmatch(self.bare(index)) and not (
+            is_numeric and "quantity" in name.lower()
+        ):
+            return "series"
+        is_known = quantity_named(name) or _VALUE.fullmatch(self.bare(index))
+        return "number" if is_numeric or not cells or is_known else "text"
+
+    def may_name_series(self, index: int) -> bool:
+        cells = set(self._cells[index])
+        ruled = any(rule.fits(*cells) for rule in self._options.columns)
+        return ruled or any(map(quantity_named, cells))
+
+    def times(self, roles: dict[int, str], problems: Problems) -> tuple[Columns, Columns, Columns]:
+        """The columns of the start, the end and the issue time. Any may be empty."""
+        found: dict[str, list[Columns]] = {"time": [], "end": [], "issued_at": []}
+        dates = [i for i, role in roles.items() if role == "date" or role in found]
+        clocks = [i for i, role in roles.items() if role == "clock"]
+        clocks += [i for i in dates if self._cells[i] and is_clock(self._cells[i][0])]
+        bare = [i for i in dates if i not in clocks and not any(":" in c for c in self._cells[i])]
+        bare = bare or [i for i in dates if all(c.endswith(" 00:00:00") for c in self._cells[i])]
+        stamps: list[Columns] = [
+            (max((i for i in bare if i < clock), default=bare[0]), clock)
+            for clock in clocks
+            if bare
+        ]
+        stamps += [(i,) for i in dates if not any(i in stamp for stamp in stamps)]
+        for stamp in sorted(stamps, key=lambda stamp: self._preference(stamp, roles)):
+            found[roles[stamp[-1]] if roles[stamp[-1]] in found else self._use(stamp)].append(stamp)
+        if not found["time"] and not found["end"]:
+            found["time"], found["issued_at"] = found["issued_at"], []
+        if not found["time"] and not found["end"]:
+            raise problems.error("no column holds the time. Name it with --column 'HEADER=time'.")
+        if len(found["time"]) > 1:
+            used, *others = (" + ".join(self.names[i] for i in stamp) for stamp in found["time"])
+            problems.remark(
+                f"Times are from {used!r}, not {some(map(repr, others))}. "
+                "To change that: --column 'HEADER=time'."
+            )
+        time, end, issued_at = (options[0] if options else () for options in found.values())
+        return time, end, issued_at
+
+    def _preference(self, stamp: Columns, roles: dict[int, str]) -> tuple[bool, bool, bool, int]:
+        """One that the user named; then one with a time of day; then one in no doubt of its zone."""
+        cells = self._cells[stamp[-1]]
+        is_local = not cells or read_any_stamp(cells[0]) >= WALL
+        is_local &= "utc" not in words(self.titles[stamp[-1]])
+        is_a_day = len(stamp) == 1 and all(len(c) <= 10 and not is_number(c) for c in cells)
+        return roles[stamp[-1]] in ("date", "clock"), is_a_day, is_local, stamp[-1]
+
+    def _use(self, stamp: Columns) -> str:
+        name = " ".join(self.names[index] for index in stamp)
+        if self._options.kind == "forecasts" and _ISSUE.search(squashed(name)):
+            return "issued_at"
+        named = set(words(name))
+        return "end" if named & _END_WORDS and not named & _START_WORDS else "time"
+
+
+def _stated_zone(title: str, facts: dict[str, str]) -> tzinfo | None:
+    """From the header of the time, or else from the lines above the table."""
+    if seasonal := [_SEASONAL[word] for word in words(title) if word in _SEASONAL]:
+        return ZoneInfo(seasonal[0])
+    if re.fullmatch(r"-?\d{1,5}", seconds := facts.get("utcoffsetseconds", "")):
+        return timezone(timedelta(seconds=int(seconds)))
+    stated = (facts.get(name, "") for name in ("timezone", "zeitzone", "tz"))
+    return next(filter(None, map(zone_named, [*_ZONE_IN_NAME.findall(title), *stated])), None)
+
+
+def zone_named(text: str) -> tzinfo | None:
+    """From ``Europe/Berlin``, ``UTC`` or ``+01:00``."""
+    try:
+        return ZoneInfo(text)
+    except (KeyError, ValueError, OSError):
+        offset_s = read_offset(text)
+        return None if offset_s is None else timezone(timedelta(seconds=offset_s))
