@@ -1,4 +1,4 @@
-"""Backtests on stored history, and the demo on synthetic history."""
+"""Backtests on stored history."""
 
 import time
 from collections.abc import Sequence
@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from hpd.cli.common import (
+    CsvFlag,
     JsonFlag,
     console,
     day_option,
@@ -68,11 +69,13 @@ def replay(
     learning: Annotated[bool, typer.Option(help="Fit the houses to their telemetry.")] = True,
     guard: Annotated[bool, typer.Option(help="Re-plan during the day.")] = True,
     json: JsonFlag = False,
+    csv: CsvFlag = False,
 ) -> None:
     """Run the nightly jobs over past days, with simulated houses in the real weather."""
     from hpd.executor import open_executor
     from hpd.replay import backtest
     from hpd.replay.policies import THERMOSTAT, policies_of
+    from hpd.report.tables import as_csv
     from hpd.store.replays import Scenario
 
     with opened(context) as (config, database), open_executor(config.executor) as executor:
@@ -91,14 +94,17 @@ def replay(
             replay_id, summaries = backtest.replay(
                 config, database, executor, scenario, policies, now=int(time.time()), on_day=advance
             )
+    rows = [vars(s) | {"basis": "simulated", "replay_id": replay_id} for s in summaries]
     if json:
-        print_json([vars(s) | {"basis": "simulated", "replay_id": replay_id} for s in summaries])
-        return
-    print_summaries(f"Replay {replay_id}, {first} to {last}: simulated houses", summaries)
-    console().print(f"For charts: hpd report --replay {replay_id} --out report.html")
+        print_json(rows)
+    elif csv:
+        print(as_csv(list(rows[0]), rows), end="")
+    else:
+        _print_summaries(f"Replay {replay_id}, {first} to {last}: simulated houses", summaries)
+        console().print(f"For charts: hpd report --replay {replay_id} --out report.html")
 
 
-def print_summaries(title: str, summaries: Sequence["Summary"]) -> None:
+def _print_summaries(title: str, summaries: Sequence["Summary"]) -> None:
     rows = (
         [s.method, *(figure(getattr(s, name), form) for name, form in _COLUMNS.values())]
         for s in summaries

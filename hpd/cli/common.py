@@ -28,6 +28,7 @@ _PIPE_COLUMNS = 200
 _QUIET_S = 1
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
+CsvFlag = Annotated[bool, typer.Option("--csv", help="Print CSV instead of a table.")]
 
 
 def parse_day(text: str) -> date:

@@ -1,5 +1,127 @@
-"""Look at what happened."""
+"""Look at what was planned, and at what happened."""
+
+import time
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from hpd.cli.common import CsvFlag, JsonFlag, console, day_option, opened, print_json
+from hpd.errors import HpdError, InputError
+
+if TYPE_CHECKING:
+    from hpd.report.status import Status
+
 app = typer.Typer()
+
+_MOST_NOTES = 8
+
+
+@app.command()
+def status(context: typer.Context, json: JsonFlag = False, csv: CsvFlag = False) -> None:
+    """Say whether all is well. Exit with 1 if something needs attention."""
+    from hpd.report.status import Status
+    from hpd.report.tables import as_csv
+    from hpd.report.totals import ZONE_DAY_KEYS
+
+    with opened(context) as (config, database), database.read() as connection:
+        found = Status.read(connection, config, int(time.time()))
+    if json:
+        print_json(found.document())
+    elif csv:
+        print(as_csv(ZONE_DAY_KEYS, found.document()["result"]), end="")
+    else:
+        _print_status(found)
+    raise typer.Exit(bool(found.attention))
+
+
+@app.command()
+def show(
+    context: typer.Context,
+    day: Annotated[date | None, day_option("--date", "Default: the latest planned day.")] = None,
+    house: Annotated[str | None, typer.Option(help="Only this house, with its runs.")] = None,
+    zone: Annotated[str | None, typer.Option(help="Only this zone.")] = None,
+    json: JsonFlag = False,
+    csv: CsvFlag = False,
+) -> None:
+    """Draw a day's plan: each house's ON and OFF, under price and load."""
+    from hpd.report.day import Outlook, day_to_show, outlook_of, plan_document
+    from hpd.report.house import runs_table
+    from hpd.report.tables import as_csv
+    from hpd.report.terminal import plan_lines
+    from hpd.store.plans import read_plan
+
+    with opened(context) as (config, database), database.read() as connection:
+        zones = [config.zone(zone).id] if zone else [known.id for known in config.zones]
+        if house and config.house(house).zone not in zones:
+            raise InputError(f"House {house!r} is not in zone {zone!r}. Leave out --zone.")
+        day = day or day_to_show(connection, config, int(time.time()))
+        houses = [house] if house else None
+        found = (read_plan(connection, zone, day, houses=houses) for zone in zones if day)
+        plans = [plan for plan in found if plan and plan.houses]
+    if not plans:
+        which = f" --date {day}" if day else ""
+        raise HpdError(f"There is no plan for {day or 'any day'}. Make one with `hpd plan{which}`.")
+    if json:
+        print_json([plan_document(plan, temperatures=bool(house)) for plan in plans])
+    elif csv:
+        rows = [outlook_of(plan, part)._asdict() for plan in plans for part in plan.houses]
+        print(as_csv(Outlook._fields, rows), end="")
+    else:
+        width = console().width
+        print("\n\n".join("\n".join(plan_lines(config, p, p.houses, width)) for p in plans))
+        if house and (part := plans[0].houses[0]).controlled:
+            runs = runs_table(config, plans[0], part).rows
+            print("On:", ", ".join(f"{run['start']} to {run['end']}" for run in runs) or "never")
+
+
+@app.command()
+def report(
+    context: typer.Context,
+    out: Annotated[Path, typer.Option(metavar="FILE.html", help="Where to write it.")] = Path(
+        "report.html"
+    ),
+    first: Annotated[date | None, day_option("--from", "Default: 30 days before --to.")] = None,
+    last: Annotated[date | None, day_option("--to", "Default: the last settled day.")] = None,
+    replay: Annotated[
+        str | None, typer.Option(metavar="ID|last", help="Report on a replay, not on live history.")
+    ] = None,
+) -> None:
+    """Write the dashboard's views as one file that opens offline."""
+    from hpd.report.document import write_report
+
+    with opened(context) as (config, database):
+        now = int(time.time())
+        write_report(config, database, out, now=now, first=first, last=last, replay=replay)
+    print(f"Wrote {out}.")
+
+
+def _print_status(found: "Status") -> None:
+    from rich.table import Table
+
+    from hpd.report.overview import facts, headline, result_title
+    from hpd.report.totals import outcome_tiles
+
+    def print_pairs(pairs: dict[str, str]) -> None:
+        table = Table.grid(padding=(0, 2))
+        table.add_column(no_wrap=True, style="dim")
+        for name, text in pairs.items():
+            table.add_row(name, text)
+        out.print(table)
+
+    out, notes = console(), found.attention
+    style = "bold red" if notes else "bold green"
+    out.print(f"{found.config.site.name}: {headline(found)}", style=style)
+    for note in notes[:_MOST_NOTES]:
+        out.print(f"! {note.message}")
+    if len(notes) > _MOST_NOTES:
+        out.print(f"And {len(notes) - _MOST_NOTES} more, which --json lists.")
+    out.print()
+    print_pairs(facts(found))
+    if found.result:
+        out.print(f"\n{result_title(found)}", style="bold")
+        tiles = outcome_tiles(found.result, found.config.site.currency)
+        print_pairs(
+            {t.label: f"{f'{t.value} {t.unit}'.strip()}, {t.basis}. {t.detail}" for t in tiles}
+        )

@@ -13,6 +13,7 @@ from hpd.demo.history import write_history
 from hpd.errors import HpdError, InputError
 from hpd.executor import open_executor
 from hpd.outcomes import ZoneOutcome
+from hpd.plans import Plan
 from hpd.publish.outbox import deliver_once
 from hpd.replay.living import live_through
 from hpd.replay.policies import Policy
@@ -20,8 +21,11 @@ from hpd.replay.world import read_world
 from hpd.report.document import write_report
 from hpd.store.database import Database
 from hpd.store.outcomes import read_outcomes
+from hpd.store.plans import read_plan
 from hpd.store.replays import Scenario
 from hpd.timegrid import ONE_DAY, Stamp, local_date
+
+SYNTHETIC = "Synthetic: the houses, weather and load are generated, and every result is simulated."
 
 _HISTORY_DAYS = 35
 
@@ -31,7 +35,8 @@ class Demo:
     config: Config
     config_path: Path
     report_path: Path
-    outcomes: list[ZoneOutcome]  # up to today; tomorrow has a plan
+    outcomes: list[ZoneOutcome]  # up to today
+    plan: Plan  # tomorrow's
 
 
 def run_demo(folder: Path, *, days: int, seed: int, now: Stamp, on_day: Callable[[], None]) -> Demo:
@@ -58,9 +63,12 @@ def run_demo(folder: Path, *, days: int, seed: int, now: Stamp, on_day: Callable
         )
         if failures := deliver_once(config, database, now=tonight):
             raise HpdError(" ".join(failures))
-        write_report(config, database, report_path, now=tonight)
+        write_report(config, database, report_path, now=tonight, banner=SYNTHETIC)
         with database.read() as connection:
-            return Demo(config, config_path, report_path, read_outcomes(connection, first, last))
+            outcomes = read_outcomes(connection, first, last)
+            plan = read_plan(connection, config.zones[0].id, last + ONE_DAY)
+    assert plan  # a night always leaves one
+    return Demo(config, config_path, report_path, outcomes, plan)
 
 
 def _fresh_config(folder: Path, seed: int) -> Path:

@@ -1,5 +1,6 @@
 """The fit job: learn each house from its stored telemetry, and adopt what predicts better."""
 
+import threading
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -37,6 +38,9 @@ from hpd.timegrid import DAY, ONE_DAY, Grid, Stamp, local_date, midnight
 _DEADLINE_S = 120
 
 log = structlog.get_logger()
+
+# Threads that fetch rows at once hand each other Python's lock at every row.
+_one_reader = threading.Lock()
 
 Verdict = Literal["adopted", "no better", "pinned", "too little data", "failed"]
 
@@ -81,10 +85,7 @@ def fit_houses(
     chosen = {house.id for house in houses}
     with logged_run() as run_id:
         job = _Job(config, database, executor, grid, now, run_id)
-        by_zone = executor.each(
-            lambda zone: job.fit_zone(zone, [h for h in zone.houses if h.id in chosen]),
-            config.zones,
-        )
+        by_zone = [job.fit_zone(z, [h for h in z.houses if h.id in chosen]) for z in config.zones]
     return [fitted for zone in by_zone for fitted in zone]
 
 
@@ -107,10 +108,8 @@ class _Job:
             ids = [house.id for house in houses]
             current = read_in_force(connection, ids, as_of=self.now, learnt=True)
             pins = read_pins(connection, as_of=self.now)
-        results = [
-            self._fit(house, version, house.id in pins)
-            for house, version in zip(houses, current, strict=True)
-        ]
+        versions = dict(zip(ids, current, strict=True))
+        results = self.executor.each(lambda h: self._fit(h, versions[h.id], h.id in pins), houses)
         with self.database.write() as connection:
             stored = [self._store(connection, r, r.fit) for r in results if r.fit]
             failed = [result.house for result in results if result.verdict == "failed"]
@@ -119,7 +118,7 @@ class _Job:
         return results
 
     def _fit(self, house: House, current: Version, is_pinned: bool) -> Fitted:
-        with self.database.read() as connection:
+        with _one_reader, self.database.read() as connection:
             record = self._record(connection, house)
         if record is None:
             return Fitted(house.id, "too little data")

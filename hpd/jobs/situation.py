@@ -29,6 +29,9 @@ from hpd.timegrid import HOUR, MINUTE, Grid, local_date, midnight
 _READINGS_REACH_S = 12 * HOUR
 _SURGE_WINDOW_S = 15 * MINUTE
 _SURGE_FADES_HOURS = 2
+# The look-ahead is only a part of the next day, whose peak the rest of it may set anyway. At the
+# full price, plans buy dear heat in the evening to shave a peak that is never paid for.
+_LOOKAHEAD_PEAK_SHARE = 1 / 3
 
 # Default penalties, in kWh at the day's mean price with its share of the peak price.
 _COLD_KWH_PER_KH, _WARM_KWH_PER_KH, _TANK_KWH_PER_K, _START_KWH = 50, 10, 20, 0.05
@@ -104,7 +107,7 @@ class Situation:
             capacity_kw=self.zone.capacity_kw,
             gives_way=planning.gives_way,
             peak_price_per_kw=peak_price,
-            lookahead_peak_price_per_kw=peak_price,
+            lookahead_peak_price_per_kw=_LOOKAHEAD_PEAK_SHARE * peak_price,
             peak_so_far_kw=min(self.peak_so_far_kw, self.zone.capacity_kw),
             cold_price_per_kh=priced(planning.cold_price_per_kh, _COLD_KWH_PER_KH),
             warm_price_per_kh=priced(planning.warm_price_per_kh, _WARM_KWH_PER_KH),

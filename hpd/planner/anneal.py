@@ -13,8 +13,7 @@ from numpy.typing import NDArray
 from hpd.arrays import Floats
 from hpd.planner.compiled import inlined, kernel
 from hpd.planner.moves import Sketch, draw, list_switches, propose, undo
-from hpd.planner.terms import Houses, Terms
-from hpd.thermal.model import INDOOR, TANK
+from hpd.planner.terms import Houses, Terms, stepped
 
 _Singles = NDArray[np.float32]
 _LANES = 32
@@ -180,7 +179,9 @@ def _tank_room_k(houses: Houses, sketch: Sketch, house: int) -> float:
     indoor_k, tank_k, least_k, run = 0.0, 0.0, math.inf, 0
     carried_in = houses.was_on[house]
     for slot, on in enumerate(sketch.on[house]):
-        indoor_k, tank_k = _step(houses, house, indoor_k, tank_k, on * houses.heat_kw[house, slot])
+        indoor_k, tank_k = stepped(
+            houses, house, indoor_k, tank_k, on * houses.heat_kw[house, slot]
+        )
         room_k = houses.headroom_k[house, slot] - tank_k
         least_k = min(least_k, room_k if on else max(room_k, 0.0))
         if not on and not carried_in and 0 < run < houses.min_run[house]:
@@ -188,17 +189,6 @@ def _tank_room_k(houses: Houses, sketch: Sketch, house: int) -> float:
                 return -1.0
         run, carried_in = (run + 1) * on, carried_in and on
     return least_k
-
-
-@inlined
-def _step(
-    houses: Houses, house: int, indoor_k: float, tank_k: float, heat_kw: float
-) -> tuple[float, float]:
-    to_indoor, to_tank = houses.carry[house, INDOOR], houses.carry[house, TANK]
-    return (
-        to_indoor[0] * indoor_k + to_indoor[1] * tank_k + houses.indoor_pulse[house, 0] * heat_kw,
-        to_tank[0] * indoor_k + to_tank[1] * tank_k + houses.tank_pulse[house, 0] * heat_kw,
-    )
 
 
 @inlined
@@ -223,7 +213,7 @@ def _recount(terms: Terms, sketch: Sketch, books: Books) -> float:
         indoor_k, tank_k, was_on = 0.0, 0.0, houses.was_on[house]
         for slot, on in enumerate(sketch.on[house]):
             heat_kw = on * houses.heat_kw[house, slot]
-            indoor_k, tank_k = _step(houses, house, indoor_k, tank_k, heat_kw)
+            indoor_k, tank_k = stepped(houses, house, indoor_k, tank_k, heat_kw)
             books.short_k[house, slot] = houses.need_k[house, slot] - indoor_k
             sketch.pumps_kw[slot] += on * houses.power_kw[house]
             cost += prices.start * (on and not was_on)

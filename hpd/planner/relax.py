@@ -11,6 +11,8 @@ from hpd.planner.model import Blocks, relaxed_model
 from hpd.planner.terms import DAY, Terms, convolve, peaks_kw, pumps_kw
 from hpd.thermal.model import TANK
 
+_LOOKAHEAD_COARSENESS = 2
+
 
 @dataclass(frozen=True)
 class Relaxed:
@@ -30,7 +32,9 @@ class Relaxation:
     def __init__(self, terms: Terms, block_slots: int) -> None:
         slots, day_slots = len(terms.feeder.period), int((terms.feeder.period == DAY).sum())
         # Counted from the end of the day, so that they keep to the clock whenever the plan starts.
-        edges = np.union1d([0, slots], np.arange(day_slots % block_slots, slots, block_slots))
+        day = np.arange(day_slots % block_slots, day_slots, block_slots)
+        lookahead = np.arange(day_slots, slots, _LOOKAHEAD_COARSENESS * block_slots)
+        edges = np.unique(np.concatenate([[0, slots], day, lookahead]))
         self._terms, self._blocks = terms, Blocks(edges)
         self._program = Program(relaxed_model(terms, self._blocks))
 

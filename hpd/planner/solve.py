@@ -25,7 +25,7 @@ class _Budget:
 
 
 _BUDGETS: dict[Effort, _Budget] = {
-    "quick": _Budget(fine_blocks=0, cuts=3, aims=3, moves=4e5),
+    "quick": _Budget(fine_blocks=0, cuts=2, aims=2, moves=1.6e5),
     "standard": _Budget(fine_blocks=1000, cuts=12, aims=7, moves=6e6),
     "thorough": _Budget(fine_blocks=10_000, cuts=40, aims=12, moves=6e7),
 }

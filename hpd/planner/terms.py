@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpd.arrays import Bools, Floats, Ints
+from hpd.planner.compiled import inlined
 from hpd.planner.problem import Problem
 from hpd.thermal.model import INDOOR, TANK, exact_step, simulate
 
@@ -80,6 +81,18 @@ def committed(houses: Houses) -> Bools:
     return houses.was_on[:, None] & (slots < houses.held[:, None])
 
 
+@inlined
+def stepped(
+    houses: Houses, house: int, indoor_k: float, tank_k: float, heat_kw: float
+) -> tuple[float, float]:
+    """A house's indoor and tank rise, one slot on."""
+    to_indoor, to_tank = houses.carry[house, INDOOR], houses.carry[house, TANK]
+    return (
+        to_indoor[0] * indoor_k + to_indoor[1] * tank_k + houses.indoor_pulse[house, 0] * heat_kw,
+        to_tank[0] * indoor_k + to_tank[1] * tank_k + houses.tank_pulse[house, 0] * heat_kw,
+    )
+
+
 def convolve(series: Floats, pulse: Floats) -> Floats:
     """Row by row, over the length of the series."""
     slots = series.shape[1]
@@ -107,7 +120,7 @@ def _houses(problem: Problem) -> Houses:
     pulse = np.empty((heat_kw.shape[1], len(fleet), 2))
     pulse[0] = step.per_heat_kw
     for lag in range(1, len(pulse)):
-        pulse[lag] = np.einsum("hij,hj->hi", step.carry, pulse[lag - 1])
+        pulse[lag] = step.carried(pulse[lag - 1])
     tank_pulse = _floats(pulse[:, :, TANK].T)
 
     def coasting_c(margin_k: Floats) -> tuple[Floats, Floats]:

@@ -2,12 +2,12 @@
 
 import os
 import time
-import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from hpd.atomic import write_atomically
 from hpd.errors import HpdError
 from hpd.plans import HousePlan, Plan
 from hpd.publish.payload import encode, payload
@@ -30,26 +30,15 @@ class Files:
             raise HpdError(_explain(day_folder, error)) from None
         for house in houses:
             document = payload(plan, house)
+            contents = {"csv": _table(house, document, edges), "json": encode(document) + b"\n"}
             try:
-                self._write(day_folder / f"{house.house}.csv", _table(house, document, edges))
-                self._write(day_folder / f"{house.house}.json", encode(document) + b"\n")
+                for suffix, content in contents.items():
+                    write_atomically(day_folder / f"{house.house}.{suffix}", content, self._drafts)
             except OSError as error:
                 yield _explain(day_folder, error)
             else:
                 yield None
         _keep_names(day_folder)
-
-    def _write(self, path: Path, content: bytes) -> None:
-        draft = self._drafts / uuid.uuid4().hex
-        try:
-            with draft.open("wb") as file:
-                file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(path)
-        except OSError:
-            draft.unlink(missing_ok=True)
-            raise
 
     def _sweep_drafts(self) -> None:
         """Remove what a killed hpd left behind, but not what a living one is writing."""

@@ -1,6 +1,7 @@
 """The view of settled days: what was planned against what came of it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date, timedelta
 
 import numpy as np
@@ -27,6 +28,7 @@ from hpd.store.summaries import HouseDay, Period, ZoneDay, planned_days, settled
 from hpd.timegrid import days
 
 USUAL_DAYS = 30
+_MOST_DAYS = 1100
 NOTHING_SETTLED = (
     "No day in this period has been settled. The daemon settles each day after midnight; "
     "`hpd settle` does it by hand."
@@ -43,12 +45,21 @@ def period_to_show(
     stored = settled_days(connection, asked) or planned_days(connection, asked)
     last = last or (stored.last if stored else max(today, asked.first))
     month_before = last - timedelta(days=USUAL_DAYS - 1)
-    return Period(first or max(month_before, min(stored.first, last) if stored else last), last)
+    period = Period(first or max(month_before, min(stored.first, last) if stored else last), last)
+    if period.days > _MOST_DAYS:
+        raise InputError(f"{period.first} to {last} is over {_MOST_DAYS:,} days. Choose fewer.")
+    return period
 
 
 def zones_table(settled: Sequence[ZoneDay], title: str = "Zones") -> Table:
     rows = [zone_row(own) for own in grouped(settled, "zone").values()]
     return Table(title, [Column("zone", "Zone"), *OUTCOME], rows)
+
+
+def zones_view(config: Config, period: Period, settled: Sequence[ZoneDay]) -> View:
+    table = replace(zones_table(settled), export="zone-days")
+    lead = f"{count(len(table.rows), 'zone')}. {days_text(period)}."
+    return View("History", lead, tiles=outcome_tiles(settled, config.site.currency), blocks=[table])
 
 
 def history_view(

@@ -13,10 +13,10 @@ from hpd.quantities import Key, Quantity
 from hpd.report.axes import clock_axis
 from hpd.report.charts import Chart, Layer
 from hpd.report.day import outlook_of
-from hpd.report.history import Calendar
+from hpd.report.history import NOTHING_SETTLED, Calendar
 from hpd.report.plan import about, now_mark, strips
-from hpd.report.tables import Column, Row, Table
-from hpd.report.totals import BASIS, COMFORT, COVERAGE, house_totals
+from hpd.report.tables import Column, Table
+from hpd.report.totals import BASIS, COMFORT, COVERAGE, HouseTotal, house_totals
 from hpd.report.view import Block, Tile, View
 from hpd.report.words import BASES, clock, count, days_text, long_day, number
 from hpd.store.history import read_readings
@@ -27,8 +27,9 @@ from hpd.store.summaries import HouseDay, Period, read_house_days
 from hpd.timegrid import MINUTE, Stamp
 
 
-def houses_table(rows: Sequence[Row]) -> Table:
-    """The rows are those of `house_totals`."""
+def houses_view(totals: Sequence[HouseTotal], lead: str) -> View:
+    if not totals:
+        return View("Houses", lead, empty=NOTHING_SETTLED)
     columns = [
         Column("house", "House"),
         Column("zone", "Zone"),
@@ -41,7 +42,9 @@ def houses_table(rows: Sequence[Row]) -> Table:
         Column("starts_per_day", "Starts a day", ".1f"),
     ]
     caption = "Cold Kh is how far under its band a house was, in kelvin, times how long, in hours."
-    return Table("Coldest first", columns, rows, caption, export="house-days")
+    rows = [total._asdict() for total in totals]
+    table = Table("Coldest first", columns, rows, caption, export="house-days")
+    return View("Houses", lead, blocks=[table])
 
 
 def house_view(

@@ -1,6 +1,7 @@
 """The view of a day's plan: load against capacity, price, and every house."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -62,7 +63,11 @@ def plan_view(
     if np.isfinite(plan.feeder_kw).any():
         outcomes = read_outcomes(connection, day, day, zone=zone, houses=())
         blocks += [_load(plan, outcomes, x, now), *_drivers(config, plan, x), _rooms(plan, x)]
-    blocks.append(strips(plan, plan.houses[shown], outlooks[shown], x))
+    drawn = strips(plan, plan.houses[shown], outlooks[shown], x)
+    if len(drawn.rows) < len(plan.houses):
+        first, last, _ = shown.indices(len(plan.houses))
+        drawn = replace(drawn, title=f"Houses {first + 1:,} to {last:,} of {len(plan.houses):,}")
+    blocks.append(drawn)
     return View(title, about(config, plan), plan.notes, _tiles(config, plan, outlooks), blocks)
 
 

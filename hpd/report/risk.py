@@ -28,6 +28,7 @@ KINDS: dict[MarginKind, str] = {
 }
 _HAVE_A_LEVEL = "kde", "gaussian"
 _USUAL_LEADS_H = range(0, 28)
+_MEASURED = MEASURED, "load minus pv", "feeder minus heat pumps"
 _BINS = 36
 _CURVE_POINTS = 240
 
@@ -172,7 +173,7 @@ def _histogram(
             f"{count(errors.size, 'error')} from the {risk.window_days} days to {short_day(last)}, "
             f"{leads_h[0]} to {leads_h[-1]} h ahead. Each hour of a plan has its own margin."
         )
-        if models := [source for source in sources if source != MEASURED]:
+        if models := [source for source in sources if source not in _MEASURED]:
             caption += f" Actual values include some from {', '.join(models)}, not measured."
     return Chart(f"{title} errors", "hours", x, [*spans, *layers], caption, half=True)
 

@@ -22,7 +22,7 @@ def number(value: float | None, form: str = ",.1f") -> str:
         return DASH
     if form == ".1%" and 0.999 < value < 1:
         value = 0.999  # 100 % is kept for a day without a single cold slot
-    return format(value, f"z{form}").replace("-", "−")
+    return format(value, form if form.endswith("d") else f"z{form}").replace("-", "−")
 
 
 def count(many: int, noun: str) -> str:

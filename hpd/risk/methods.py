@@ -14,7 +14,7 @@ from hpd.arrays import Floats
 Method = Literal["kde", "gaussian", "robust", "deterministic"]
 
 ROBUST_QUANTILE = 0.95
-_BISECTIONS = 24
+_BISECTIONS = 15  # the value's error is the square of the multiplier's
 
 
 @dataclass(frozen=True)

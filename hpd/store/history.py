@@ -219,7 +219,8 @@ def _existing_ids(connection: Connection, keys: Collection[Key]) -> dict[Key, in
 
 
 def _numbers(connection: Connection, query: Select[*tuple[Any, ...]], **values: object) -> Floats:
-    cells = chain.from_iterable(connection.execute(query, values).all())
+    with connection.execute(query, values) as result:  # plain tuples take half the time of rows
+        cells = chain.from_iterable(result.cursor.fetchall())
     return np.fromiter(cells, np.float64).reshape(-1, len(query.selected_columns))
 
 

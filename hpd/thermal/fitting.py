@@ -73,8 +73,8 @@ def fit_house(record: Record, *, anchor: Parameters, current: Parameters) -> Fit
 
     reach = np.log(_FARTHEST_FACTOR)
     bounds = [*(centre[:4] - reach), 0], [*(centre[:4] + reach), np.inf]
-    guess = np.array([*centre[:4], max(centre[4], 0.3)])
-    fitted = _decode(least_squares(residuals, guess, bounds=bounds, ftol=1e-6).x)
+    guess = np.clip([*_encode(current)[:4], max(current.gain_kw, 0.05)], *bounds)
+    fitted = _decode(least_squares(residuals, guess, bounds=bounds, ftol=1e-4).x)
 
     before, after = (days.errors_k(p)[INDOOR] for p in (current, fitted))
     return Fit(

@@ -66,10 +66,14 @@ class Step:
     per_outdoor_c: Floats  # (house, 2)
     per_gain_kw: Floats  # (house, 2)
 
-    def coast(self, nodes_c: Floats, outdoor_c: float, gain_kw: Floats) -> Floats:
-        """The (house, 2) temperatures one slot on, with the heat pumps off."""
-        carried: Floats = np.einsum("hij,hj->hi", self.carry, nodes_c)
-        return carried + self.per_outdoor_c * outdoor_c + self.per_gain_kw * gain_kw[:, None]
+    def carried(self, nodes_c: Floats) -> Floats:
+        """What a slot leaves of the (house, 2) temperatures."""
+        return np.asarray(self.carry @ nodes_c[:, :, None])[:, :, 0]
+
+    def push_k(self, outdoor_c: Floats, gain_kw: Floats) -> Floats:
+        """What weather and (house, slot) gains add in each slot, as (slot, house, 2)."""
+        weather_k = self.per_outdoor_c * outdoor_c[:, None, None]
+        return np.asarray(weather_k + self.per_gain_kw * gain_kw.T[:, :, None])
 
 
 def exact_step(fleet: Fleet, hours: float) -> Step:
@@ -105,9 +109,10 @@ def simulate(
     step = exact_step(fleet, hours)
     path = np.empty((len(outdoor_c) + 1, len(fleet), 2))
     path[0] = np.column_stack([start.indoor_c, start.tank_c])
-    for slot, outdoor in enumerate(outdoor_c):
-        heating = step.per_heat_kw * heat_kw[:, slot, None]
-        path[slot + 1] = step.coast(path[slot], outdoor, fleet.gain_kw) + heating
+    path[1:] = step.push_k(outdoor_c, fleet.gain_kw[:, None])
+    path[1:] += step.per_heat_kw * heat_kw.T[:, :, None]
+    for slot in range(len(outdoor_c)):
+        path[slot + 1] += step.carried(path[slot])
     return path[:, :, INDOOR].T, path[:, :, TANK].T
 
 

@@ -66,20 +66,22 @@ def operate(
     ``gain_kw``, also (house, slot), replaces the fleet's steady gain.
     """
     step, correct = exact_step(fleet, slot_hours), correct or (lambda _, nodes_c: nodes_c)
-    duty = np.empty(command.shape)
+    push_k = step.push_k(outdoor_c, fleet.gain_kw[:, None] if gain_kw is None else gain_kw)
+    full_rise_k = step.per_heat_kw * (cop.T * fleet.power_kw)[:, :, None]
+    duty_per_k = 1 / np.maximum(full_rise_k[:, :, TANK], 1e-9)
+    duty, is_free = command.T.copy(), np.isnan(command.T)
+    any_is_free, calling = is_free.any(), start.on
+
     path = np.empty((len(outdoor_c) + 1, len(fleet), 2))
     path[0] = correct(0, np.column_stack([start.indoor_c, start.tank_c]))
-    calling = start.on
-    for slot, outdoor in enumerate(outdoor_c):
-        sensed_c = path[slot, :, thermostat.node]
-        calling = calling & (sensed_c < thermostat.off_c[:, slot])
-        calling |= sensed_c <= thermostat.on_c[:, slot]
-        asked = np.where(np.isnan(command[:, slot]), calling, command[:, slot])
-
-        gain = fleet.gain_kw if gain_kw is None else gain_kw[:, slot]
-        coasted_c = step.coast(path[slot], outdoor, gain)
-        full_rise_k = step.per_heat_kw * (cop[:, slot] * fleet.power_kw)[:, None]
+    for slot in range(len(outdoor_c)):
+        if any_is_free:
+            sensed_c = path[slot, :, thermostat.node]
+            calling = calling & (sensed_c < thermostat.off_c[:, slot])
+            calling |= sensed_c <= thermostat.on_c[:, slot]
+            np.copyto(duty[slot], calling, where=is_free[slot])
+        coasted_c = step.carried(path[slot]) + push_k[slot]
         room_k = np.maximum(fleet.tank_max_c - coasted_c[:, TANK], 0)
-        duty[:, slot] = np.minimum(asked, room_k / np.maximum(full_rise_k[:, TANK], 1e-9))
-        path[slot + 1] = correct(slot + 1, coasted_c + full_rise_k * duty[:, slot, None])
-    return Trace(duty, path[:, :, INDOOR].T, path[:, :, TANK].T)
+        duty[slot] = np.minimum(duty[slot], room_k * duty_per_k[slot])
+        path[slot + 1] = correct(slot + 1, coasted_c + full_rise_k[slot] * duty[slot, :, None])
+    return Trace(duty.T, path[:, :, INDOOR].T, path[:, :, TANK].T)

@@ -6,11 +6,65 @@ from flask import Blueprint, Response, abort, jsonify, request
 
 from hpd.errors import InputError
 from hpd.publish.payload import encode, payload
+from hpd.report.day import plan_document
+from hpd.report.exports import KEYS, read_rows
+from hpd.report.status import Status
+from hpd.report.tables import Row, as_csv, plain
 from hpd.store.plans import read_plan
 from hpd.telemetry.posts import accept_post
 from hpd.web.service import caller, service
 
 api = Blueprint("api", __name__, url_prefix="/api")
+
+_TABLE = f"<any({', '.join(map(repr, KEYS))}):name>"
+
+
+@api.get("/status")
+def status() -> Response:
+    with service().database.read() as connection:
+        return jsonify(Status.read(connection, service().config, service().now()).document())
+
+
+@api.get("/zones")
+def zones() -> Response:
+    return jsonify(
+        [
+            {"zone": zone.id, "capacity_kw": zone.capacity_kw, "houses": zone.house_ids}
+            for zone in service().config.zones
+        ]
+    )
+
+
+@api.get("/zones/<zone>/plan")
+def zone_plan(zone: str) -> Response:
+    day = service().day(request.args.get("day", "today"))
+    plan = None
+    if any(zone == known.id for known in service().config.zones):
+        with service().database.read() as connection:
+            plan = read_plan(connection, zone, day)
+    if plan is None:
+        abort(404, f"There is no plan for zone {zone[:80]!r} on {day}.")
+    return jsonify(plan_document(plan))
+
+
+@api.get(f"/{_TABLE}")
+def table(name: str) -> Response:
+    return jsonify(plain(_rows(name)))
+
+
+@api.get(f"/{_TABLE}.csv")
+def table_as_csv(name: str) -> Response:
+    # With a byte-order mark, Excel reads it as UTF-8.
+    return Response(as_csv(KEYS[name], _rows(name)).encode("utf-8-sig"), mimetype="text/csv")
+
+
+def _rows(name: str) -> list[Row]:
+    chosen = {"zone": service().zone(), "house": request.args.get("house")}
+    if chosen["house"]:
+        service().config.house(chosen["house"])
+    period = service().period()
+    with service().database.read() as connection:
+        return read_rows(connection, name, period, **{k: v for k, v in chosen.items() if v})
 
 
 @api.get("/houses/<house>/plan")

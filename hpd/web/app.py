@@ -12,6 +12,8 @@ from hpd.store.database import DatabaseError
 from hpd.telemetry.posts import ForbiddenError
 from hpd.web.access import Caller, Tokens
 from hpd.web.api import api
+from hpd.web.metrics import metrics
+from hpd.web.pages import error_page, pages
 from hpd.web.service import Service, service
 
 log = structlog.get_logger()
@@ -37,7 +39,9 @@ def create_app(given: Service) -> Flask:
             g.caller = _bearer(tokens) if tokens else _local_visitor()
 
     app.add_url_rule("/healthz", view_func=healthz)
+    app.add_url_rule("/metrics", view_func=metrics)
     app.register_blueprint(api)
+    app.register_blueprint(pages)
     app.register_error_handler(Exception, _refuse)
     app.after_request(_with_headers)
     return app
@@ -71,7 +75,8 @@ def _local_visitor() -> Caller:
 
 def _refuse(error: Exception) -> Response:
     status, message = _explain(error)
-    response = jsonify(error=message)
+    is_page = request.blueprint == "pages" and status not in (401, 403)
+    response = error_page(message) if is_page else jsonify(error=message)
     response.status_code = status
     if status == 401:
         response.headers["WWW-Authenticate"] = 'Basic realm="hpd", charset="UTF-8"'

@@ -4,11 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
 
-from flask import current_app, g
+from flask import abort, current_app, g, request
 
 from hpd.config import Config
 from hpd.errors import InputError
+from hpd.report.history import period_to_show
 from hpd.store.database import Database
+from hpd.store.summaries import Period
 from hpd.telemetry.collector import Collector
 from hpd.timegrid import ONE_DAY, Stamp, local_date
 from hpd.web.access import Caller
@@ -33,6 +35,20 @@ class Service:
         if not 1990 <= day.year <= 2200:
             raise InputError(f"{text[:40]!r} is not a day. Write 2025-01-21, today or tomorrow.")
         return day
+
+    def period(self) -> Period:
+        """That of the query's ``from`` and ``to``, or else the last stored month."""
+        first, last = (self.day(t) if (t := request.args.get(n)) else None for n in ("from", "to"))
+        today = local_date(self.now(), self.config.timezone)
+        with self.database.read() as connection:
+            return period_to_show(connection, first, last, today=today)
+
+    def zone(self) -> str | None:
+        """That of the query, if it names one."""
+        zone = request.args.get("zone") or None
+        if zone and all(zone != known.id for known in self.config.zones):
+            abort(404, f"There is no zone {zone[:80]!r}.")
+        return zone
 
 
 def service() -> Service:
