@@ -59,5 +59,6 @@ def _print_savings(done: "Demo") -> None:
     comfort = [day.comfort for day in days]
     console().print(
         f"The worst house was in its band {fmean(c.comfort_rate or 0 for c in comfort):.1%} of the "
-        f"time, and the coldest room was {min(c.min_indoor_c or 0 for c in comfort):.1f} °C."
+        f"time, and the coldest room was {min(c.min_indoor_c or 0 for c in comfort):.1f} °C.\n"
+        f"Minutes above capacity: {sum(day.overload_minutes or 0 for day in days):.0f}."
     )

@@ -68,10 +68,10 @@ class Sources(Section):
     timeout_seconds: Annotated[float, between(0.1, 60)] = 20
     retries: Annotated[int, between(0, 5)] = 2
 
-    open_meteo: OpenMeteo = Field(OpenMeteo(), alias="open-meteo")
-    met_norway: MetNorway = Field(MetNorway(), alias="met-norway")
-    forecast_solar: ForecastSolar = Field(ForecastSolar(), alias="forecast-solar")
-    energy_charts: EnergyCharts = Field(EnergyCharts(), alias="energy-charts")
+    open_meteo: OpenMeteo = Field(default=OpenMeteo(), alias="open-meteo")
+    met_norway: MetNorway = Field(default=MetNorway(), alias="met-norway")
+    forecast_solar: ForecastSolar = Field(default=ForecastSolar(), alias="forecast-solar")
+    energy_charts: EnergyCharts = Field(default=EnergyCharts(), alias="energy-charts")
     octopus: Octopus = Octopus()
 
     @field_validator("temperature", "pv", "prices", "outcomes")

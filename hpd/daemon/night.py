@@ -14,7 +14,7 @@ from hpd.jobs.fetch import fetch_forecasts
 from hpd.jobs.guard import guard
 from hpd.jobs.plan import plan_day
 from hpd.store.plans import read_plan, read_revisions
-from hpd.store.runs import read_runs
+from hpd.store.runs import read_plan_runs
 from hpd.timegrid import HOUR, MINUTE, ONE_DAY, Stamp, local_date
 
 log = structlog.get_logger()
@@ -135,8 +135,7 @@ class Night:
     def _describe(self, connection: Connection, day: date) -> str:
         if len(self._planned[day]) < len(self._config.zones):
             return f"{day}: waiting for the sources."
-        runs = read_runs(connection, day, day)
-        latest = {run.zone: run for run in runs if run.job == "plan" and run.status != "failed"}
+        latest = read_plan_runs(connection, day)
         if stranded := [run for run in latest.values() if run.status == "thermostat"]:
             cause = stranded[0].notes[0].code.replace("_", " ")
             return f"{day}: {cause}, so houses follow their thermostats."

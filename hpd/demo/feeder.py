@@ -27,7 +27,7 @@ periods = [
 
 [[zones]]
 id = "transformer"
-capacity_kw = 45
+capacity_kw = 50
 peak_price_per_kw = 1.0
 
 [house_defaults]

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from hpd.arrays import Floats, Ints
+from hpd.arrays import Bools, Floats, Ints
 from hpd.config import Config
 from hpd.errors import some
 from hpd.importing import intervals
@@ -34,9 +35,10 @@ class Piece:
     issued_at: Ints | None
     value: Floats
 
-    def rows(self, index: Ints | np.ndarray) -> "Piece":
+    def rows(self, index: Ints | Bools) -> "Piece":
         arrays = {name: getattr(self, name) for name in _ROW_FIELDS}
-        return replace(self, **{n: a if a is None else a[index] for n, a in arrays.items()})
+        chosen: dict[str, Any] = {n: a if a is None else a[index] for n, a in arrays.items()}
+        return replace(self, **chosen)
 
 
 @dataclass(frozen=True)
@@ -57,9 +59,7 @@ class Assembler:
         self.problems.bad_lines(
             np.concatenate([part.line for part in parts.values()]),
             is_fault,
-            lambda row: (
-                f"{whole.target.source!r} gives {values[row]:g}, impossible for {key.quantity}."
-            ),
+            lambda row: f"{whole.target.source!r} gives an impossible {values[row]:g}.",
         )
         ends = np.cumsum([len(part.value) for part in parts.values()])
         found = {}
@@ -119,13 +119,11 @@ class Assembler:
         if len(pieces) == 1:
             return pieces[0]
         columns = {name: [getattr(piece, name) for piece in pieces] for name in _ROW_FIELDS}
-        return replace(
-            first,
-            **{
-                name: None if any(part is None for part in parts) else np.concatenate(parts)
-                for name, parts in columns.items()
-            },  # type: ignore[arg-type]
-        )
+        joined: dict[str, Any] = {
+            name: None if any(part is None for part in parts) else np.concatenate(parts)
+            for name, parts in columns.items()
+        }
+        return replace(first, **joined)
 
     def _once(self, piece: Piece) -> Piece:
         """Sorted, with each time once. A repeat is fine, unless it gives another value."""
@@ -151,12 +149,12 @@ class Assembler:
             return self._differenced(piece)
         if dimension == "power" and self.options.cumulative:
             raise self.problems.error(f"{source!r} is a power. With --cumulative, give --unit kWh.")
-        if dimension == "energy" and self.options.cumulative is None:
-            if intervals.looks_cumulative(piece.value):
-                raise self.problems.error(
-                    f"{source!r} keeps rising, like a meter's running total. Give --cumulative, "
-                    "or --no-cumulative if each value is for its own interval."
-                )
+        is_unsaid = dimension == "energy" and self.options.cumulative is None
+        if is_unsaid and intervals.looks_cumulative(piece.value):
+            raise self.problems.error(
+                f"{source!r} keeps rising, like a meter's running total. Give --cumulative, "
+                "or --no-cumulative if each value is for its own interval."
+            )
         if piece.end is not None:
             piece = self._with_stated_ends(piece, piece.end, usual_s)
         elif dimension not in ("temperature", "state"):
@@ -200,8 +198,8 @@ class Assembler:
             self.problems.remark(f"{source!r} is reset on line {lines}; that interval is a gap.")
         if (is_long := length_s > max(_LONG_S, 2 * intervals.usual_step_s(piece.time))).any():
             self.problems.remark(
-                f"{source!r} has {is_long.sum():,} stretches of up to {length_s.max() / HOUR:.0f} h "
-                "without a reading. Their energy is known, and is spread evenly."
+                f"{source!r} has {is_long.sum():,} stretches without a reading, of up to "
+                f"{length_s.max() / HOUR:.0f} h. Their energy is known, and is spread evenly."
             )
         between = replace(
             piece,

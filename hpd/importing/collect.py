@@ -8,7 +8,7 @@ from operator import itemgetter
 
 import numpy as np
 
-from hpd.arrays import Floats, Ints
+from hpd.arrays import Bools, Floats, Ints
 from hpd.errors import some
 from hpd.importing.cells import Stamps, numbers_of, stamp_texts
 from hpd.importing.layout import Layout, layout_of
@@ -57,7 +57,8 @@ class Collector:
                 self._sort(self._sound_rows(block), groups)
                 waiting += len(block.rows)
             if waiting > _MOST_ROWS_WAITING:
-                waiting = self._convert_waiting()
+                self._convert_waiting()
+                waiting = 0
         self._convert_waiting()
 
     def _begin_table(self, sheet: Sheet, block: Block) -> None:
@@ -122,27 +123,27 @@ class Collector:
                 self.groups.append(group)
             group.waiting.append(row)
 
-    def _convert_waiting(self) -> int:
+    def _convert_waiting(self) -> None:
         for group in self.groups:
             if group.waiting:
                 self._convert(group)
                 group.waiting = []
-        return 0
 
     def _convert(self, group: Group) -> None:
         layout, problems, (stamps, mark) = group.layout, self._problems, self._notation[group.table]
-        lines = np.array([line for line, _ in group.waiting], np.int32)
+        lines = np.array([line for line, _ in group.waiting], np.int64)
         columns = list(zip_longest(*(cells for _, cells in group.waiting)))
         try:
             targets = self._targets_of(group, columns)
         except UnknownOwnerError as error:
-            problems.bad_lines(lines, lines > 0, lambda _, why=str(error): why)  # type: ignore[misc]
+            why = str(error)
+            problems.bad_lines(lines, lines > 0, lambda _: why)
             return
         if not targets:
             return
         sound = np.ones(len(lines), np.bool_)
 
-        def check(is_bad: np.ndarray, texts: Sequence[str], what: str) -> None:
+        def check(is_bad: Bools, texts: Sequence[str], what: str) -> None:
             problems.bad_lines(lines, is_bad, lambda row: f"{texts[row].strip()!r} is not {what}.")
             sound[is_bad] = False
 

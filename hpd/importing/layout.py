@@ -163,7 +163,7 @@ class _Sample:
         return time, end, issued_at
 
     def _preference(self, stamp: Columns, roles: dict[int, str]) -> tuple[bool, bool, bool, int]:
-        """One that the user named; then one with a time of day; then one in no doubt of its zone."""
+        """The one that the user named; else one with a time of day, and best in UTC."""
         cells = self._cells[stamp[-1]]
         is_local = not cells or read_any_stamp(cells[0]) >= WALL
         is_local &= "utc" not in words(self.titles[stamp[-1]])

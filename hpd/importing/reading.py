@@ -114,7 +114,7 @@ def _check_choice(
         quantities = QUANTITIES[options.kind]
         example = Quantity.LOAD_KW if options.kind == "actuals" else quantities[0]
         raise problems.error(
-            f"it does not say which of its columns to import as what: {some(map(repr, headers), 8)}. "
+            f"it does not say what these columns are: {some(map(repr, headers), 8)}. "
             f"Give --column '{next(iter(headers), 'HEADER')}={example}', for example. "
             f"The quantities are {', '.join(quantities)}."
         )
@@ -146,8 +146,9 @@ class _Timing:
             line,
             (time == NO_STAMP) & np.isfinite(list(values.values())).any(axis=0),
             lambda row: (
-                f"{wall_text(written['time'][row])} does not exist in {clock.zone}, where the clocks "
-                "skip that hour. If the file ignores summer time, give --timezone UTC or +01:00, say."
+                f"{wall_text(written['time'][row])} does not exist in {clock.zone}, where the "
+                "clocks skip that hour. If the file ignores summer time, give a fixed --timezone, "
+                "such as UTC or +01:00."
             ),
         )
         end = clock.ends(written["time"], written["end"], time) if "end" in written else None

@@ -16,6 +16,7 @@ from hpd.planner.moves import Sketch, draw, list_switches, propose, undo
 from hpd.planner.terms import Houses, Terms, stepped
 
 _Singles = NDArray[np.float32]
+_DISCOMFORT, _END_SHORT, _TANK_ROOM = range(3)
 _LANES = 32
 _MOVES_IN_A_ROW = 16  # for one house, while its rows are in the cache
 _FAR_K = 1e6
@@ -46,7 +47,9 @@ def books_for(houses: Houses) -> Books:
     pulse[:, padded : padded + slots] = houses.indoor_pulse
     short_k = np.full((count, padded), -_FAR_K, np.float32)
     trial_k = np.zeros((2, padded), np.float32)
-    return Books(short_k, band_k, pulse, *np.zeros((3, count)), trial_k, np.zeros((2, 3)))
+    discomfort, end_short_k, tank_room_k = np.zeros((3, count))
+    trial = np.zeros((2, 3))
+    return Books(short_k, band_k, pulse, discomfort, end_short_k, tank_room_k, trial_k, trial)
 
 
 @kernel
@@ -127,21 +130,21 @@ def _houses_afford(terms: Terms, sketch: Sketch, books: Books, allowance: float)
             heat_kw = sketch.sign[who, flip] * houses.heat_kw[house, slot]
             end_short_k -= heat_kw * houses.tank_pulse[house, slots - 1 - slot]
             room_k -= max(heat_kw, 0.0) * houses.tank_pulse[house, 0]
-        books.trial[who, 1], books.trial[who, 2] = end_short_k, room_k
+        books.trial[who, _END_SHORT], books.trial[who, _TANK_ROOM] = end_short_k, room_k
         more_short_k = max(end_short_k, 0.0) - max(books.end_short_k[house], 0.0)
         allowance += books.discomfort[house] - terms.prices.tank_end * more_short_k
     for who in range(involved):
         if allowance < 0:
             return False
-        books.trial[who, 0] = _try_room(terms, sketch, books, who)
-        allowance -= books.trial[who, 0]
+        books.trial[who, _DISCOMFORT] = _try_room(terms, sketch, books, who)
+        allowance -= books.trial[who, _DISCOMFORT]
     if allowance < 0:
         return False
     for who in range(involved):
         house = sketch.house[who]
-        if books.trial[who, 2] < 0 or houses.cuts_short[house]:
-            books.trial[who, 2] = _tank_room_k(houses, sketch, house)
-            if books.trial[who, 2] < -_TOLERANCE:
+        if books.trial[who, _TANK_ROOM] < 0 or houses.cuts_short[house]:
+            books.trial[who, _TANK_ROOM] = _tank_room_k(houses, sketch, house)
+            if books.trial[who, _TANK_ROOM] < -_TOLERANCE:
                 return False
     return True
 
@@ -184,9 +187,9 @@ def _tank_room_k(houses: Houses, sketch: Sketch, house: int) -> float:
         )
         room_k = houses.headroom_k[house, slot] - tank_k
         least_k = min(least_k, room_k if on else max(room_k, 0.0))
-        if not on and not carried_in and 0 < run < houses.min_run[house]:
-            if room_k > houses.heat_kw[house, slot] * houses.tank_pulse[house, 0]:
-                return -1.0
+        ends_early = not on and not carried_in and 0 < run < houses.min_run[house]
+        if ends_early and room_k > houses.heat_kw[house, slot] * houses.tank_pulse[house, 0]:
+            return -1.0
         run, carried_in = (run + 1) * on, carried_in and on
     return least_k
 
@@ -195,9 +198,9 @@ def _tank_room_k(houses: Houses, sketch: Sketch, house: int) -> float:
 def _keep(sketch: Sketch, books: Books) -> None:
     for who in range(2 if sketch.flips[1] else 1):
         house = sketch.house[who]
-        books.discomfort[house] = books.trial[who, 0]
-        books.end_short_k[house] = books.trial[who, 1]
-        books.tank_room_k[house] = books.trial[who, 2]
+        books.discomfort[house] = books.trial[who, _DISCOMFORT]
+        books.end_short_k[house] = books.trial[who, _END_SHORT]
+        books.tank_room_k[house] = books.trial[who, _TANK_ROOM]
         list_switches(sketch, house)
         short_k, trial_k = books.short_k[house], books.trial_k[who]
         for at in range(len(trial_k)):

@@ -53,7 +53,7 @@ class Bound:
         if self._sums_kw is None:
             return room_kw + _TOLERANCE_KW
         index = np.searchsorted(self._sums_kw, room_kw + _TOLERANCE_KW, side="right") - 1
-        return self._sums_kw[index.clip(min=0)]
+        return np.asarray(self._sums_kw[index.clip(min=0)])
 
     def _filled(self, cost: Floats) -> Floats:
         """The least that each slot can cost under each peak of its grid, as (slot, peak)."""
@@ -78,7 +78,7 @@ class Bound:
         drawn_kw = np.maximum(np.take_along_axis(loads_kw, worth_it, axis=1), room_kw)
         drawn_kw = np.minimum(drawn_kw, self._rooms_kw)
         fine = feeder.overload_toll + feeder.overload_price * np.maximum(drawn_kw - room_kw, 0)
-        return np.minimum(within, paid_for(drawn_kw) + fine)
+        return np.asarray(np.minimum(within, paid_for(drawn_kw) + fine))
 
 
 def _priced(terms: Terms, relaxed: Relaxed) -> tuple[float, Floats]:

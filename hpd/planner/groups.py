@@ -7,7 +7,7 @@ import numpy as np
 from hpd.arrays import Ints
 from hpd.planner.deadline import Deadline
 from hpd.planner.relax import Relaxation, Relaxed
-from hpd.planner.terms import Terms, committed, pumps_kw
+from hpd.planner.terms import Houses, Terms, committed, pumps_kw
 
 GROUP_HOUSES = 25
 
@@ -49,7 +49,7 @@ def _groups(terms: Terms) -> list[Ints]:
 
 
 def _share(terms: Terms, group: Ints) -> Terms:
-    houses, feeder = terms.houses._make(field[group] for field in terms.houses), terms.feeder
+    houses, feeder = Houses._make(field[group] for field in terms.houses), terms.feeder
     share = houses.power_kw.sum() / terms.houses.power_kw.sum()
     free_kw = feeder.room_kw - pumps_kw(terms.houses, committed(terms.houses))
     own = feeder._replace(

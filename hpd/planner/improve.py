@@ -59,7 +59,7 @@ class _Search:
                 break
             tries = moves // steps if step else 0  # first, price the schedule as it stands
             cost = anneal(self._terms, sketch, self._books, ceiling_kw, temperature, tries)
-            cost += feeder.peak_price @ peaks_kw(feeder, sketch.pumps_kw)
+            cost += float(feeder.peak_price @ peaks_kw(feeder, sketch.pumps_kw))
             if cost < best.cost:
                 best = _Entry(cost, sketch.on.copy(), best.peak_kw)
         return best

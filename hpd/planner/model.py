@@ -6,6 +6,7 @@ coasting, as `hpd.planner.terms` explains. Equation numbers are those of Li, Wu 
 """
 
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 import pyomo.core as pyo
@@ -14,7 +15,7 @@ from hpd.arrays import Floats, Ints
 from hpd.planner.terms import DAY, LOOKAHEAD, Terms, committed
 from hpd.thermal.model import INDOOR, TANK
 
-Model = pyo.ConcreteModel
+Model: TypeAlias = pyo.ConcreteModel
 
 
 @dataclass(frozen=True)

@@ -50,7 +50,7 @@ class Problem:
 
     @property
     def overload_price_per_kwh(self) -> float:
-        """Where capacity gives way: more than a kWh can save, and less than the cold it prevents."""
+        """More than a kWh can save, and less than the cold that it prevents."""
         savings = 4 * (float(abs(self.price_per_kwh).max()) + self.peak_price_per_kw / 24)
         if self.tank_end_min_c is not None:
             tank_k_per_kwh = float((self.cop.max(axis=1) / self.fleet.tank_c_kwh_per_k).max())

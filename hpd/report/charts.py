@@ -108,6 +108,8 @@ class Chart:
     @cached_property
     def y(self) -> Axis:
         values = np.concatenate([part for layer in self.layers for part in (layer.y, layer.base)])
+        if any(layer.style == "comfort" for layer in self.layers):  # so that its edges show
+            values = np.append(values, [np.nanmin(values) - 0.1, np.nanmax(values) + 0.1])
         steps = 3 if self.height == "low" else 6
         return number_axis(values, least_span=self.least_span, steps=steps, top=self.top)
 

@@ -52,7 +52,7 @@ def write_report(
         replays = read_replays(connection)
         if replay is None:
             views = _views(connection, config, first, last, now)
-            views |= {"replay": replay_view(config, latest) for latest in replays[-1:]}
+            views |= {"replay": replay_view(config, replays[-1])} if replays else {}
     if replay is not None:
         chosen = _chosen(replays, replay)
         policy, scenario = leading_policy(chosen), chosen.scenario

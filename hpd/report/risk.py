@@ -27,7 +27,7 @@ KINDS: dict[MarginKind, str] = {
     "power": "Power margin",
 }
 _HAVE_A_LEVEL = "kde", "gaussian"
-_USUAL_LEADS_H = range(0, 28)
+_USUAL_LEADS_H = range(28)
 _MEASURED = MEASURED, "load minus pv", "feeder minus heat pumps"
 _BINS = 36
 _CURVE_POINTS = 240

@@ -42,7 +42,7 @@ def plan_lines(config: Config, plan: Plan, parts: Sequence[HousePlan], width: in
     for part in parts:
         outlook = outlook_of(plan, part)
         marks = "·▒█" if part.controlled else "·░░"
-        shares = by_cell(part.on + np.where(outlook.starts is None, np.nan, 0))
+        shares = by_cell(np.where(outlook.starts is None, np.nan, part.on))
         strip = "".join(" " if np.isnan(s) else marks[int(s > 0) + int(s > 0.99)] for s in shares)
         figures = f"{number(outlook.on_hours):>4} h, min {number(outlook.predicted_min_c)} °C"
         yield line(part.house, strip, figures if part.controlled else "own thermostat")

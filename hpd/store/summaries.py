@@ -140,7 +140,7 @@ def read_margin_days(connection: Connection, period: Period) -> list[MarginDay]:
     mean = func.avg(func.coalesce(v.margin_k, v.margin_kw))
     query = select(*groups, func.count(), func.sum(v.exceeded), mean)
     query = query.where(v.day.between(*period), v.exceeded.is_not(None))
-    return [MarginDay(*row) for row in connection.execute(query.group_by(*groups).order_by(v.day))]
+    return list(map(MarginDay._make, connection.execute(query.group_by(*groups).order_by(v.day))))
 
 
 def read_margins(

@@ -120,10 +120,10 @@ def study_zone(
             trials[how, policy] = schedules[policy].trial(how, days)
 
     forecast, min_c = setting.day, setting.day.wishes.comfort_min_c
-    operated = {
+    operated: dict[str, Trace] = {
         TANK_HYSTERESIS: _unscheduled(forecast, tank_hysteresis(min_c.shape)),
         THERMOSTAT: _unscheduled(forecast, room_thermostat(config, min_c)),
-        **{policy.method: schedules[policy].trace for policy in _methods(config)},
+        **{str(policy.method): schedules[policy].trace for policy in _methods(config)},
     }
     return Study(
         zone=zone.id,

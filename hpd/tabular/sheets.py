@@ -95,7 +95,7 @@ Sheet = CsvSheet | WorkbookSheet
 
 
 def open_sheets(path: Path) -> list[Sheet]:
-    """The visible sheets of a workbook, or the one of a text file. Content decides, not the name."""
+    """A workbook's visible sheets, or a text file's one. Content decides, not the name."""
     if path.exists() and not path.is_file():
         raise InputError(f"{path} is a folder or a pipe. Name a file.")
     with open_bytes(path) as file:
@@ -122,7 +122,7 @@ def is_remark(cells: list[str]) -> bool:
 
 
 def _separator(head: str) -> str:
-    """The one that splits most lines alike. `csv.Sniffer` is misled by titles and decimal commas."""
+    """The one that splits most lines alike. Titles and decimal commas mislead `csv.Sniffer`."""
     if stated := re.match(r'"?sep=([,;|\t])', head):
         return stated[1]
     lines = re.sub(r'"[^"\n]*"', "", head).split("\n")[:500]

@@ -169,7 +169,7 @@ def _header(row: Row, around: list[Row], dated: int, previous: Header | None) ->
 
 
 def _facts(rows: list[list[str]]) -> dict[str, str]:
-    """From lines of ``name: value`` or ``name,value``, and from a row of names over one of values."""
+    """From lines of ``name: value`` or ``name,value``, or a row of names over one of values."""
     pairs: list[tuple[str, str]] = []
     for names, values in pairwise(rows):
         if len(names) == len(values) > 2:

@@ -43,6 +43,11 @@ class Tokens:
         return self._callers.get(_hash(token))
 
 
+def check_tokens(config: Config) -> str:
+    Tokens(config)
+    return "All can be read, and each is a different one."
+
+
 def _configured(config: Config) -> Iterator[tuple[str, str, Caller]]:
     web = config.web
     if web.operator_token:

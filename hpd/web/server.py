@@ -9,7 +9,8 @@ from contextlib import contextmanager
 from typing import Any
 
 import structlog
-from waitress import create_server, wasyncore
+from waitress import wasyncore
+from waitress.server import create_server
 
 from hpd.config import Config
 from hpd.config.web import Web

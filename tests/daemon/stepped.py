@@ -117,7 +117,7 @@ class _Hands:
         self.clock.scheduler.modify_job(duty, next_run_time=datetime.now(UTC))
 
     def die_at(self, text):
-        """SIGKILL after the first SQL statement, or before the first audit event, with this text."""
+        """SIGKILL after the first SQL statement, or before the first audit event, like this."""
         self._fatal = text
         sys.addaudithook(self._audit)
 

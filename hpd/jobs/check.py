@@ -1,0 +1,135 @@
+"""Try all that a night depends on, and say what to fix."""
+
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from hpd import mqtt
+from hpd.config import Config
+from hpd.config.messaging import check_messaging
+from hpd.errors import HpdError, some
+from hpd.feeder import cop_of, fleet_of
+from hpd.jobs.backfill import error_history
+from hpd.jobs.errors import catch_up_errors
+from hpd.jobs.fetch import Need, ask_for, needs_of
+from hpd.publish.webhook import check_webhooks
+from hpd.quantities import IMPORTED
+from hpd.sources.providers import Providers
+from hpd.store.database import Database
+from hpd.timegrid import Stamp, local_date
+
+_COLD_DAY_C = -5.0
+
+Verdict = Literal["ok", "warning", "failed"]
+
+
+class Finding(NamedTuple):
+    subject: str
+    verdict: Verdict
+    message: str
+
+
+def check(config: Config, *, now: Stamp, offline: bool = False) -> Iterator[Finding]:
+    """``offline`` leaves the sources and the broker alone. Nothing is published."""
+    yield attempt("config", partial(_config, config))
+    yield from _weak_houses(config)
+    yield attempt("plan folder", partial(_folder, config))
+    if config.mqtt and not offline:
+        yield attempt("broker", partial(_broker, config))
+    try:
+        with closing(Database.open(config.database)) as database:
+            with database.write():
+                yield Finding("database", "ok", f"{database.name} is up to date, and writable.")
+            yield _history(config, database, now)
+            yield from () if offline else _sources(config, database, now)
+    except HpdError as error:
+        yield Finding("database", "failed", str(error))
+
+
+def attempt(subject: str, trial: Callable[[], str]) -> Finding:
+    try:
+        return Finding(subject, "ok", trial())
+    except HpdError as error:
+        return Finding(subject, "failed", str(error))
+
+
+def _config(config: Config) -> str:
+    check_messaging(config)
+    check_webhooks(config)
+    return f"Houses: {len(config.houses):,}. Zones: {len(config.zones):,}. Time: {config.timezone}."
+
+
+def _weak_houses(config: Config) -> Iterator[Finding]:
+    """Most often a rating that was given in the wrong unit, or a tank limit that is too low."""
+    houses = list(config.houses.values())
+    fleet, cop = fleet_of(houses), cop_of(houses, np.array([_COLD_DAY_C]))[:, 0]
+    indoor_c = np.array([house.comfort_min_c.usual for house in houses])
+    need_kw = (indoor_c - _COLD_DAY_C) / fleet.r_k_per_kw - fleet.gain_kw
+    most_kw = np.minimum(
+        cop * fleet.power_kw, (fleet.tank_max_c - indoor_c) / fleet.tank_r_k_per_kw
+    )
+    if weak := [houses[i].id for i in np.flatnonzero(most_kw * fleet.tank_efficiency < need_kw)]:
+        message = (
+            f"These cannot be kept warm at {_COLD_DAY_C:g} °C: {some(weak)}. "
+            "Check their power_kw, heat loss and tank_max_c."
+        )
+        yield Finding("houses", "warning", message)
+
+
+def _folder(config: Config) -> str:
+    folder = config.publish.folder
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise HpdError(
+            f"Cannot write to {folder}: {error.strerror}. Check publish.folder."
+        ) from None
+    return f"{folder.absolute()} is writable."
+
+
+def _broker(config: Config) -> str:
+    assert config.mqtt
+    mqtt.probe(config.mqtt)
+    return "Logged in to {}:{}.".format(*config.mqtt.address)
+
+
+def _history(config: Config, database: Database, now: Stamp) -> Finding:
+    catch_up_errors(config, database, as_of=now)
+    with database.read() as connection:
+        outdoors, *zones = error_history(connection, config, now)
+    advice = []
+    if not outdoors.is_enough:
+        advice.append(f"Temperature errors cover {outdoors.days} days: run `hpd backfill`.")
+    if short := [zone.zone for zone in zones if not zone.is_enough]:
+        advice.append(f"Load errors are few for {some(short)}: import or meter their load.")
+    if advice:
+        return Finding("history", "warning", f"Margins are cautious priors. {' '.join(advice)}")
+    return Finding("history", "ok", f"Margins rest on {outdoors.days} days of errors.")
+
+
+def _sources(config: Config, database: Database, now: Stamp) -> Iterator[Finding]:
+    """Ask each for the rest of today, which all of them should have."""
+    if not config.sources.temperature:
+        message = "sources.temperature is empty, so plans rest on `hpd import forecasts` alone."
+        yield Finding("temperature", "warning", message)
+    providers = Providers(config, database, now)
+
+    def ask(need: Need, source: str) -> str:
+        if shortfall := need.shortfall(source, ask_for(providers, need, source, now)):
+            raise HpdError(shortfall)
+        return f"{source} covers the time asked for."
+
+    for need in needs_of(config, local_date(now, config.timezone), now):
+        first_slot = replace(need, grid=need.grid.part(0, 1))
+        for source in need.sources:
+            if source not in ("tariff", IMPORTED):
+                asked = need if need.quantity.is_temperature else first_slot
+                yield attempt(need.name, partial(ask, asked, source))
+    for note in dict.fromkeys(providers.remarks):
+        yield Finding("sources", "warning", note.message)
