@@ -54,9 +54,7 @@ def prune(
 
     with opened(context) as (config, database), progress_share("Thinning") as progress:
         if config.learning.enabled and keep_days < (needed := config.learning.window_days):
-            raise InputError(
-                f"Fits use {needed} days of readings. Give --keep-days {needed} or more."
-            )
+            raise InputError(f"Fits use {needed} days of readings. Keep at least as many.")
         before = int(time.time()) - keep_days * DAY
         removed = prune(database, before=before, step_s=step_minutes * MINUTE, progress=progress)
     print(f"Removed {removed:,} readings older than {keep_days} days. Their space will be reused.")

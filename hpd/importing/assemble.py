@@ -86,7 +86,7 @@ class Assembler:
             ]
             if finer:
                 self.problems.remark(
-                    f"Tables {finer[0]} and {piece.table} overlap. The finer, {finer[0]}, is taken; "
+                    f"Tables {finer[0]} and {piece.table} overlap. The finer one is taken; "
                     f"for the other's {len(piece.time):,} rows, give --table {piece.table}."
                 )
             else:

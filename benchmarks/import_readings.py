@@ -1,0 +1,46 @@
+"""`hpd import actuals` on a generated year of 5-minute readings.
+
+    python benchmarks/import_readings.py [HOUSES ...] [--columns 1]
+
+The file has a row for each time and house, the houses interleaved.
+"""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from measuring import run_hpd, write_feeder
+
+RANGES = {"indoor_temp_c": (18, 23), "tank_temp_c": (30, 55), "heat_pump_kw": (0, 4)}
+STAMPS = np.arange("2025-01-01", "2026-01-01", 300, "datetime64[s]")
+
+
+def write_readings(path: Path, houses: int, columns: int) -> None:
+    random, names = np.random.default_rng(0), [f"h{n:05}" for n in range(houses)]
+    low, high = np.array([*RANGES.values()])[:columns].T
+    with path.open("w") as file:
+        file.write(",".join(["time", "house", *list(RANGES)[:columns]]) + "\n")
+        for stamp in STAMPS.astype(str):
+            values = random.uniform(low, high, (houses, columns)).round(2).tolist()
+            rows = zip(names, values, strict=True)
+            file.writelines(f"{stamp}Z,{name},{','.join(map(str, row))}\n" for name, row in rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("houses", nargs="*", type=int, default=[25, 100])
+    parser.add_argument("--columns", type=int, default=1, choices=[1, 2, 3])
+    options = parser.parse_args()
+    for houses in options.houses:
+        with tempfile.TemporaryDirectory() as name:
+            folder, rows = Path(name), houses * len(STAMPS)
+            write_feeder(folder, houses)
+            write_readings(folder / "readings.csv", houses, options.columns)
+            seconds, peak_mb = run_hpd(folder, "import", "actuals", "readings.csv")
+            each = (folder / "hpd.db").stat().st_size / rows / options.columns
+            print(f"{rows:11,} rows: {seconds:4.0f} s, {peak_mb:4.0f} MB; {each:.0f} bytes a value")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,72 @@
+"""A generated feeder of any size, and the time and memory of a real hpd command on it."""
+
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+ZONE_HOUSES = 100
+
+_SETTINGS = """houses_file = "houses.csv"
+[site]
+name = "Generated feeder"
+timezone = "Europe/Berlin"
+[database]
+url = "sqlite:///hpd.db"
+[tariff]
+periods = [
+    { from = "23:00", to = "07:00", price_per_kwh = 0.5 },
+    { from = "17:00", to = "21:00", price_per_kwh = 1.5 },
+]
+"""
+
+
+class Usage(NamedTuple):
+    seconds: float
+    peak_mb: float  # resident, of the command and its workers together
+
+
+def write_feeder(folder: Path, houses: int, extra: str = "") -> Path:
+    """Houses like the paper's, in zones of a hundred. Return the config's path."""
+    ranges = {
+        "r_k_per_kw": (2.6, 3.3),
+        "c_kwh_per_k": (4, 6),
+        "tank_r_k_per_kw": (2.2, 2.8),
+        "tank_c_kwh_per_k": (4.8, 5.8),
+        "power_kw": (4.2, 5.2),
+    }
+    values = np.random.default_rng(0).uniform(*np.array([*ranges.values()]).T, (houses, 5))
+    rows = [["id", "zone", *ranges]]
+    rows += [[f"h{n:05}", f"z{n // ZONE_HOUSES:03}", *row] for n, row in enumerate(values.round(2))]
+    (folder / "houses.csv").write_text("".join(",".join(map(str, row)) + "\n" for row in rows))
+    zones = "".join(
+        f'[[zones]]\nid = "{zone}"\ncapacity_kw = 600\npeak_price_per_kw = 10\n'
+        for zone in sorted({row[1] for row in rows[1:]})
+    )
+    (folder / "hpd.toml").write_text(_SETTINGS + zones + extra)
+    return folder / "hpd.toml"
+
+
+def run_hpd(folder: Path, *arguments: object) -> Usage:
+    command = [sys.executable, "-m", "hpd", "--config", "hpd.toml", *map(str, arguments)]
+    began, peak_mb = time.perf_counter(), 0.0
+    with subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL) as process:
+        while process.poll() is None:
+            peak_mb = max(peak_mb, _resident_mb(process.pid))
+            time.sleep(0.05)
+    if process.returncode:
+        raise SystemExit(f"hpd {arguments[0]} ended with status {process.returncode}.")
+    return Usage(time.perf_counter() - began, peak_mb)
+
+
+def _resident_mb(pid: int) -> float:
+    with suppress(OSError, IndexError):  # it may end at any moment
+        own_kb = int(Path(f"/proc/{pid}/status").read_text().split("VmRSS:")[1].split()[0])
+        lists = Path(f"/proc/{pid}/task").glob("*/children")
+        children = [int(child) for path in lists for child in path.read_text().split()]
+        return own_kb * 1024 / 1e6 + sum(map(_resident_mb, children))
+    return 0

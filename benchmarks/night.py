@@ -1,0 +1,55 @@
+"""The whole of `hpd plan` and `hpd settle` on generated feeders, and how the database grows.
+
+    python benchmarks/night.py [HOUSES ...]
+
+The plan is an installation's first, so it also scores 60 days of history for every zone.
+"""
+
+import argparse
+import tempfile
+from contextlib import closing
+from datetime import date, timedelta
+from pathlib import Path
+
+from measuring import run_hpd, write_feeder
+
+from hpd.config import load_config
+from hpd.demo.history import write_history
+from hpd.planner.solve import warm_up
+from hpd.store.database import Database
+
+DAY = date(2025, 1, 21)
+HISTORY_DAYS = 60
+
+
+def measure(folder: Path, houses: int) -> None:
+    config = load_config(write_feeder(folder, houses))
+    with closing(Database.open(config.database)) as database:
+        write_history(config, database, DAY - timedelta(days=HISTORY_DAYS), DAY, seed=0)
+        plan, settle = (run_hpd(folder, job, "--date", DAY) for job in ("plan", "settle"))
+        with database.read() as connection:
+            query = "SELECT tbl_name, sum(pgsize) FROM dbstat JOIN sqlite_schema USING (name)"
+            sizes = dict(connection.exec_driver_sql(f"{query} GROUP BY 1").tuples().all())
+    history = sum(sizes.pop(name) for name in ("readings", "forecasts", "forecast_errors"))
+    weekly = sizes.pop("house_parameters")
+    year = 365 * (sum(sizes.values()) + history / HISTORY_DAYS) + 52 * weekly
+    files = sum(path.stat().st_size for path in (folder / "plans").glob("*/*"))
+    print(
+        f"{houses:6,} houses: plan {plan.seconds:4.0f} s, {plan.peak_mb:4.0f} MB; "
+        f"settle {settle.seconds:3.0f} s. For a house and year, without telemetry: "
+        f"database {year / houses / 1e6:.2f} MB, plan files {365 * files / houses / 1e6:.1f} MB",
+        flush=True,
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("houses", nargs="*", type=int, default=[1000, 10_000])
+    warm_up()
+    for houses in parser.parse_args().houses:
+        with tempfile.TemporaryDirectory() as folder:
+            measure(Path(folder), houses)
+
+
+if __name__ == "__main__":
+    main()
