@@ -11,6 +11,7 @@ from hpd import __version__
 from hpd.cli import backtest, daemon, db, demo, houses, imports, jobs, look, setup, study
 from hpd.errors import HpdError
 from hpd.logs import configure_logging
+from hpd.resources import collect_garbage_rarely
 
 app = typer.Typer(
     help="Schedule the heat pumps on a feeder: warm houses, a lower peak and bill.",
@@ -47,6 +48,7 @@ def _options(
 
 
 def main() -> None:
+    collect_garbage_rarely()
     try:
         app(prog_name="hpd")
     except HpdError as error:

@@ -1,6 +1,5 @@
 """The program that a worker process runs: pickled calls in, pickled results out."""
 
-import gc
 import os
 import pickle
 import signal
@@ -8,8 +7,7 @@ import sys
 import threading
 import time
 
-# At Python's own 700, collecting garbage takes a third of the time to build a Pyomo model.
-_OBJECTS_BETWEEN_COLLECTIONS = 100_000
+from hpd.resources import collect_garbage_rarely
 
 
 def _exit_with_parent(parent: int) -> None:
@@ -22,7 +20,7 @@ def main() -> None:
     # systemd may signal the whole service. hpd ends its workers itself, once it is ready to.
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     threading.Thread(target=_exit_with_parent, args=[int(sys.argv[1])], daemon=True).start()
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    collect_garbage_rarely()
     with os.fdopen(os.dup(1), "wb") as replies:
         os.dup2(2, 1)  # whatever a library prints must not land among the replies
         while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]

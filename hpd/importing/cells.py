@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import chain
 
 import numpy as np
 
@@ -25,7 +26,8 @@ class Stamps(dict[str, tuple[int, int]]):
         self._order = order
 
     def read(self, texts: Sequence[str]) -> tuple[Ints, Ints]:
-        start, end = np.array(list(map(self.__getitem__, texts)), np.int64).T
+        both = chain.from_iterable(map(self.__getitem__, texts))
+        start, end = np.fromiter(both, np.int64).reshape(-1, 2).T
         return start, end
 
     def __missing__(self, text: str) -> tuple[int, int]:

@@ -28,7 +28,7 @@ def lengths_s(start: Ints, usual_s: int) -> Ints:
     run = np.repeat(counts := np.diff(firsts, append=len(steps)), counts)
     is_steady = (steps == usual_s) | ((run >= _STEADY_RUN) & (steps <= HOUR))
     last_steady = np.maximum.accumulate(np.where(is_steady, np.arange(len(steps)), -1))
-    return np.minimum(steps, np.where(last_steady < 0, usual_s, steps[last_steady]))
+    return np.asarray(np.minimum(steps, np.where(last_steady < 0, usual_s, steps[last_steady])))
 
 
 def closed_up(length_s: Ints) -> Ints:

@@ -30,7 +30,7 @@ class Rule(NamedTuple):
 
     def fits(self, *texts: str) -> bool:
         """Case, punctuation and what follows a bracket do not count. ``*`` is anything."""
-        plain = "*" not in self.source and squashed(self.source)
+        plain = "" if "*" in self.source else squashed(self.source)
         stems = [re.split(r"[(\[]", text)[0] for text in texts]
         is_spelt = bool(plain) and plain in map(squashed, [*texts, *stems])
         return is_spelt or any(matches(self.source, text) for text in texts)

@@ -3,7 +3,7 @@
 import threading
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from datetime import date, timedelta
 from functools import partial
 from typing import Literal
@@ -36,6 +36,7 @@ from hpd.thermal.fitting import Fit, Record, fit_house
 from hpd.timegrid import DAY, ONE_DAY, Grid, Stamp, local_date, midnight
 
 _DEADLINE_S = 120
+_ALIKE = 0.01
 
 log = structlog.get_logger()
 
@@ -156,7 +157,9 @@ class _Job:
         """Return whether it was news."""
         versions = read_versions(connection, [result.house])[result.house]
         adopted = result.verdict == "adopted"
-        if versions[-1].parameters == fit.parameters and not adopted:
+        if not adopted and np.allclose(
+            astuple(versions[-1].parameters), astuple(fit.parameters), _ALIKE, _ALIKE
+        ):
             return False
         version = Version(
             house=result.house,

@@ -42,7 +42,8 @@ def _thinned(samples: Series, quantity: Quantity, step_s: int) -> Series:
     if quantity.is_temperature:
         return take(samples, np.flatnonzero(np.diff(-samples.start // step_s)))
     first, last = samples.start[[0, -1]].tolist()
-    grid = Grid.between(first - first % step_s, last, step_s)
     hold_s = STATE_HOLD_S if quantity == Quantity.HEAT_PUMP_ON else POWER_HOLD_S
-    means = Series.means(grid, samples.mean(grid, hold_s=hold_s))
-    return Series(means.start, np.minimum(means.end, last), means.value)
+    grid = Grid.between(first - first % step_s, last - last % step_s, step_s)
+    grids = [grid, Grid(grid.end, last - grid.end, 1)] if last > grid.end else [grid]
+    parts = [(g.starts, g.edges[1:], samples.mean(g, hold_s=hold_s)) for g in grids]
+    return Series.of(*map(np.concatenate, zip(*parts, strict=True)))

@@ -47,7 +47,7 @@ def sketch_of(on: Bools, seed: np.random.SeedSequence) -> Sketch:
         slot=np.zeros((2, 2 * slots), np.int64),
         sign=np.zeros((2, 2 * slots), np.int64),
         starts=np.zeros(1, np.int64),
-        dice=seed.generate_state(1, np.uint64),
+        dice=seed.generate_state(1, np.uint64).astype(np.uint64),
     )
 
 

@@ -21,15 +21,17 @@ class _Budget:
     fine_blocks: int  # for all houses together, where prices change within the hour
     cuts: int  # LPs that tighten a small zone's bound
     aims: int  # pairs of peaks that a small zone tries
-    moves: float  # for ten houses and a day of 5-minute slots
+    moves: float  # for a zone of ten houses or more
+    moves_per_house: float  # on top, for a day of 5-minute slots
 
 
 _BUDGETS: dict[Effort, _Budget] = {
-    "quick": _Budget(fine_blocks=0, cuts=2, aims=2, moves=1.6e5),
-    "standard": _Budget(fine_blocks=1000, cuts=12, aims=7, moves=6e6),
-    "thorough": _Budget(fine_blocks=10_000, cuts=40, aims=12, moves=6e7),
+    "quick": _Budget(fine_blocks=0, cuts=2, aims=2, moves=1e5, moves_per_house=5e3),
+    "standard": _Budget(fine_blocks=1000, cuts=12, aims=7, moves=5e6, moves_per_house=2.7e4),
+    "thorough": _Budget(fine_blocks=10_000, cuts=40, aims=12, moves=5e7, moves_per_house=3e5),
 }
-_USUAL_SIZE = 10 * 288
+_SLOTS_A_DAY = 288
+_TINY_EXTRA = 9
 _RELAXING_SHARE = 0.7  # of the time, should that be short
 
 
@@ -41,7 +43,10 @@ def solve(
     block_slots = _block_slots(problem, budget)
     relaxing = deadline.share(_RELAXING_SHARE)
     if len(problem.fleet) <= GROUP_HOUSES:
-        guide = guide_small(terms, block_slots, budget.cuts, budget.aims, relaxing)
+        more = _TINY_EXTRA // len(problem.fleet)  # the fewer, the lumpier, and the quicker to try
+        guide = guide_small(
+            terms, block_slots, budget.cuts + more, budget.aims + more // 3, relaxing
+        )
     else:
         guide = guide_large(terms, block_slots, budget.aims, relaxing)
     cut_short = not relaxing.left_s
@@ -94,6 +99,6 @@ def _block_slots(problem: Problem, budget: _Budget) -> int:
 
 
 def _moves(problem: Problem, budget: _Budget) -> int:
-    """Each house of a large zone needs fewer, since it has more neighbours to trade with."""
-    size = problem.cop.size / _USUAL_SIZE
-    return int(budget.moves * min(size, size**0.42))
+    """Fitting heat pumps under the peak is hard for a small zone, and no harder for a large one."""
+    house_days = problem.cop.size / _SLOTS_A_DAY
+    return int(budget.moves * min(house_days / 10, 1) + budget.moves_per_house * house_days)

@@ -1,12 +1,15 @@
 """Writing many rows at once, the same way on SQLite and PostgreSQL."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
 from typing import Any
 
 from sqlalchemy import Connection, Table
 from sqlalchemy.dialects import postgresql, sqlite
 
 Row = Mapping[str, Any]
+
+_ROWS_PER_STATEMENT = 100
 
 
 def insert_into(connection: Connection, table: Table) -> sqlite.Insert | postgresql.Insert:
@@ -31,8 +34,14 @@ def upsert(connection: Connection, table: Table, rows: Sequence[Row]) -> None:
 
 def insert_tuples(connection: Connection, table: Table, rows: Iterable[tuple[Any, ...]]) -> int:
     """The fast `insert_new`, for plain numbers in column order. Return how many were new."""
-    mark = "?" if connection.dialect.name == "sqlite" else "%s"
-    marks = ", ".join([mark] * len(table.c))
-    statement = f"INSERT INTO {table.name} VALUES ({marks}) ON CONFLICT DO NOTHING"
-    batch = list(rows)
-    return connection.exec_driver_sql(statement, batch).rowcount if batch else 0
+    mark, width = "?" if connection.dialect.name == "sqlite" else "%s", len(table.c)
+    cells, marks, new = tuple(chain.from_iterable(rows)), f"({', '.join([mark] * width)})", 0
+    for count in (_ROWS_PER_STATEMENT, 1):
+        size = count * width
+        whole = len(cells) - len(cells) % size
+        if batches := [cells[first : first + size] for first in range(0, whole, size)]:
+            values = ", ".join([marks] * count)
+            statement = f"INSERT INTO {table.name} VALUES {values} ON CONFLICT DO NOTHING"
+            new += connection.exec_driver_sql(statement, batches).rowcount
+        cells = cells[whole:]
+    return new

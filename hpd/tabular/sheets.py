@@ -82,7 +82,7 @@ class WorkbookSheet:
         with _workbook(self.path) as book:
             sheet = book[self.name]
             stated_rows = sheet.max_row or 0
-            sheet.reset_dimensions()  # type: ignore[attr-defined]  # many programs state them wrongly
+            sheet.reset_dimensions()  # many programs state them wrongly
             for line, values in enumerate(sheet.iter_rows(values_only=True), start=1):
                 cells = [_as_text(value) for value in values]
                 if "".join(cells).strip():

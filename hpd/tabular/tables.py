@@ -158,7 +158,8 @@ def _header(row: Row, around: list[Row], dated: int, previous: Header | None) ->
     names[0] = names[0].lstrip("# ")
     if above and len(set(filter(None, names))) < sum(map(bool, names)):
         # The row above tells the columns apart. A merged cell has its text in its first column.
-        groups = accumulate(above[-1] + [""] * len(names), lambda left, cell: cell or left)
+        padded = above[-1] + [""] * len(names)
+        groups: Iterator[str] = accumulate(padded, lambda left, cell: cell or left)
         names = [f"{group} {name}".strip() for group, name in zip(groups, names, strict=False)]
     stacks = list(zip_longest(names, *below, fillvalue=""))
     titles = [" ".join(" ".join(stack).split()) or str(n) for n, stack in enumerate(stacks, 1)]

@@ -12,7 +12,7 @@ from hpd.store.history import add_readings
 from hpd.timegrid import HOUR, MINUTE, ONE_DAY, at_local
 from tests.support.providers import Answer, outdoor_c, price_per_mwh
 from tests.support.publishing import rows
-from tests.support.sourcing import DAY, NOW, Site, providers, site  # noqa: F401
+from tests.support.sourcing import DAY, NOW, Site
 
 # ruff: noqa: F811
 

@@ -1,0 +1,34 @@
+import pytest
+
+from hpd.jobs.backfill import backfill
+from hpd.jobs.check import check
+from hpd.jobs.plan import plan_day
+from tests.support.history import Inline, codes
+from tests.support.publishing import rows
+from tests.support.sourcing import DAY
+
+
+def verdicts(site):
+    return {(f.subject, f.verdict): f.message for f in check(site.config, now=site.now)}
+
+
+def test_after_a_backfill_the_first_night_has_real_margins(site):
+    outdoors, _ = backfill(site.config, site.database, 12, now=site.now)
+    count = rows(site.database, "SELECT count(*) FROM forecasts")
+    assert outdoors.is_enough
+    assert outdoors.rms == pytest.approx(1.3, abs=0.7)
+    backfill(site.config, site.database, 12, now=site.now)
+    assert rows(site.database, "SELECT count(*) FROM forecasts") == count
+    site.fetch()
+    [result] = plan_day(site.config, site.database, Inline(), DAY, now=site.now)
+    assert "prior_temperature_margin" not in codes(result.plan)
+
+
+def test_check_tries_every_source_and_says_which_fails(site):
+    site.configure(temperature=["open-meteo", "met-norway"], prices=["energy-charts", "tariff"])
+    assert not any(verdict == "failed" for _, verdict in verdicts(site))
+    site.providers.faults["open-meteo"] = "down"
+    found = verdicts(site)
+    assert "open-meteo answered with HTTP 503" in found["temperature", "failed"]
+    assert "met-norway" in found["temperature", "ok"]
+    assert "hpd backfill" in found["history", "warning"]

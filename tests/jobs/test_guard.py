@@ -1,0 +1,104 @@
+import numpy as np
+import pytest
+
+from hpd.jobs.guard import guard
+from hpd.quantities import Quantity
+from hpd.store.overrides import Override, add_override
+from hpd.timegrid import HOUR, ONE_DAY
+from tests.support.history import DAY, Inline, codes
+from tests.support.publishing import rows
+
+NOON = 48
+
+
+@pytest.fixture
+def plan(feeder):
+    return feeder.plan().plan
+
+
+def look(feeder, edge=NOON):
+    return guard(feeder.config, feeder.database, Inline(), now=feeder.grid.edge(edge))
+
+
+def report_room(feeder, house, off_k, edge=NOON):
+    lately = slice(edge - 3, edge + 1)
+    values_c = house.indoor_c[lately] + off_k
+    feeder.measure(Quantity.INDOOR_TEMP_C, feeder.grid.edges[lately], values_c, house=house.house)
+
+
+def overrule(feeder, **what):
+    now = feeder.grid.edge(NOON)
+    override = Override(
+        house="h2",
+        author="operator",
+        reason="",
+        known_at=now,
+        start=now,
+        end=now + 30 * HOUR,
+        **what,
+    )
+    with feeder.database.write() as connection:
+        add_override(connection, override)
+
+
+def test_houses_on_their_plan_are_left_in_peace(feeder, plan):
+    for house in plan.houses:
+        report_room(feeder, house, 0.05)
+    assert look(feeder) == []
+
+
+def test_a_house_that_is_leaving_its_band_gets_more_heat_and_the_past_is_kept(feeder, plan):
+    before = plan.houses[0]
+    report_room(feeder, before, 17.5 - before.indoor_c[NOON])
+    look(feeder)
+    revised = feeder.in_force()
+    after = revised.houses[0]
+    assert (revised.revision, revised.reason, revised.grid) == (2, "guard", plan.grid)
+    assert (after.on[:NOON] == before.on[:NOON]).all()
+    assert after.indoor_c[NOON] == pytest.approx(17.5, abs=0.2)
+    assert after.on[NOON:].sum() > before.on[NOON:].sum()
+
+
+def test_re_plans_are_rationed(feeder, plan):
+    made = []
+    for edge in range(NOON, NOON + 10):
+        house = feeder.in_force().houses[0]
+        cold_c = 17.5 - (edge - NOON) / 2
+        feeder.measure(Quantity.INDOOR_TEMP_C, [feeder.grid.edge(edge)], cold_c, house=house.house)
+        made.append(len(look(feeder, edge)))
+    assert made == [1, 0, 0, 0, 0, 0, 0, 0, 1, 0]  # two hours apart
+
+
+def test_a_feeder_near_its_capacity_sheds_heat_pumps(feeder, plan):
+    feeder.measure(
+        Quantity.FEEDER_KW, feeder.grid.edges[14:17], 29 + plan.heat_pumps_kw[14:17], zone="z1"
+    )
+    look(feeder, 16)
+    assert "load_surge" in codes(revised := feeder.in_force())
+    assert revised.heat_pumps_kw[17] == 0 < plan.heat_pumps_kw[17]
+
+
+def test_a_house_that_disobeys_is_flagged_and_planned_as_load(feeder, plan):
+    for house in plan.houses:
+        state = house.on[:NOON] ^ (house.house == "h3")
+        feeder.measure(Quantity.HEAT_PUMP_ON, plan.grid.starts[:NOON], state, house=house.house)
+    look(feeder)
+    assert [house.controlled for house in feeder.in_force().houses] == [True, True, False]
+    assert ("not_following", "h3") in rows(feeder.database, "SELECT code, subject FROM alerts")
+
+
+def test_an_operators_release_reaches_today_and_tomorrow(feeder, plan):
+    feeder.plan(DAY + ONE_DAY, now=feeder.grid.edge(NOON - 1))
+    overrule(feeder, released=True)
+    look(feeder)
+    for day in (DAY, DAY + ONE_DAY):
+        assert [house.controlled for house in feeder.in_force(day).houses] == [True, False, True]
+    assert look(feeder, NOON + 1) == []
+
+
+def test_an_operators_band_is_planned_for(feeder, plan):
+    overrule(feeder, comfort_min_c=21.5)
+    look(feeder)
+    house = feeder.in_force().houses[1]
+    assert house.comfort_min_c.tolist() == np.repeat([18, 21.5], NOON).tolist()
+    assert house.indoor_c[-1] > 21.5 > plan.houses[1].indoor_c[-1]

@@ -1,0 +1,88 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from hpd.planner import bound, groups
+from hpd.planner.deadline import Deadline
+from hpd.planner.exact import solve_exactly
+from hpd.planner.solve import solve
+from hpd.planner.terms import restate
+from hpd.planner.verify import verify
+from hpd.thermal.model import State, simulate
+from tests.support.problems import awkward, winter_day
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_bound_optimum_and_plan_are_in_order(seed):
+    problem = awkward(seed)
+    exact, found = solve_exactly(problem, 60), solve(problem, effort="quick")
+    slack = 1e-5 * (1 + abs(exact.objective))
+    assert verify(problem, exact.on).objective == pytest.approx(exact.objective, abs=10 * slack)
+    assert found.bound - slack <= exact.objective <= found.objective + slack
+
+
+@pytest.mark.parametrize("seed", range(100, 115))
+def test_the_bound_of_a_zone_that_is_relaxed_in_groups_holds_too(seed, monkeypatch):
+    monkeypatch.setattr(groups, "GROUP_HOUSES", 1)
+    problem = awkward(seed)
+    terms, optimum = restate(problem), solve_exactly(problem, 60).objective
+    relaxed = groups.relax_in_groups(terms, 2, Deadline(60))
+    assert bound.lower_bound(terms, relaxed) <= optimum + 1e-5 * (1 + abs(optimum))
+
+
+@pytest.mark.parametrize("seed", range(200, 225))
+def test_larger_awkward_problems_get_a_verified_plan(seed):
+    found = solve(awkward(seed, most_houses=40, most_slots=40), effort="quick")
+    assert found.bound <= found.objective + 1e-5 * (1 + abs(found.objective))
+
+
+def test_the_same_seed_gives_the_same_plan():
+    problem = winter_day(1, 4)
+    first, again, other = (solve(problem, effort="quick", seed=seed) for seed in (1, 1, 2))
+    assert (first.on == again.on).all()
+    assert (first.on != other.on).any()
+
+
+@pytest.mark.parametrize("houses", [10, 40])
+def test_an_ordinary_night_comes_close_to_its_bound(houses):
+    found = solve(winter_day(2, houses), effort="quick")
+    assert found.gap < 0.04
+    assert found.cold_k[:, :288].max() < 0.1
+    assert not found.hit_deadline
+
+
+def test_houses_with_small_tanks_stay_warm():
+    found = solve(winter_day(3, 6, tank=(0.3, 0.8)), effort="quick")
+    assert found.cold_k[:, :288].max() < 0.2
+
+
+def test_a_cold_house_recovers_at_once_and_spoils_no_other():
+    problem = winter_day(4, 5)
+    indoor_c, tank_c = problem.start.indoor_c.copy(), problem.start.tank_c.copy()
+    indoor_c[0] = tank_c[0] = 12
+    found = solve(replace(problem, start=State.at_rest(indoor_c, tank_c)), effort="quick")
+    still_cold = np.flatnonzero(found.cold_k[0] > 1)[-1]
+    assert found.on[0, :still_cold].mean() > 0.95
+    assert found.cold_k[0, 287] < 0.1
+    assert found.cold_k[1:, :288].max() < 0.1
+
+
+def test_a_zone_that_is_too_small_gets_little_overload_or_cold_houses():
+    problem = replace(winter_day(5, 8), capacity_kw=15)
+    warm = solve(problem, effort="quick")
+    safe = solve(replace(problem, gives_way="comfort"), effort="quick")
+    assert warm.cold_k.max() < 0.5 < safe.cold_k.max()
+    assert not safe.overload_kw.any()
+    assert 0 < warm.overload_kw.max() < 3 * problem.fleet.power_kw.max()
+
+
+@pytest.mark.parametrize("houses", [5, 30])
+def test_with_no_time_at_all_there_is_still_a_sensible_plan(houses):
+    problem = winter_day(6, houses)
+    found = solve(problem, deadline_s=0)
+    heat_kw = found.on * problem.cop * problem.fleet.power_kw[:, None]
+    indoor_c, _ = simulate(problem.fleet, problem.start, heat_kw, problem.outdoor_c, 1 / 12)
+    assert found.hit_deadline
+    assert found.bound <= found.objective
+    assert indoor_c.min() > 17.5

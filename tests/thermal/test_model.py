@@ -1,0 +1,78 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+from hpd.thermal import survey
+from hpd.thermal.model import State, simulate, steady_tank_c
+from hpd.thermal.operation import Hysteresis, operate
+from hpd.thermal.tracking import Tracker
+from tests.support.problems import plain, winter_day
+
+FLEET, START = plain().fleet, plain().start
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_step_solves_the_differential_equations(seed):
+    fleet = replace(winter_day(seed, 1, tank=(0.1, 6)).fleet, tank_efficiency=np.array([0.85]))
+    r, c, tank_r, tank_c, efficiency, gain_kw, *_ = (value[0] for value in vars(fleet).values())
+
+    def rates(_, nodes_c):
+        emitted_kw = (nodes_c[1] - nodes_c[0]) / tank_r
+        lost_kw = (nodes_c[0] + 3) / r
+        return (efficiency * emitted_kw + gain_kw - lost_kw) / c, (12 - emitted_kw) / tank_c
+
+    expected = solve_ivp(rates, (0, 6), [20, 36], rtol=1e-10, atol=1e-10).y[:, -1]
+    indoor_c, tank_c_ = simulate(fleet, START, np.full((1, 8), 12.0), np.full(8, -3.0), 0.75)
+    assert [indoor_c[0, -1], tank_c_[0, -1]] == pytest.approx(expected, abs=1e-6)
+
+
+def test_the_steady_tank_holds_the_room():
+    assert steady_tank_c(FLEET, np.array([20.0]), 0) == pytest.approx([36])
+    indoor_c, _ = simulate(FLEET, START, np.full((1, 100), 20 / 3), np.zeros(100), 1)
+    assert indoor_c == pytest.approx(20)
+
+
+def run(fleet, command, slots=288, start=START, **options):
+    thermostat = Hysteresis(np.full((1, slots), 19.0), np.full((1, slots), 19.5))
+    weather = {"cop": np.full((1, slots), 3.0), "outdoor_c": np.zeros(slots), "slot_hours": 1 / 12}
+    command = np.full((1, slots), command)
+    return operate(fleet, start, command, thermostat=thermostat, **weather, **options)
+
+
+def test_a_heat_pump_cuts_out_at_its_tank_limit():
+    trace = run(replace(FLEET, tank_c_kwh_per_k=np.array([0.4]), tank_max_c=np.array([45.0])), 1.0)
+    assert trace.tank_c.max() == pytest.approx(45)
+    assert trace.duty[0, 0] == 1 > trace.duty[0, -1]
+
+
+def test_a_thermostat_switches_at_its_two_temperatures():
+    trace = run(FLEET, np.nan, slots=2000)
+    switches = np.diff(trace.on[0].astype(int))
+    assert trace.indoor_c[0, 1:-1][switches > 0] == pytest.approx(19, abs=0.03)
+    assert trace.indoor_c[0, 1:-1][switches < 0] == pytest.approx(19.5, abs=0.06)
+
+
+def test_the_end_of_a_trace_knows_how_long_it_has_been_running():
+    trace = run(FLEET, [0.0, 0, 1, 1, 1], slots=5)
+    assert trace.end(START, 300).held_s.tolist() == [900]
+    assert run(FLEET, 0.0, slots=5).end(START, 300).held_s.tolist() == [np.inf]
+
+
+def test_the_tracker_finds_a_tank_that_has_no_sensor():
+    true = run(FLEET, np.nan, start=State.at_rest(np.array([20.0]), np.array([46.0])))
+    noise_k = np.random.default_rng(0).normal(0, 0.1, true.indoor_c.shape)
+    readings_c = np.array([true.indoor_c + noise_k, true.tank_c * np.nan])
+    blind = run(FLEET, true.duty)
+    tracked = run(FLEET, true.duty, correct=Tracker(FLEET, readings_c, np.zeros(288), 1 / 12))
+    assert abs(blind.tank_c[0, -1] - true.tank_c[0, -1]) > 2
+    assert tracked.tank_c[0, -1] == pytest.approx(true.tank_c[0, -1], abs=1)
+    assert tracked.indoor_c[0, -1] == pytest.approx(true.indoor_c[0, -1], abs=0.1)
+
+
+def test_an_installers_figures_become_parameters():
+    assert survey.r_from_design_loss(6, -10) == 5
+    assert survey.r_from_annual_use(12_000, 2500) == 5
+    assert survey.water_c(1000) == pytest.approx(1.163, abs=1e-3)
+    assert survey.radiator_c(40, 6) > survey.radiator_c(55, 6)
