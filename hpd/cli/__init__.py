@@ -1,5 +1,6 @@
 """The ``hpd`` command."""
 
+import io
 import logging
 import sys
 from pathlib import Path
@@ -49,6 +50,8 @@ def _options(
 
 def main() -> None:
     collect_garbage_rarely()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # for a terminal that lacks ° or █
     try:
         app(prog_name="hpd")
     except HpdError as error:

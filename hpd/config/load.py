@@ -107,9 +107,10 @@ def _zone_of(entry: HouseEntry, zones: list[str]) -> str:
         if len(zones) > 1:
             raise ValueError("there are several zones, so give its zone")
         return zones[0]
-    if entry.zone not in zones:
-        raise ValueError(f"there is no zone {entry.zone!r}. {suggest(entry.zone, zones)}")
-    return entry.zone
+    for zone in zones:
+        if zone.casefold() == entry.zone.casefold():
+            return zone
+    raise ValueError(f"there is no zone {entry.zone!r}. {suggest(entry.zone, zones)}")
 
 
 def _house_entries(file: _File, path: Path) -> Iterator[tuple[str, HouseEntry]]:

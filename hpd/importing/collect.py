@@ -21,7 +21,7 @@ from hpd.tabular.stamps import NO_STAMP, AmbiguousOrderError, date_order
 from hpd.tabular.tables import Block, read_blocks
 from hpd.tabular.text import tidy
 
-_MOST_ROWS_WAITING = 200_000
+_ROWS_AT_ONCE, _ROWS_PER_GROUP = 10_000, 20  # few enough to stay in the processor's cache
 _MOST_CELLS_TO_VOTE = 200_000
 
 
@@ -56,7 +56,7 @@ class Collector:
             if self._options.table in (None, len(self.layouts)):
                 self._sort(self._sound_rows(block), groups)
                 waiting += len(block.rows)
-            if waiting > _MOST_ROWS_WAITING:
+            if waiting > max(_ROWS_AT_ONCE, _ROWS_PER_GROUP * len(groups)):
                 self._convert_waiting()
                 waiting = 0
         self._convert_waiting()

@@ -64,7 +64,7 @@ def read_file(
                 pieces[key].append(piece)
     timing.remark()
     assembler, series = Assembler(config, options, problems), []
-    for key in list(pieces):
+    for key in sorted(pieces, key=lambda key: (list(Quantity).index(key.quantity), key)):
         own = pieces.pop(key)  # so that its memory is freed
         if by_issue := assembler.series(key, own):
             series.append(Found(key, own[0].target.source, own[0].target.unit, by_issue))

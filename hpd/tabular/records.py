@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection
+from difflib import get_close_matches
 from itertools import zip_longest
 from pathlib import Path
 from typing import NamedTuple
@@ -20,6 +21,7 @@ from hpd.tabular.text import read_text, tidy
 from hpd.tabular.words import is_total, squashed, without_brackets
 
 _MOST_TITLE_ROWS = 50
+_NOTES = "_"
 _EMPTY = {"", "-", "–", "—"}
 
 
@@ -32,7 +34,7 @@ def read_records(path: Path, *, known: Collection[str], numeric: Collection[str]
     """Each row by its keys, without its empty cells. Only ``numeric`` keys become numbers."""
     spellings = {squashed(key): key for key in known}
     sheet, header, rows = _best_table(path, spellings)
-    keys = _keys(path, header, spellings)
+    keys = _keys(path, header, rows, spellings)
     texts = [(line, _by_key(f"{path}, line {line}", keys, cells)) for line, cells in rows]
     if texts and _is_units_row(texts[0][1], numeric):
         del texts[0]
@@ -77,21 +79,33 @@ def _is_comment(cells: list[str]) -> bool:
     return is_remark(cells) and not cells[0][1:].isdigit()
 
 
-def _keys(path: Path, header: Row, spellings: dict[str, str]) -> list[str]:
+def _keys(path: Path, header: Row, rows: list[Row], spellings: dict[str, str]) -> list[str]:
     line, names = header
     keys: list[str] = []
-    for name in names:
-        key = spellings.get(squashed(name), "")
-        bare = spellings.get(squashed(without_brackets(name)), "")
+    for index, name in enumerate(names):
+        known = {} if name.startswith("_") else spellings
+        key, bare = (known.get(squashed(text), "") for text in (name, without_brackets(name)))
         if bare and bare.replace("_", "").endswith(squashed(name)[len(squashed(bare)) :]):
             key = bare  # as in "power_kw (kW)"
         if name and not key:
-            hint = suggest(name, sorted(spellings.values()))
-            raise InputError(f"{path}, line {line}: unknown column {name!r}. {hint}")
-        if key and key in keys:
+            key = _NOTES
+            if not _holds_notes(
+                name, [row[index] for _, row in rows if index < len(row)], spellings
+            ):
+                raise InputError(
+                    f"{path}, line {line}: unknown column {name!r}. "
+                    f"{suggest(name, sorted(spellings.values()))} To have it ignored, put _ before it."
+                )
+        elif key and key in keys:
             raise InputError(f"{path}, line {line}: there are two columns {key!r}. Keep one.")
         keys.append(key)
     return keys
+
+
+def _holds_notes(name: str, cells: list[str], spellings: Collection[str]) -> bool:
+    """Such as an address. A column of numbers, or one named much like a key, may be a slip."""
+    is_like_a_key = get_close_matches(squashed(name), spellings, cutoff=0.75)
+    return name.startswith("_") or not (is_like_a_key or any(map(is_number, cells)))
 
 
 def _by_key(place: str, keys: list[str], cells: list[str]) -> dict[str, str]:
@@ -102,7 +116,7 @@ def _by_key(place: str, keys: list[str], cells: list[str]) -> dict[str, str]:
                 f"{place}: {cell!r} is under no header. Name its column, or put quotes around "
                 "a cell that holds the separator."
             )
-    return dict(filled)
+    return {key: cell for key, cell in filled if key != _NOTES}
 
 
 def _is_units_row(row: dict[str, str], numeric: Collection[str]) -> bool:

@@ -20,7 +20,7 @@ _MARKS = {  # UTF-32's begins as UTF-16's does, so it comes first
     codecs.BOM_UTF16_BE: "utf-16",
 }
 # Another code page, read as the Western one, gives strings of accents, or symbols within words.
-_GARBLED = re.compile(r"[À-ÿ]{4}|[^\x00-\x7f]{2}[¡-¿]|[A-Za-z][£¥³¹¼¾¿\ufffd][a-z]")
+_GARBLED = re.compile(r"[^\x00-\x7f]{3}|[A-Za-z][£¥³¹¼¾¿\ufffd][a-z]")
 
 
 def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:

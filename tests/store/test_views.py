@@ -1,0 +1,87 @@
+import re
+from contextlib import closing
+from decimal import Decimal
+
+import psycopg
+import pytest
+from sqlalchemy import inspect
+
+from benchmarks.queries import ready_queries
+from hpd.config.system import DatabaseSettings
+from hpd.plans import Note
+from hpd.store.alerts import raise_alert
+from hpd.store.database import Database
+from hpd.timegrid import iso
+from tests.support.history import DAY, SHORT_MEMORY
+from tests.support.lived import live
+from tests.support.needs import ROOT
+from tests.support.publishing import rows
+from tests.support.site import make_config
+
+PAGE = (ROOT / "docs/sql.md").read_text()
+DIFFER_BY_RUN = {"run_id", "duration_s"}
+
+
+@pytest.fixture(scope="module")
+def both(tmp_path_factory, postgres):
+    folder = tmp_path_factory.mktemp("views")
+    config, url = make_config(folder, SHORT_MEMORY), postgres.new_database()
+    with (
+        closing(Database.open(config.database)) as lite,
+        closing(Database.open(DatabaseSettings(url=url))) as server,
+    ):
+        feeders = [live(config, database) for database in (lite, server)]
+        for database in (lite, server):
+            with database.write() as connection:
+                raise_alert(connection, Note("stalled", "Stuck."), subject="plan", day=DAY, now=1)
+        yield feeders, url
+
+
+def comparable(found):
+    def cell(value):
+        return f"{float(value):.5f}" if isinstance(value, int | float | Decimal) else str(value)
+
+    return sorted([cell(value).replace("-0.00000", "0.00000") for value in row] for row in found)
+
+
+def test_every_view_is_documented_and_the_same_on_both_databases(both):
+    (lite, server), _ = both
+    views = inspect(lite.database.engine).get_view_names()
+    assert len(views) == 9
+    for view in views:
+        names = [column["name"] for column in inspect(lite.database.engine).get_columns(view)]
+        documented = re.findall(r"\w+", PAGE.split(f"### {view}\n")[1].split("\n#")[0])
+        assert set(names) <= set(documented)
+        query = f"SELECT {', '.join(n for n in names if n not in DIFFER_BY_RUN)} FROM {view}"
+        assert (
+            comparable(rows(lite.database, query)) == comparable(rows(server.database, query)) != []
+        )
+
+
+def test_the_ready_queries_answer_alike(both):
+    (lite, server), _ = both
+    queries = ready_queries()
+    assert len(queries) >= 12
+    for query in queries.values():
+        assert comparable(rows(lite.database, query)) == comparable(rows(server.database, query))
+
+
+def test_the_plans_view_gives_the_intervals_in_force(both):
+    (lite, _), _ = both
+    query = (
+        f"SELECT start_utc, end_utc FROM v_plans WHERE day = '{DAY}' AND house = 'h1' ORDER BY 1"
+    )
+    plan = lite.in_force()
+    intervals = [(iso(start), iso(end)) for start, end in plan.houses[0].on_intervals(plan.grid)]
+    assert rows(lite.database, query) == intervals
+
+
+def test_the_read_only_user_reads_the_views_and_nothing_else(both):
+    _, url = both
+    with psycopg.connect(url, autocommit=True) as owner:
+        owner.execute(re.search(r"```sql\n(CREATE ROLE.*?)```", PAGE, re.S)[1])
+    with psycopg.connect(url, user="analyst", autocommit=True) as analyst:
+        assert analyst.execute("SELECT count(*) FROM v_zone_days").fetchone() == (3,)
+        for statement in ("SELECT * FROM readings", "DELETE FROM v_alerts"):
+            with pytest.raises(psycopg.errors.InsufficientPrivilege):
+                analyst.execute(statement)

@@ -1,0 +1,25 @@
+"""A small feeder that has lived some days, with readings, plans, outcomes and one replay."""
+
+from datetime import timedelta
+
+from hpd.replay.backtest import replay
+from hpd.replay.living import live_through
+from hpd.replay.policies import Policy, policies_of
+from hpd.replay.world import read_world
+from hpd.store.replays import Scenario
+from tests.support.history import DAY, Feeder, Inline
+
+FIRST = DAY - timedelta(3)
+
+
+def live(config, database):
+    """`DAY` is planned, and the days before it are settled."""
+    last = DAY - timedelta(1)
+    feeder = Feeder(config, database, before=9, after=0)
+    options = {"policy": Policy("kde"), "on_day": lambda: None, "plan_beyond": True}
+    scenario = Scenario(first_day=FIRST, last_day=last, mismatch=0.2)
+    policies = policies_of(["kde", "thermostat"], [0.5, 0.01])
+    replay(config, database, Inline(), Scenario(first_day=last, last_day=last), policies, now=0)
+    world = read_world(config, database, FIRST, last)
+    live_through(config, database, Inline(), world, scenario=scenario, **options)
+    return feeder

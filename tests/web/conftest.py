@@ -1,0 +1,38 @@
+from contextlib import ExitStack, closing
+
+import pytest
+
+from hpd.config import load_config
+from hpd.store.database import Database
+from hpd.telemetry.collector import Collector
+from hpd.web.server import serve
+from tests.support.history import SHORT_MEMORY
+from tests.support.lived import live
+from tests.support.site import write_config
+
+
+@pytest.fixture(scope="session")
+def lived(tmp_path_factory):
+    path = write_config(tmp_path_factory.mktemp("lived"), SHORT_MEMORY + "[web]\nport = 0\n")
+    path.write_text(path.read_text().replace("[site]", '[site]\nname = "<b>=1+1</b>/#"'))
+    config = load_config(path)
+    with closing(Database.open(config.database)) as database:
+        yield live(config, database)
+
+
+@pytest.fixture
+def served(lived):
+    """Starts a server, by default on the lived feeder. Keywords set keys of [web]."""
+    with ExitStack() as stack:
+
+        def start(database=lived.database, *, healthy=True, **web):
+            settings = lived.config.web.model_validate({"port": 0} | web)
+            config, now = (
+                lived.config.model_copy(update={"web": settings}),
+                lambda: lived.grid.edge(2),
+            )
+            start.collector = Collector(config, database, now=now)
+            server = serve(config, database, start.collector, now=now, healthy=lambda: healthy)
+            return stack.enter_context(server)
+
+        yield start

@@ -1,0 +1,66 @@
+"""The dashboard and the report, in a real browser."""
+
+import pytest
+
+from hpd.jobs.plan import plan_day
+from hpd.report.document import write_report
+from tests.support.browser import browsing, overflows
+from tests.support.history import DAY, Inline
+
+PAGES = "Status", "Plan", "History", "Risk", "Houses", "Replays"
+
+
+@pytest.mark.parametrize("width", [1280, 375])
+def test_every_page_fits_and_asks_for_nothing_outside(served, width):
+    url, charts = served(), {}
+    with browsing(width) as page:
+        page.goto(url)
+        for name in PAGES:
+            page.click(f"nav >> text={name}")
+            charts[name] = page.locator(".frame path, .frame circle").count()
+            assert not overflows(page), name
+        page.goto(f"{url}/plan")
+        assert page.locator(".strip .running").count() == 3
+        page.click("text=Day before")
+        page.click(".strip >> text=h2")
+        assert page.inner_text("h1") == "House h2"
+        assert "20 January" in page.inner_text(".lead")
+        assert page.inner_text(".brand") == "hpd <b>=1+1</b>/#"
+        assert not overflows(page)
+    assert all(charts[name] for name in ("Plan", "History", "Risk", "Replays"))
+    assert page.complaints == []
+    assert all(asked.startswith(url) for asked in page.asked)
+
+
+def test_with_nothing_to_show_the_pages_say_what_to_do(served, lived, database):
+    url = served(database)
+    with browsing() as page:
+        for path in ("plan", "history", "risk", "replays"):
+            page.goto(f"{url}/{path}")
+            assert "`hpd " in page.inner_text(".empty")
+        plan_day(lived.config, database, Inline(), DAY, now=lived.grid.start)  # with no forecast
+        for path in ("", "plan", "houses/h1"):
+            assert page.goto(f"{url}/{path}").ok
+            assert "thermostat" in page.inner_text("main")
+            assert "nan" not in page.inner_text("main").lower().split()
+    assert page.complaints == []
+
+
+@pytest.mark.parametrize("replay", [None, "last"])
+def test_the_report_is_one_file_whose_links_all_lead_somewhere(lived, tmp_path, replay):
+    path = tmp_path / "report.html"
+    write_report(lived.config, lived.database, path, now=lived.grid.start, replay=replay)
+    with browsing() as page:
+        page.goto(path.as_uri())
+        targets = page.eval_on_selector_all("a", "links => links.map(a => a.getAttribute('href'))")
+        assert all(page.locator(target).count() == 1 for target in set(targets))
+        assert sorted(page.locator("nav a").all_inner_texts()) == [
+            "History",
+            "Houses",
+            "Plan",
+            "Replay",
+            "Risk",
+        ]
+        assert page.locator("#replay .frame circle").count() == 3
+        assert ("All of this is simulated" in page.inner_text("main")) == bool(replay)
+    assert (page.complaints, page.asked) == ([], [path.as_uri()])
