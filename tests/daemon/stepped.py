@@ -92,15 +92,14 @@ class _Hands:
         for _ in range(_ROUNDS):
             self.perform(*(job.id for job in self.clock.scheduler.get_jobs()))
 
-    def set(self, now):
-        self._now = now
-
-    def skip(self, seconds):
-        """Of the monotonic clock, which times the duties."""
-        self._skipped_s += seconds
-
-    def pause(self):
-        self.clock.scheduler.pause()
+    def jam(self, duty):
+        """Have the duty hang, and let an hour pass on the clock that times it."""
+        entered = threading.Event()
+        [hung] = self.clock.scheduler.get_job(duty).args
+        hung.work = lambda: entered.set() or threading.Event().wait()
+        self.wake(duty)
+        entered.wait()
+        self._skipped_s += 3600
 
     def perform(self, *duties):
         began, behind = datetime.now(UTC), set(duties)

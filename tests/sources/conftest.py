@@ -1,1 +1,3 @@
-from tests.support.sourcing import providers, site  # noqa: F401
+from tests.support.sourcing import providers, site
+
+__all__ = ["providers", "site"]
