@@ -66,7 +66,7 @@ def anneal(
     for move in range(moves):
         if move % _MOVES_IN_A_ROW == 0:
             house = house + 1 if house + 1 < len(sketch.on) else 0
-        propose(terms.houses, sketch, house, ceiling_kw)
+        propose(terms, sketch, house, ceiling_kw)
         if sketch.flips[0] == 0:
             continue
         allowance = temperature * _LUCK[draw(sketch, len(_LUCK))]

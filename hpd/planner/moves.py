@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from hpd.arrays import Bools, Floats, Ints
 from hpd.planner.compiled import inlined
-from hpd.planner.terms import Houses
+from hpd.planner.terms import Houses, Terms
 
 # Chances, in per cent. The result hardly depends on them.
 _LESS_HEAT, _NEW_RUN, _LONGER, _MADE_UP, _MADE_UP_FAR = 5, 30, 15, 80, 40
@@ -60,8 +60,9 @@ def draw(sketch: Sketch, below: int) -> int:
 
 
 @inlined
-def propose(houses: Houses, sketch: Sketch, house: int, ceiling_kw: Floats) -> None:
+def propose(terms: Terms, sketch: Sketch, house: int, ceiling_kw: Floats) -> None:
     """Take heat away, add some, or move it in time. Where there is no room, a partner makes it."""
+    houses = terms.houses
     sketch.house[0], sketch.flips[0], sketch.flips[1], sketch.starts[0] = house, 0, 0, 0
     switch = draw(sketch, sketch.switch_count[house])
     length = 2 + draw(sketch, 3) if _chance(sketch, _LONGER) else 1
@@ -77,7 +78,8 @@ def propose(houses: Houses, sketch: Sketch, house: int, ceiling_kw: Floats) -> N
         end = begin + 1
     if begin == end or sketch.on[house, begin]:
         return
-    is_full = sketch.pumps_kw[begin] + houses.power_kw[house] > ceiling_kw[begin]
+    room_kw = min(ceiling_kw[begin], terms.feeder.room_kw[begin]) - sketch.pumps_kw[begin]
+    is_full = houses.power_kw[house] > room_kw
     has_partner = is_full and _chance(sketch, _PARTNER)
     if has_partner and not _find_partner(sketch, begin):
         return

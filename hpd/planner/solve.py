@@ -18,7 +18,7 @@ from hpd.thermal.model import Fleet, State
 
 @dataclass(frozen=True)
 class _Budget:
-    fine_blocks: int  # for all houses together, where prices change within the hour
+    fine_blocks: int  # the most of all houses together; one LP may have a quarter of it
     cuts: int  # LPs that tighten a small zone's bound
     aims: int  # pairs of peaks that a small zone tries
     moves: float  # for a zone of ten houses or more
@@ -27,8 +27,8 @@ class _Budget:
 
 _BUDGETS: dict[Effort, _Budget] = {
     "quick": _Budget(fine_blocks=0, cuts=2, aims=2, moves=1e5, moves_per_house=5e3),
-    "standard": _Budget(fine_blocks=1000, cuts=12, aims=7, moves=5e6, moves_per_house=2.7e4),
-    "thorough": _Budget(fine_blocks=10_000, cuts=40, aims=12, moves=5e7, moves_per_house=3e5),
+    "standard": _Budget(fine_blocks=5000, cuts=12, aims=7, moves=5e6, moves_per_house=2.7e4),
+    "thorough": _Budget(fine_blocks=20_000, cuts=40, aims=12, moves=5e7, moves_per_house=3e5),
 }
 _SLOTS_A_DAY = 288
 _TINY_EXTRA = 9
@@ -93,7 +93,10 @@ def _block_slots(problem: Problem, budget: _Budget) -> int:
     changes = np.flatnonzero(np.diff(problem.price_per_kwh)) + 1 - problem.day_slots
     slots = per_hour
     for finer in (per_hour // 2, per_hour // 4):
-        if finer and (changes % slots).any() and problem.cop.size / finer <= budget.fine_blocks:
+        if not (finer and (changes % slots).any()):
+            break
+        houses, blocks = len(problem.fleet), len(problem.price_per_kwh) / finer
+        if max(houses, 4 * min(houses, GROUP_HOUSES)) * blocks <= budget.fine_blocks:
             slots = finer
     return slots
 
