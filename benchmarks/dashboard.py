@@ -1,0 +1,70 @@
+"""How fast each page of the dashboard is served, on a generated feeder.
+
+    python benchmarks/dashboard.py [--houses 1000]
+
+One day is planned and settled for real, and stored again as each of the 29 days before it.
+"""
+
+import argparse
+import logging
+import statistics
+import tempfile
+from contextlib import closing
+from dataclasses import replace
+from datetime import date, timedelta
+from pathlib import Path
+
+import requests
+from measuring import run_hpd, write_feeder
+
+from hpd.config import Config, load_config
+from hpd.demo.history import write_history
+from hpd.logs import configure_logging
+from hpd.store.database import Database
+from hpd.store.outcomes import add_outcome, read_outcomes
+from hpd.store.plans import add_plan, read_plan
+from hpd.store.runs import read_plan_runs
+from hpd.telemetry.collector import Collector
+from hpd.web.server import serve
+
+DAY = date(2025, 2, 20)
+PATHS = "/", "/plan", "/history", "/history?zone=z000", "/risk", "/houses", "/houses/h00007"
+
+
+def repeat_day(config: Config, database: Database) -> None:
+    with database.write() as connection:
+        runs = read_plan_runs(connection, DAY)
+        for outcome in read_outcomes(connection, DAY, DAY):
+            plan = read_plan(connection, outcome.zone, DAY)
+            assert plan
+            for day in (DAY - timedelta(days=back) for back in range(1, 30)):
+                grid, run = config.grid(day), replace(runs[plan.zone], day=day)
+                add_plan(connection, replace(plan, day=day, grid=grid), run, digest="")
+                add_outcome(connection, replace(outcome, day=day, grid=grid), {}, known_at=grid.end)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--houses", type=int, default=1000)
+    houses = parser.parse_args().houses
+    configure_logging(logging.ERROR)
+    with tempfile.TemporaryDirectory() as name:
+        extra = '[planning]\neffort = "quick"\n[web]\nport = 0\n'
+        config = load_config(write_feeder(Path(name), houses, extra))
+        with closing(Database.open(config.database)) as database:
+            write_history(config, database, DAY - timedelta(days=15), DAY, seed=0)
+            for job in ("plan", "settle"):
+                run_hpd(Path(name), job, "--date", DAY)
+            repeat_day(config, database)
+            now = config.grid(DAY).end
+            collector = Collector(config, database, now=lambda: now)
+            with serve(config, database, collector, now=lambda: now, healthy=lambda: True) as url:
+                for path in PATHS:
+                    answers = [requests.get(url + path, timeout=60) for _ in range(3)]
+                    answers[0].raise_for_status()
+                    seconds = statistics.median(a.elapsed.total_seconds() for a in answers)
+                    print(f"{seconds:5.2f} s {len(answers[0].content) / 1e3:5.0f} kB  {path}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,73 @@
+import json
+
+import numpy as np
+import pytest
+
+from hpd.errors import InputError
+from hpd.feeder import cop_of
+from hpd.forecast import per_slot
+from hpd.study.draws import ErrorDays, draw
+from hpd.study.experiments import study_zone
+from hpd.study.monte_carlo import live_through
+from hpd.study.setting import Policy, read_setting
+from hpd.thermal.model import simulate
+from tests.support.history import DAY, SHORT_MEMORY, Feeder, Inline
+from tests.support.publishing import rows
+from tests.support.site import hpd, make_config
+
+CURVED = '[[houses]]\nid = "curved"\nr_k_per_kw = 3\ncop_curve = [[-5, 2], [10, 4]]\n'
+
+
+@pytest.fixture
+def feeder(tmp_path, database):
+    return Feeder(make_config(tmp_path, CURVED + SHORT_MEMORY), database)
+
+
+def test_the_monte_carlo_shortcut_equals_plain_simulation(feeder):
+    [zone] = feeder.config.zones
+    day = read_setting(feeder.config, feeder.database, zone, DAY, [Policy("kde", 0.1, 0.1)]).day
+    random = np.random.default_rng(0)
+    trace = day.predict((random.random((4, 96)) < 0.3).astype(float))
+    errors = ErrorDays(random.normal(-2, 2, (3, 24)), random.normal(0, 1, (3, 24)))
+    [lived] = live_through(day, [trace], errors)
+    for number, error_k in enumerate(per_slot(errors.outdoor_k, feeder.grid)):
+        outdoor_c = day.site.outdoor_c + error_k
+        heat_kw = trace.duty * day.fleet.power_kw[:, None] * cop_of(zone.houses, outdoor_c)
+        indoor_c = simulate(day.fleet, day.start, heat_kw, outdoor_c, 0.25)[0][:, 1:]
+        assert lived.min_indoor_c[number] == pytest.approx(indoor_c.min())
+        assert lived.comfort_rate[number] == (abs(indoor_c - 21) <= 3).mean(axis=1).min()
+
+
+def test_whole_days_keep_their_shape_and_independent_hours_do_not():
+    level = np.random.default_rng(0).normal(1, 2, (50, 1)) * np.ones(24)
+    history = ErrorDays(level, level)
+    whole, apart = (draw(history, how, 4000, seed=0) for how in ("history", "independent"))
+    assert np.ptp(whole.outdoor_k, axis=1).max() == 0
+    assert np.corrcoef(apart.outdoor_k.T)[0, 1] == pytest.approx(0, abs=0.06)
+    for drawn in (apart.outdoor_k, apart.net_load_kw):
+        assert (drawn.mean(), drawn.std()) == pytest.approx((level.mean(), level.std()), abs=0.05)
+
+
+def test_a_stored_day_gives_the_three_tables_and_stores_nothing(feeder, tmp_path):
+    result = hpd(tmp_path, "study", "--date", DAY, "--effort", "quick", "--json")
+    [study] = json.loads(result.stdout)
+    assert (study["basis"], study["generated"]) == ("simulated", False)
+    assert [len(study[table]) for table in ("scheduling", "methods", "risk_levels")] == [6, 8, 32]
+    bold, careful = (t["min_indoor_c"]["mean"] for t in study["methods"][:2])
+    assert bold < careful
+    assert rows(feeder.database, "SELECT * FROM forecast_errors") == []
+
+
+def test_too_little_history_is_refused(feeder):
+    config, day = feeder.config, DAY.replace(day=16)
+    with pytest.raises(InputError, match="needs 3 earlier days"):
+        study_zone(
+            config,
+            feeder.database,
+            Inline(),
+            config.zones[0],
+            day,
+            draws=["history"],
+            samples=1,
+            seed=0,
+        )
