@@ -27,6 +27,14 @@ _BiddingZone = Annotated[str, _shaped(r"[A-Z]{2}[\w-]*", 'give a zone such as "D
 _Product = Annotated[str, _shaped(r"[A-Z\d-]+", 'give a code such as "AGILE-24-10-01"')]
 _Region = Annotated[str, _shaped("[A-HJ-NP]", "give the region's capital letter, from A to P")]
 
+_CREDITS = {
+    "open-meteo": "Open-Meteo.com (CC BY 4.0)",
+    "met-norway": "MET Norway (CC BY 4.0)",
+    "forecast-solar": "Forecast.Solar",
+    "energy-charts": "Energy-Charts of Fraunhofer ISE",
+    "octopus": "Octopus Energy",
+}
+
 
 class OpenMeteo(Section):
     api_key: Secret | None = None
@@ -73,6 +81,13 @@ class Sources(Section):
     forecast_solar: ForecastSolar = Field(default=ForecastSolar(), alias="forecast-solar")
     energy_charts: EnergyCharts = Field(default=EnergyCharts(), alias="energy-charts")
     octopus: Octopus = Octopus()
+
+    @property
+    def credits(self) -> str:
+        """A sentence for wherever their data is shown."""
+        used = {*self.temperature, *self.pv, *self.prices, *self.outcomes}
+        names = [credit for name, credit in _CREDITS.items() if name in used]
+        return f"Data from {', '.join(names)}." if names else ""
 
     @field_validator("temperature", "pv", "prices", "outcomes")
     @classmethod

@@ -61,6 +61,11 @@ def layout_of(block: Block, options: Options, problems: Problems) -> Layout:
         return [index for index, role in roles.items() if role in wanted]
 
     time, end, issued_at = table.times(roles, problems)
+    if options.kind != "forecasts" and any("issue" in table.bare(i) for i in having("date")):
+        raise problems.error(
+            "its rows have issue times, so it holds forecasts. Use `hpd import forecasts`, or "
+            "leave that column out with --column 'HEADER=ignore'."
+        )
     values = having("number", "value")
     named = having("value") or [i for i in values if _VALUE.fullmatch(table.bare(i))] or values
     labels = {i: roles[i] for i in having("house", "zone", "unit", "series", "quantity")}

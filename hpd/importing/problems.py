@@ -9,6 +9,7 @@ from hpd.arrays import Bools, Ints
 from hpd.errors import InputError
 
 _MOST_SHOWN = 5
+_MOST_BAD = 100_000  # beyond which the file is being misread, and skipping would not help
 
 
 class Problems:
@@ -16,7 +17,7 @@ class Problems:
         self.path = path
         self.remarks: dict[str, None] = {}  # an ordered set
         self._examples: dict[int, str] = {}
-        self._lines: list[Ints] = []
+        self._lines: set[int] = set()
 
     def error(self, message: str) -> InputError:
         return InputError(f"{self.path}: {message}")
@@ -27,26 +28,28 @@ class Problems:
     def bad_lines(self, lines: Ints, is_bad: Bools, why: Callable[[int], str]) -> None:
         """``why`` takes an index into ``lines``."""
         if (bad := np.flatnonzero(is_bad)).size:
-            self._lines.append(lines[bad])
+            self._lines.update(lines[bad[: _MOST_BAD + 1]].tolist())
             for index in bad[np.argsort(lines[bad])[:_MOST_SHOWN]].tolist():
                 self._examples.setdefault(int(lines[index]), why(index))
+            if len(self._lines) > _MOST_BAD:
+                raise self._refusal(f"Over {_MOST_BAD:,} lines are bad. Check the flags.")
 
     def bad_line(self, line: int, why: str) -> None:
         self.bad_lines(np.array([line]), np.array([True]), lambda _: why)
 
     def settle(self, *, skip: bool) -> int:
         """Return how many lines were bad, or refuse the file unless they are to be skipped."""
-        if not self._lines:
-            return 0
-        count = len(np.unique(np.concatenate(self._lines)))
-        shown = [
-            f"line {line}: {why}" for line, why in sorted(self._examples.items())[:_MOST_SHOWN]
-        ]
-        if skip:
-            self.remark(f"Bad lines skipped: {count:,}. The first is {shown[0]}")
-            return count
-        raise InputError(
-            "\n".join(f"{self.path}, {text}" for text in shown)
-            + f"\nNothing was imported. Bad lines: {count:,}. "
-            "Correct them, or leave them out with --skip-bad-lines."
-        )
+        count = len(self._lines)
+        if count and not skip:
+            raise self._refusal(
+                f"Bad lines: {count:,}. Correct them, or leave them out with --skip-bad-lines."
+            )
+        if count:
+            line, why = min(self._examples.items())
+            self.remark(f"Bad lines skipped: {count:,}. The first is line {line}: {why}")
+        return count
+
+    def _refusal(self, advice: str) -> InputError:
+        first = sorted(self._examples.items())[:_MOST_SHOWN]
+        shown = "".join(f"{self.path}, line {line}: {why}\n" for line, why in first)
+        return InputError(f"{shown}Nothing was imported. {advice}")

@@ -16,9 +16,10 @@ from hpd.store.database import Database
 from hpd.store.errors import SITE, read_forecast_errors
 from hpd.store.history import add_readings, series_ids
 from hpd.store.schema import forecasts
-from hpd.timegrid import DAY, ONE_DAY, Stamp, days, local_date, midnight
+from hpd.timegrid import DAY, HOUR, ONE_DAY, Stamp, days, local_date, midnight
 
 _DAYS_PER_REQUEST = 30
+_PUBLISHED_WITHIN_S = 6 * HOUR  # of a run's start, from which Open-Meteo counts the lead
 
 
 @dataclass(frozen=True)
@@ -92,7 +93,7 @@ def _fetch(
     runs, outcomes = providers.earlier_runs(start, end), providers.outcomes(start, end)
     with database.write() as connection:
         for lead_s, values in runs.items():
-            _add_run(connection, values, lead_s)
+            _add_run(connection, values, lead_s - _PUBLISHED_WITHIN_S)
         for key, series in outcomes.items():
             add_readings(connection, key, series)
 

@@ -74,7 +74,7 @@ def write_report(
         Link(s.title(), f"#{anchors[a]}") for s, a in reversed(firsts.items()) if s in _SECTIONS
     ]
     page = Page(
-        site=config.site.name,
+        config=config,
         title="Report",
         menu=menu,
         views={anchors[anchor]: view for anchor, view in views.items()},

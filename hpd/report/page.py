@@ -11,6 +11,7 @@ from jinja2 import Environment, PackageLoader
 from markupsafe import Markup
 
 from hpd import __version__
+from hpd.config import Config
 from hpd.report.charts import SIDE
 from hpd.report.tables import Row
 from hpd.report.view import View
@@ -51,7 +52,7 @@ class Field(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Page:
-    site: str
+    config: Config
     title: str
     menu: Sequence[Link]
     views: Mapping[str, View]  # by anchor

@@ -53,7 +53,7 @@ def temperature(client: Client, config: Config) -> Series:
 
 def _refresh(client: Client, config: Config, modified: str | None) -> dict[str, Any]:
     if client.now % HOUR < MINUTE:  # it asks clients not to call all at once, on the hour
-        client.pause(random.uniform(0, client.timeout_s))
+        client.pause(MINUTE - client.now % HOUR + random.uniform(0, MINUTE))
     settings = config.sources.met_norway
     latitude, longitude = Place.of(config).text
     headers = {"User-Agent": f"{USER_AGENT} {settings.contact}"}
@@ -71,9 +71,11 @@ def _refresh(client: Client, config: Config, modified: str | None) -> dict[str, 
     news: dict[str, Any] = {"expires": min(expires, client.now + _LONGEST_CACHE_S)}
     if document is None:
         return news
+    client.memo["retry_at"] = news["expires"]  # which holds even if the reply is not believed
     stamps = rising(client, [int(step.time.timestamp()) for step in document.steps])
     outdoor_c = temperatures(client, stamps, [step.outdoor_c for step in document.steps])
     known = Series.samples(stamps, outdoor_c)
+    del client.memo["retry_at"]
     return news | {
         "modified": reply.headers.get("Last-Modified"),
         "stamps": known.start.tolist(),

@@ -142,7 +142,7 @@ def _page(
         return None
 
     page = Page(
-        site=config.site.name,
+        config=config,
         title=views[0].title,
         menu=[Link(item.title(), url_for(f"pages.{item}"), item == name) for item in _MENU],
         views={f"view-{number}": view for number, view in enumerate(views, start=1)},

@@ -97,6 +97,7 @@ def test_forecasts_are_kept_by_issue(read):
         ("time,load_kw\n2025-02-28 23:00,1\n2025-02-30 00:00,1", {}, "line 3: '2025-02-30"),
         (hourly("name,load_kw", "a,1", "b,2"), {"where": ["name=c"]}, "holds 'a', 'b'"),
         (hourly("outdoor_temp_c", 1, 2), {"kind": "forecasts"}, "--issued-at"),
+        ("issued_at,time,pv_kw\n1737430000,1737435600,1", {}, "hpd import forecasts"),
         (b"%PDF-1.7", {}, "is a PDF"),
         ("", {}, "is empty"),
     ],

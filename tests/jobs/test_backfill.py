@@ -19,6 +19,8 @@ def test_after_a_backfill_the_first_night_has_real_margins(site):
     assert outdoors.rms == pytest.approx(1.3, abs=0.7)
     backfill(site.config, site.database, 12, now=site.now)
     assert rows(site.database, "SELECT count(*) FROM forecasts") == count
+    leads = "SELECT DISTINCT (start - issued_at) / 3600 FROM forecasts ORDER BY 1"
+    assert rows(site.database, leads) == [(18,), (42,)]  # none counts as known before it was out
     site.fetch()
     [result] = plan_day(site.config, site.database, Inline(), DAY, now=site.now)
     assert "prior_temperature_margin" not in codes(result.plan)

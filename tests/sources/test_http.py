@@ -89,3 +89,18 @@ def test_a_key_reaches_neither_log_nor_database(site, capfd):
     told = str([site.runs, rows(site.database, "SELECT * FROM alerts"), capfd.readouterr()])
     assert "Invalid API key ***" in told
     assert "s3cret" not in told + str(rows(site.database, "SELECT * FROM memos"))
+
+
+def test_met_norway_is_not_called_on_the_hour_nor_again_after_a_bad_reply(site):
+    def implausible(request):
+        usual = site.providers.usual(request)
+        usual.body["properties"]["timeseries"].reverse()
+        return usual
+
+    site.providers.faults["met-norway"] = implausible
+    site.now -= site.now % HOUR
+    for site.now in (site.now, site.now + 300):
+        with pytest.raises(SourceError):
+            site.ask("met-norway", TEMPERATURE)
+    assert site.stop.seconds[0] >= 60
+    assert len(site.providers.requests) == 1

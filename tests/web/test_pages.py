@@ -2,6 +2,7 @@
 
 import pytest
 
+from hpd.config.sources import Sources
 from hpd.jobs.plan import plan_day
 from hpd.report.document import write_report
 from tests.support.browser import browsing, overflows
@@ -30,6 +31,12 @@ def test_every_page_fits_and_asks_for_nothing_outside(served, width):
     assert all(charts[name] for name in ("Plan", "History", "Risk", "Replays"))
     assert page.complaints == []
     assert all(asked.startswith(url) for asked in page.asked)
+
+
+def test_a_report_credits_the_providers(lived, tmp_path):
+    config = lived.config.model_copy(update={"sources": Sources(temperature=["open-meteo"])})
+    write_report(config, lived.database, tmp_path / "report.html", now=lived.grid.start)
+    assert "Data from Open-Meteo.com (CC BY 4.0)." in (tmp_path / "report.html").read_text()
 
 
 def test_with_nothing_to_show_the_pages_say_what_to_do(served, lived, database):
