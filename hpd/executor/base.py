@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Generic, Self, TypeVar
 
 from hpd.errors import HpdError
+from hpd.executor.turns import Turns
 
 Result = TypeVar("Result")
 _Item = TypeVar("_Item")
@@ -37,14 +38,21 @@ class Executor(ABC):
     fallback: str | None = None
     """Why the last task did not run where the config says, if it did not."""
 
+    def __init__(self) -> None:
+        self.turns = Turns()
+
     @property
     @abstractmethod
     def width(self) -> int:
         """How many tasks run at once."""
 
-    @abstractmethod
     def run(self, task: Task[Result]) -> Result:
         """Wait for a free worker and for the result. Any thread may call this."""
+        with self.turns.given_up():
+            return self._run(task)
+
+    @abstractmethod
+    def _run(self, task: Task[Result]) -> Result: ...
 
     @abstractmethod
     def close(self) -> None:
@@ -57,8 +65,13 @@ class Executor(ABC):
         """
         if len(items) < 2:
             return [work(item) for item in items]
-        with ThreadPoolExecutor(self.width + 1) as threads:
-            futures = [threads.submit(copy_context().run, work, item) for item in items]
+
+        def in_turn(item: _Item) -> Result:
+            with self.turns.taken():
+                return work(item)
+
+        with self.turns.given_up(), ThreadPoolExecutor(self.width + 1) as threads:
+            futures = [threads.submit(copy_context().run, in_turn, item) for item in items]
             try:
                 threads.shutdown()
             except KeyboardInterrupt:

@@ -32,6 +32,7 @@ def _on_worker(task: Task[Result]) -> Result:
 
 class DaskExecutor(Executor):
     def __init__(self, address: str, *, standby: Executor) -> None:
+        super().__init__()
         self._address, self._standby = address, standby
         self._lock = threading.Lock()
         self._client: Any = None
@@ -44,7 +45,7 @@ class DaskExecutor(Executor):
     def width(self) -> int:
         return self._threads if self._connect() else self._standby.width
 
-    def run(self, task: Task[Result]) -> Result:
+    def _run(self, task: Task[Result]) -> Result:
         if client := self._connect():
             try:
                 with self._places:

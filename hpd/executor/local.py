@@ -85,6 +85,7 @@ class _Worker:
 
 class LocalExecutor(Executor):
     def __init__(self, workers: int | None = None) -> None:
+        super().__init__()
         self._width = workers or min(_usable_cores(), _MOST_BY_DEFAULT)
         self._places = threading.Semaphore(self._width)
         self._lock = threading.Lock()
@@ -96,7 +97,7 @@ class LocalExecutor(Executor):
     def width(self) -> int:
         return self._width
 
-    def run(self, task: Task[Result]) -> Result:
+    def _run(self, task: Task[Result]) -> Result:
         with self._places:
             try:
                 return self._attempt(task)

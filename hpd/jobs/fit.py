@@ -1,9 +1,8 @@
 """The fit job: learn each house from its stored telemetry, and adopt what predicts better."""
 
-import threading
 import time
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import partial
 from typing import Literal
@@ -33,15 +32,12 @@ from hpd.store.parameters import (
 )
 from hpd.store.runs import Run, add_run
 from hpd.thermal.fitting import Fit, Record, fit_house
-from hpd.timegrid import DAY, ONE_DAY, Grid, Stamp, local_date, midnight
+from hpd.timegrid import DAY, HOUR, ONE_DAY, Grid, Stamp, local_date, midnight
 
 _DEADLINE_S = 120
-_ALIKE = 0.01
+_REPEAT_WITHIN_S = 12 * HOUR
 
 log = structlog.get_logger()
-
-# Threads that fetch rows at once hand each other Python's lock at every row.
-_one_reader = threading.Lock()
 
 Verdict = Literal["adopted", "no better", "pinned", "too little data", "failed"]
 
@@ -119,7 +115,7 @@ class _Job:
         return results
 
     def _fit(self, house: House, current: Version, is_pinned: bool) -> Fitted:
-        with _one_reader, self.database.read() as connection:
+        with self.database.read() as connection:
             record = self._record(connection, house)
         if record is None:
             return Fitted(house.id, "too little data")
@@ -157,9 +153,8 @@ class _Job:
         """Return whether it was news."""
         versions = read_versions(connection, [result.house])[result.house]
         adopted = result.verdict == "adopted"
-        if not adopted and np.allclose(
-            astuple(versions[-1].parameters), astuple(fit.parameters), _ALIKE, _ALIKE
-        ):
+        last = versions[-1]
+        if not adopted and last.origin == "fit" and last.known_at >= self.now - _REPEAT_WITHIN_S:
             return False
         version = Version(
             house=result.house,

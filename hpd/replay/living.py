@@ -41,6 +41,7 @@ def live_through(
     for today in world:
         life.pass_day(today, plan_next=policy.plans and (plan_beyond or today is not world[-1]))
         on_day()
+        executor.turns.offer()
 
 
 @dataclass

@@ -73,8 +73,10 @@ def fit_house(record: Record, *, anchor: Parameters, current: Parameters) -> Fit
 
     reach = np.log(_FARTHEST_FACTOR)
     bounds = [*(centre[:4] - reach), 0], [*(centre[:4] + reach), np.inf]
-    guess = np.clip([*_encode(current)[:4], max(current.gain_kw, 0.05)], *bounds)
-    fitted = _decode(least_squares(residuals, guess, bounds=bounds, ftol=1e-4).x)
+    guess = np.clip(_encode(current), *bounds)
+    fitted = _decode(
+        least_squares(residuals, guess, bounds=bounds, method="dogbox", ftol=1e-4, xtol=1e-3).x
+    )
 
     before, after = (days.errors_k(p)[INDOOR] for p in (current, fitted))
     return Fit(

@@ -68,4 +68,4 @@ def test_a_house_is_not_fitted_again_the_next_day(metered):
             r.house for r in fit_due(metered.config, metered.database, Inline(), now=now)
         ]
 
-    assert [due(0), due(1), due(7)] == [True, False, True]
+    assert [due(0), due(1), due(7), due(8)] == [True, False, True, False]

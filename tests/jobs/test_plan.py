@@ -106,7 +106,7 @@ def test_what_became_known_later_does_not_change_a_past_plan(feeder):
 
 def test_one_zones_failure_costs_no_other_its_plan(tmp_path, database):
     class FailsForOneHouse(Inline):
-        def run(self, task):
+        def _run(self, task):
             if len(task.call.args[0].fleet) == 1:
                 raise TaskFailed("it was stopped")
             return task.call()

@@ -22,7 +22,7 @@ class Inline(Executor):
 
     width = 1
 
-    def run(self, task):
+    def _run(self, task):
         return task.call()
 
     def close(self):
