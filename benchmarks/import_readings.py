@@ -13,7 +13,7 @@ import numpy as np
 from measuring import run_hpd, write_feeder
 
 RANGES = {"indoor_temp_c": (18, 23), "tank_temp_c": (30, 55), "heat_pump_kw": (0, 4)}
-STAMPS = np.arange("2025-01-01", "2026-01-01", 300, "datetime64[s]")
+STAMPS = np.datetime64("2025-01-01T00:00:00") + 300 * np.arange(365 * 288)
 
 
 def write_readings(path: Path, houses: int, columns: int) -> None:

@@ -39,7 +39,8 @@ def write_feeder(folder: Path, houses: int, extra: str = "") -> Path:
         "tank_c_kwh_per_k": (4.8, 5.8),
         "power_kw": (4.2, 5.2),
     }
-    values = np.random.default_rng(0).uniform(*np.array([*ranges.values()]).T, (houses, 5))
+    low, high = np.array([*ranges.values()]).T
+    values = np.random.default_rng(0).uniform(low, high, (houses, len(ranges)))
     rows = [["id", "zone", *ranges]]
     rows += [[f"h{n:05}", f"z{n // ZONE_HOUSES:03}", *row] for n, row in enumerate(values.round(2))]
     (folder / "houses.csv").write_text("".join(",".join(map(str, row)) + "\n" for row in rows))

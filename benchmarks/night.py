@@ -29,7 +29,7 @@ def measure(folder: Path, houses: int) -> None:
         plan, settle = (run_hpd(folder, job, "--date", DAY) for job in ("plan", "settle"))
         with database.read() as connection:
             query = "SELECT tbl_name, sum(pgsize) FROM dbstat JOIN sqlite_schema USING (name)"
-            sizes = dict(connection.exec_driver_sql(f"{query} GROUP BY 1").all())
+            sizes = {row[0]: row[1] for row in connection.exec_driver_sql(f"{query} GROUP BY 1")}
     history = sum(sizes.pop(name) for name in ("readings", "forecasts", "forecast_errors"))
     weekly = sizes.pop("house_parameters")
     year = 365 * (sum(sizes.values()) + history / HISTORY_DAYS) + 52 * weekly

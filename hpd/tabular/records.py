@@ -94,7 +94,7 @@ def _keys(path: Path, header: Row, rows: list[Row], spellings: dict[str, str]) -
             ):
                 raise InputError(
                     f"{path}, line {line}: unknown column {name!r}. "
-                    f"{suggest(name, sorted(spellings.values()))} To have it ignored, put _ before it."
+                    f"{suggest(name, sorted(spellings.values()))} To ignore it, put _ before it."
                 )
         elif key and key in keys:
             raise InputError(f"{path}, line {line}: there are two columns {key!r}. Keep one.")

@@ -82,8 +82,8 @@ def test_from_init_to_a_first_plan(run, tmp_path):
     run("init", "--latitude", 52.5, "--longitude", 13.4, "--timezone", "Europe/Berlin")
     providers = FakeProviders(time.time, "Europe/Berlin")
     with (tmp_path / "hpd.toml").open("a") as file:
-        urls = f'url = "{providers.url}/open-meteo"\nprevious_runs_url = "{providers.url}/open-meteo/previous"'
-        file.write(f"[sources.open-meteo]\n{urls}\n")
+        url = f"{providers.url}/open-meteo"
+        file.write(f'[sources.open-meteo]\nurl = "{url}"\nprevious_runs_url = "{url}/previous"\n')
     try:
         assert "hpd backfill" in run("check")
         assert "from these errors" in run("backfill", "--days", 14)

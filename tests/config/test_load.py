@@ -62,7 +62,8 @@ def test_the_config_opens_as_windows_saves_it(tmp_path, encoding):
 
 
 def test_band_and_cop_follow_the_clock_and_the_weather(tmp_path):
-    own = 'cop_curve = [[10, 4], [-10, 2]]\ncomfort_periods = [{ from = "22:00", to = "06:00", min_c = 16 }]'
+    own = "cop_curve = [[10, 4], [-10, 2]]\n"
+    own += 'comfort_periods = [{ from = "22:00", to = "06:00", min_c = 16 }]'
     config = make_config(tmp_path, HOUSE + own)
     houses = [config.house("x")]
     [low], _ = band_of(houses, config.grid(DAY).hourly, config.timezone)

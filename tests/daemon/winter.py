@@ -68,9 +68,9 @@ class Winter:
         """The codes that reached the webhook."""
         return {document["code"] for document in self.hook.documents}
 
-    def check(self, *, revised=0, skipped=()):
-        """One scheduled plan a day, whole, in files and on the broker; and each day settled once."""
-        planned = [day for day in days(self.first, self.day) if day not in skipped]
+    def check(self, *, revised=0):
+        """One plan a day, whole, in files and on the broker; and each day settled once."""
+        planned = list(days(self.first, self.day))
         expected = {
             (house.house, day): payload(plan, house)
             for day, plan in zip(planned, map(self.plan, planned), strict=True)

@@ -14,8 +14,6 @@ from tests.support.providers import Answer, outdoor_c, price_per_mwh
 from tests.support.publishing import rows
 from tests.support.sourcing import DAY, NOW, Site
 
-# ruff: noqa: F811
-
 BOTH = {"temperature": ["open-meteo", "met-norway"], "pv": ["open-meteo", "forecast-solar"]}
 
 

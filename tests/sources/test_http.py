@@ -65,7 +65,8 @@ def test_an_implausible_reply_is_not_believed(site, spoil, message):
 
 
 def test_met_norway_is_cached_as_its_terms_ask(site):
-    for site.now in (site.now, site.now + 600, site.now + 1900):
+    for wait_s in (0, 600, 1300):
+        site.now += wait_s
         assert site.ask("met-norway", TEMPERATURE)
     first, second = site.providers.requests
     assert "If-Modified-Since" in second.headers.keys() - first.headers.keys()
@@ -99,7 +100,8 @@ def test_met_norway_is_not_called_on_the_hour_nor_again_after_a_bad_reply(site):
 
     site.providers.faults["met-norway"] = implausible
     site.now -= site.now % HOUR
-    for site.now in (site.now, site.now + 300):
+    for wait_s in (0, 300):
+        site.now += wait_s
         with pytest.raises(SourceError):
             site.ask("met-norway", TEMPERATURE)
     assert site.stop.seconds[0] >= 60
