@@ -93,8 +93,10 @@ def print_table(title: str, headers: Sequence[str], rows: Iterable[Sequence[str]
 
 
 def figure(value: float | None, form: str = ".1f") -> str:
-    """A number for a table. One that is missing is a dash, never a zero."""
-    return "–" if value is None or math.isnan(value) else format(value, form)
+    """A number for a table. One that is missing is a dash, never a zero; nor is 0.9996 whole."""
+    if value is None or math.isnan(value):
+        return "–"
+    return format(min(value, 0.999) if form == ".3f" and value < 1 else value, form)
 
 
 def print_notes(notes: Iterable[tuple[str, str]]) -> None:

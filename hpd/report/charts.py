@@ -78,6 +78,7 @@ class Label(NamedTuple):
     x: float
     y: float
     text: str
+    style: str
     side: Literal["right", "left", "above", "below"]
 
 

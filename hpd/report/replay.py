@@ -97,7 +97,13 @@ def _cost_against_comfort(summaries: Sequence[Summary], currency: str) -> Chart:
         layers.append(Layer("dots", method, method, comfort[own], cost[own]))
     places = np.column_stack([x.share(comfort), (cost - cost.min()) / (np.ptp(cost) or 1)])
     labels = [
-        Label(comfort[index], cost[index], policy_name(summaries[index]), side)
+        Label(
+            comfort[index],
+            cost[index],
+            policy_name(summaries[index]),
+            summaries[index].method,
+            side,
+        )
         for index, side in _sides(places)
     ]
     return Chart(
