@@ -27,4 +27,5 @@ $(BIN)/python:
 
 .venv/installed-dev: pyproject.toml deploy/requirements.txt | $(BIN)/python
 	$(INSTALL) -e '.[dev]'
+	$(BIN)/python -m compileall -q hpd
 	touch $@ .venv/installed

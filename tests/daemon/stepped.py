@@ -97,8 +97,7 @@ class _Hands:
         entered = threading.Event()
         [hung] = self.clock.scheduler.get_job(duty).args
         hung.work = lambda: entered.set() or threading.Event().wait()
-        self.wake(duty)
-        entered.wait()
+        wait_for(entered.is_set, lambda: self.wake(duty))
         self._skipped_s += 3600
 
     def perform(self, *duties):

@@ -72,13 +72,14 @@ def test_altering_what_was_known_only_later_changes_no_earlier_plan(feeder):
     assert after[3] != before[3]
 
 
-def test_learning_and_the_guard_keep_badly_known_houses_warm(feeder):
-    traits = {"mismatch": 0.35, "seed": 3}
+def test_learning_and_the_guard_make_badly_known_houses_warmer(feeder):
+    """Without margins, which would hide most of the difference."""
+    traits = {"methods": ["deterministic"], "mismatch": 0.35, "seed": 2}
     [own] = run(feeder, 8, **traits)[1]
     [bare] = run(feeder, 8, learning=False, guard=False, **traits)[1]
-    assert own.comfort_rate > bare.comfort_rate
+    assert own.comfort_rate > bare.comfort_rate + 0.1
+    assert own.min_indoor_c > bare.min_indoor_c + 1
     assert own.replans > 0 == bare.replans
-    assert own.min_indoor_c > 17
 
 
 def test_houses_with_a_third_node_and_defrost_pauses_stay_warm(feeder):

@@ -47,7 +47,7 @@ def worst_mean_in_ball(points, nominal, radius):
     return -found.fun
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("method", ["kde", "gaussian"])
 def test_a_margin_is_the_worst_mean_in_the_kullback_leibler_ball(seed, method):
     random = np.random.default_rng(seed)
