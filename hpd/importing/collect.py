@@ -20,6 +20,7 @@ from hpd.tabular.sheets import Progress, Row, Sheet
 from hpd.tabular.stamps import NO_STAMP, AmbiguousOrderError, date_order
 from hpd.tabular.tables import Block, read_blocks
 from hpd.tabular.text import tidy
+from hpd.tabular.words import words
 
 _ROWS_AT_ONCE, _ROWS_PER_GROUP = 10_000, 20  # few enough to stay in the processor's cache
 _MOST_CELLS_TO_VOTE = 200_000
@@ -73,10 +74,12 @@ class Collector:
             return (row[index] for row in rows for index in columns if index < len(row))
 
         dates = [stamp[0] for stamp in (layout.time, layout.end, layout.issued_at) if stamp]
+        stated = [*layout.header.titles, *(rule.meaning for rule in options.units)]
+        large = bool(options.cumulative or {"w", "wh"} & set(words(" ".join(stated))))
         try:
             order = options.date_order or date_order(cells(dates)) or "dmy"
             numbers = islice(cells(layout.values), _MOST_CELLS_TO_VOTE) if layout.values else ()
-            mark = options.decimal or decimal_mark(numbers, sheet.separator)
+            mark = options.decimal or decimal_mark(numbers, sheet.separator, may_be_large=large)
         except AmbiguousOrderError as error:
             raise self._problems.error(
                 f"no date shows which part of {error} is the day and which the month. "

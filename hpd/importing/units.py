@@ -33,6 +33,7 @@ _SPELLINGS = {
     Unit("MWh", "energy", 1e3): "mwh",
 }
 _BY_WORD = {word: unit for unit, spelt in _SPELLINGS.items() for word in spelt.split()}
+_SPACED = re.compile(r"\b([km] ?)?w ?h?\b(?<! )")  # as in "k Wh", which is not Wh
 _PRICES = PER_KWH, Unit("cents/kWh", "price", 1e-2), Unit("per MWh", "price", 1e-3)
 _CENTS = {
     "p",
@@ -50,7 +51,7 @@ _CENTS = {
     "rp",
 }
 
-UNIT_WORDS = {*_BY_WORD, *_CENTS, "per", "in", "deg", "degrees", "eur", "gbp", "usd", "chf"}
+UNIT_WORDS = {*_BY_WORD, *_CENTS, "per", "in", "h", "deg", "degrees", "eur", "gbp", "usd", "chf"}
 
 
 def units_for(quantity: Quantity) -> list[Unit]:
@@ -65,7 +66,7 @@ def units_for(quantity: Quantity) -> list[Unit]:
 def unit_in(text: str, quantity: Quantity) -> Unit | None:
     """The unit that the text names for this quantity. What stands in brackets comes first."""
     for part in (*re.findall(r"[(\[](.*?)[)\]]", text), text):
-        found = words(part)
+        found = _SPACED.sub(lambda unit: unit[0].replace(" ", ""), " ".join(words(part))).split()
         if quantity == Quantity.PRICE:
             if unit := _price_unit(set(found)):
                 return unit

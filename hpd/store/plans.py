@@ -5,7 +5,7 @@ from datetime import date
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from sqlalchemy import Connection, Select, func, insert, select, update
+from sqlalchemy import Connection, Select, insert, select, update
 
 from hpd.arrays import true_runs
 from hpd.plans import HousePlan, Plan, Reason
@@ -102,11 +102,6 @@ def read_revisions(connection: Connection, zone: str, day: date) -> list[Revisio
     query = select(p.revision, p.reason, p.known_at, p.digest, runs.c.status).join_from(plans, runs)
     rows = connection.execute(query.where(p.day == day, p.zone == zone).order_by(p.revision))
     return [Revision(*row) for row in rows]
-
-
-def latest_planned_day(connection: Connection) -> date | None:
-    day: date | None = connection.scalar(select(func.max(plans.c.day)))
-    return day
 
 
 def _plans() -> Select[*tuple[Any, ...]]:

@@ -29,6 +29,8 @@ def test_the_repeated_hour_is_resolved_by_row_order(read, order):
         ("outdoor_temp_k", 263.15, -10),
         ("PV [W]", 1500, 1.5),
         ("load_kwh", 0.5, 2),
+        ("Load K Wh", 0.5, 2),
+        ("Load (kW h)", 0.5, 2),
         ("Feeder MWh", 0.005, 20),
         ("Price (EUR/MWh)", -12.5, -0.0125),
         ("Price p/kWh", 24.5, 0.245),
@@ -78,6 +80,7 @@ def test_forecasts_are_kept_by_issue(read):
     [
         ("time,load_kw\n01/02/2025 00:00,1\n01/02/2025 01:00,1", {}, "--date-order"),
         ('time,load_w\n1737435600,"1,500"\n1737439200,"2,250"', {}, "--decimal"),
+        ("time;load_wh\n1737435600;1.500\n1737439200;2.250", {}, "--decimal"),
         (hourly("Consumption (kWh)", 1, 2), {}, "--column 'Consumption"),
         (hourly("Power", 1, 2), {"column": ["Powr=load_kw"]}, "Did you mean 'Power'"),
         (hourly("Power", 1, 2), {"column": ["Power=load"]}, "Did you mean 'load_kw'"),
