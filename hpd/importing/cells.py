@@ -37,10 +37,6 @@ class Stamps(dict[str, tuple[int, int]]):
         return self[text]
 
     def _period(self, text: str) -> tuple[int, int]:
-        if ":00-" not in text[-9:] and (start := read_stamp(text, self._order)) != NO_STAMP:
-            return start, NO_STAMP
-        if text[10:11] == "T" and (start := read_stamp(text, self._order)) != NO_STAMP:
-            return start, NO_STAMP
         first, second = split_period(text)
         start = read_stamp(first, self._order)
         if not second or start == NO_STAMP:

@@ -57,6 +57,8 @@ _FORMS = [
     re.compile(rf"{_WEEKDAY}{date}(?:(?:[t ,_:]*| at ){_CLOCK} ?\(?(?P<zone>{_OFFSET})\)?)?")
     for date in _DATES
 ]
+# Written alike, and so a period. An offset follows a T, or seconds that it does not have itself.
+_TWO_CLOCKS = re.compile(r"(?:^|\s)\d\d?:\d\d(:\d\d)?-\d\d?:\d\d(?(1):\d\d)$")
 _EPOCH = re.compile(r"(\d{9,10})(?:\d{3}){0,3}(?:[.,]\d+)?")
 _SERIAL = re.compile(r"[3-6]\d{4}([.,]\d+)?")
 _SERIAL_OF_1970 = 25569
@@ -101,8 +103,8 @@ def read_offset(text: str) -> int | None:
 def split_period(text: str) -> tuple[str, str]:
     """The two sides of ``from - to``. The second is empty if there is just one."""
     sides = re.split(r"\s+(?:-|to|bis|tot)\s+|\s*[–—]\s*|/(?=\d{4}-)", text.strip(), maxsplit=1)
-    if len(sides) == 1:
-        sides = re.split(r"(?<=\d:\d\d)-(?=\d\d?:\d\d(?::\d\d)?$)", text.strip(), maxsplit=1)
+    if len(sides) == 1 and _TWO_CLOCKS.search(sides[0]):
+        sides = sides[0].rsplit("-", 1)
     return sides[0], "".join(sides[1:])
 
 

@@ -30,6 +30,7 @@ FORMS = {
     "newest first": csv_of("time,load_kw", "2025-01-21 0{h}:00,{v}", hours=(2, 1, 0)),
     "semicolons": csv_of("Zeit;Load [kW]", "21.01.2025 0{h}:00;{v}", COMMAS),
     "tabs": csv_of("time\tload_kw", "2025-01-21T0{h}:00-05:00\t{v}"),
+    "a space and an offset": csv_of("time,load_kw", "2025-01-21 0{h}:00:00-05:00,{v}"),
     "quoted decimal commas": csv_of("time,load_kw", '2025-01-21 0{h}:00,"{v}"', COMMAS),
     "thousands": csv_of("time;load W", "21/01/2025 0{h}:00;{v}", ("1.500,0", "2.250,0", "3.000,0")),
     "epoch": csv_of("timestamp,load_kwh", "{epoch},{v}"),
@@ -55,6 +56,11 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_reads_the_same(read, form):
     assert table(only(read(FORMS[form]))) == EXPECTED
+
+
+def test_a_range_of_quarter_hours_is_not_taken_for_an_offset(read):
+    text = "Period,load_kw\n21.01.2025 00:00-00:15,1\n21.01.2025 00:15-00:30,2\n"
+    assert table(only(read(text))) == [("2025-01-21T05:00", 15, 1), ("2025-01-21T05:15", 15, 2)]
 
 
 def test_a_workbook(read, tmp_path):
