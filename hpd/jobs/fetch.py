@@ -13,6 +13,7 @@ import structlog
 from hpd.config import Config
 from hpd.errors import InputError
 from hpd.jobs.outlook import Horizon
+from hpd.jobs.prices import USUALLY_UNPUBLISHED_S
 from hpd.logs import logged_run
 from hpd.plans import Note
 from hpd.quantities import IMPORTED, Key, Quantity
@@ -31,7 +32,6 @@ log = structlog.get_logger()
 _FRESH_S = HOUR  # so that waiting for one quantity does not fetch the others again and again
 _SPARE_S = 3 * DAY  # for the next nights, should every source fail then
 _PRICES_BACK_S = 7 * DAY  # to stand in for unpublished ones, and to settle missed days
-_USUALLY_UNPUBLISHED_S = HOUR  # Octopus's day ends at 23:00
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ def needs_of(config: Config, day: date, now: Stamp) -> list[Need]:
     """PV and prices beyond the day are welcome, but seldom to be had, so they are not needed."""
     horizon, sources = Horizon.of(config, day, now), config.sources
     rest = horizon.published
-    priced = Grid.between(rest.start, rest.end - _USUALLY_UNPUBLISHED_S, rest.step_s)
+    priced = Grid.between(rest.start, rest.end - USUALLY_UNPUBLISHED_S, rest.step_s)
     roofed = tuple(zone.id for zone in config.zones if zone.roofs)
     needs = [
         Need("temperature", Quantity.OUTDOOR_TEMP_C, sources.temperature, ("",), horizon.grid),

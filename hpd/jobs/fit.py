@@ -4,13 +4,14 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
-from functools import partial
+from functools import cached_property, partial
 from typing import Literal
 
 import numpy as np
 import structlog
 from sqlalchemy import Connection
 
+from hpd.arrays import Floats
 from hpd.config import Config
 from hpd.executor import Executor, Task, TaskFailed
 from hpd.feeder import House, Zone, cop_of
@@ -131,12 +132,17 @@ class _Job:
             return Fitted(house.id, "pinned", fit)
         return Fitted(house.id, "adopted" if fit.improves else "no better", fit)
 
+    @cached_property
+    def _outdoor_c(self) -> Floats:
+        with self.database.read() as connection:
+            return slot_means(Observed(connection, self.grid, self.now).outdoor_c().value)
+
     def _record(self, connection: Connection, house: House) -> Record | None:
         observed = Observed(connection, self.grid, self.now)
         [indoor_c] = observed.latest_c([house], Quantity.INDOOR_TEMP_C)
         if np.isnan(indoor_c).all():
             return None
-        outdoor_c = slot_means(observed.outdoor_c().value)
+        outdoor_c = self._outdoor_c
         duty = observed.duty([house])
         if np.isnan(duty).all():  # with no word from its heat pump, take it that it obeyed
             duty = planned_duty(connection, self.config, [house], self.grid)

@@ -15,7 +15,7 @@ from hpd.store.history import read_readings
 from hpd.timegrid import DAY, HOUR, Grid, Stamp
 
 _LOOK_BACK_S = 7 * DAY
-_USUALLY_UNPUBLISHED_S = HOUR  # Octopus's day ends at 23:00
+USUALLY_UNPUBLISHED_S = HOUR  # Octopus's day ends at 23:00
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ def prices_on(
         ),
     }
     late = unpublished & np.isfinite(repeated)
-    only_the_end = not late[grid.starts < day_end - _USUALLY_UNPUBLISHED_S].any()
+    only_the_end = not late[grid.starts < day_end - USUALLY_UNPUBLISHED_S].any()
     code = "last_prices_repeated" if only_the_end else "prices_repeated"
     stand_ins[code, "are not published, so an earlier day's stand in"] = late
     notes = [

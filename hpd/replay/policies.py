@@ -6,13 +6,11 @@ from typing import get_args
 
 from hpd.config import Config
 from hpd.errors import InputError, suggest
-from hpd.risk.methods import Method
+from hpd.risk.methods import METHODS_WITH_LEVEL, Method
 from hpd.store.replays import Scenario
 
 THERMOSTAT, TANK_HYSTERESIS = "thermostat", "tank-hysteresis"
 METHODS: tuple[str, ...] = (*get_args(Method), THERMOSTAT, TANK_HYSTERESIS)
-
-_HAVE_RISK_LEVEL = "kde", "gaussian"
 
 
 @dataclass(frozen=True)
@@ -26,7 +24,7 @@ class Policy:
 
     def risk_level(self, config: Config) -> float | None:
         """The level to report: that of the temperature, if the three differ."""
-        if self.method not in _HAVE_RISK_LEVEL:
+        if self.method not in METHODS_WITH_LEVEL:
             return None
         return self.risk or config.risk.temperature.level
 
@@ -58,6 +56,6 @@ def policies_of(methods: Sequence[str], risks: Sequence[float]) -> list[Policy]:
     policies = (
         Policy(method, risk)
         for method in methods
-        for risk in (risks if risks and method in _HAVE_RISK_LEVEL else [None])
+        for risk in (risks if risks and method in METHODS_WITH_LEVEL else [None])
     )
     return list(dict.fromkeys(policies))

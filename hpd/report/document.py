@@ -33,7 +33,6 @@ from hpd.store.summaries import (
 from hpd.timegrid import Stamp, local_date, local_text
 
 _MOST_ZONES, _MOST_STRIPS, _MOST_HOUSES = 10, 100, 20
-_SECTIONS = "replay", "plan", "history", "risk", "houses"
 
 
 def write_report(
@@ -70,9 +69,7 @@ def write_report(
         return f"#{anchors[anchor[key]]}" if anchor.get(key) in anchors else None
 
     firsts = {anchor.partition(":")[0]: anchor for anchor in reversed(views)}
-    menu = [
-        Link(s.title(), f"#{anchors[a]}") for s, a in reversed(firsts.items()) if s in _SECTIONS
-    ]
+    menu = [Link(s.title(), f"#{anchors[a]}") for s, a in reversed(firsts.items()) if s != "house"]
     page = Page(
         config=config,
         title="Report",

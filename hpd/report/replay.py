@@ -1,7 +1,7 @@
 """The view of a backtest: what each method and risk level costs, and how warm it keeps."""
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -12,11 +12,11 @@ from hpd.report.charts import Chart, Label, Layer
 from hpd.report.tables import Column, Row, Table
 from hpd.report.view import Tile, View
 from hpd.report.words import count, days_text, number
+from hpd.risk.methods import Method
 from hpd.store.replays import Replay, Summary
 from hpd.store.summaries import Period
 from hpd.timegrid import iso
 
-_BASELINES = "thermostat", "tank-hysteresis"
 _LABEL_SHARE = 0.13, 0.05  # of the chart's width and height
 
 
@@ -26,7 +26,7 @@ def policy_name(summary: Summary) -> str:
 
 def leading_policy(replay: Replay) -> int:
     """The id of the first policy that plans, or else of the first."""
-    planning = (id_ for id_, s in replay.policies.items() if s.method not in _BASELINES)
+    planning = (id_ for id_, s in replay.policies.items() if s.method in get_args(Method))
     return next(planning, next(iter(replay.policies)))
 
 

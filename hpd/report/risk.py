@@ -16,6 +16,7 @@ from hpd.report.charts import Chart, Layer, level
 from hpd.report.tables import Column, Table
 from hpd.report.view import Block, Tile, View
 from hpd.report.words import DASH, count, days_text, number, short_day
+from hpd.risk.methods import METHODS_WITH_LEVEL
 from hpd.store.errors import SITE, ErrorKind
 from hpd.store.plans import MarginKind
 from hpd.store.summaries import MarginDay, Period, read_errors, read_margins
@@ -26,7 +27,6 @@ KINDS: dict[MarginKind, str] = {
     "warm": "Warm margin",
     "power": "Power margin",
 }
-_HAVE_A_LEVEL = "kde", "gaussian"
 _USUAL_LEADS_H = range(28)
 _MEASURED = MEASURED, "load minus pv", "feeder minus heat pumps"
 _BINS = 36
@@ -58,7 +58,7 @@ def records_of(scored: Sequence[MarginDay]) -> list[Record]:
     """A change of method or level starts a new record. The latest comes last."""
     groups = defaultdict(list)
     for day in scored:
-        risk = day.risk if day.method in _HAVE_A_LEVEL else None
+        risk = day.risk if day.method in METHODS_WITH_LEVEL else None
         groups[day.zone, day.kind, day.method, risk].append(day)
     records = []
     for key, own in sorted(groups.items(), key=lambda group: (*group[0][:2], group[1][-1].day)):

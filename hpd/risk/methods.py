@@ -13,6 +13,7 @@ from hpd.arrays import Floats
 
 Method = Literal["kde", "gaussian", "robust", "deterministic"]
 
+METHODS_WITH_LEVEL = "kde", "gaussian"
 ROBUST_QUANTILE = 0.95
 _BISECTIONS = 15  # the value's error is the square of the multiplier's
 

@@ -18,7 +18,7 @@ from hpd.jobs.solving import solve_task
 from hpd.planner.problem import Solution
 from hpd.plans import Note
 from hpd.replay.policies import TANK_HYSTERESIS, THERMOSTAT
-from hpd.risk.methods import Method
+from hpd.risk.methods import METHODS_WITH_LEVEL, Method
 from hpd.store.database import Database
 from hpd.study.draws import Draws, ErrorDays, draw
 from hpd.study.monte_carlo import Days, live_through
@@ -161,7 +161,7 @@ class _Schedule:
         return cls(policy, situation, solution, situation.predict(solution.on.astype(np.float64)))
 
     def trial(self, draws: Draws, days: Days) -> Trial:
-        has_level = self.policy.method in ("kde", "gaussian")
+        has_level = self.policy.method in METHODS_WITH_LEVEL
         notes = drafted(self.situation, self.solution).notes
         if self.solution.hit_deadline:
             notes += (Note("deadline", "The solver ran out of time, so a repeat may differ."),)

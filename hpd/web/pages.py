@@ -126,11 +126,9 @@ def _page(
     config, kept = service().config, {field.name: field.value for field in fields if field.value}
 
     def href(key: str, row: Row) -> str | None:
-        day = {"day": row["day"]} if "day" in row else {"day": kept.get("day")}
+        day = {"day": row.get("day", kept.get("day"))}
         match key:
-            case "house":
-                return url_for("pages.house", house=row["house"], **day)
-            case "day" if "house" in row:
+            case "house" | "day" if "house" in row:
                 return url_for("pages.house", house=row["house"], **day)
             case "day" | "zone" if "day" in row:
                 return url_for("pages.plan", zone=row["zone"], **day)
