@@ -14,7 +14,7 @@ from pathlib import Path
 from measuring import run_hpd, write_feeder
 
 from hpd.config import load_config
-from hpd.demo.history import write_history
+from hpd.demo.weather import write_history
 from hpd.planner.solve import warm_up
 from hpd.store.database import Database
 

@@ -19,7 +19,7 @@ def run(context: typer.Context) -> None:
     configure_logging(logging.INFO)
 
     from hpd.daemon import service
-    from hpd.daemon.roster import Clock
+    from hpd.daemon.scheduler import Clock
 
     with opened(context) as (config, database):
         service.run(config, database, stop, Clock())

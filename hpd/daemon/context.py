@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from hpd.config import Config
-from hpd.daemon.roster import report_failure
+from hpd.daemon.scheduler import report_failure
 from hpd.executor import Closed, Executor
 from hpd.publish.alerts import Alerter
 from hpd.store.database import Database, DatabaseError

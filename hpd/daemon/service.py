@@ -10,18 +10,18 @@ from hpd.config import Config
 from hpd.config.messaging import check_messaging
 from hpd.daemon.context import Context
 from hpd.daemon.dashboard import Dashboard
-from hpd.daemon.links import Links
-from hpd.daemon.morning import Morning
-from hpd.daemon.night import Night
-from hpd.daemon.roster import Clock, Duty, Roster
+from hpd.daemon.messaging import MessagingDuties
+from hpd.daemon.planning import PlanningDuties
+from hpd.daemon.scheduler import Clock, Duty, Scheduler
+from hpd.daemon.settlement import SettlementDuties
 from hpd.daemon.systemd import notify, watchdog_period_s
 from hpd.executor import open_executor
 from hpd.plans import Note
 from hpd.publish.alerts import Alerter
 from hpd.publish.webhook import check_webhooks
 from hpd.store.database import Database, DatabaseError
+from hpd.store.key_value import write_stored
 from hpd.store.lock import AlreadyRunning, Lock, daemon_lock
-from hpd.store.memos import write_memo
 from hpd.timegrid import DAY, HOUR, MINUTE, Stamp
 
 log = structlog.get_logger()
@@ -46,16 +46,16 @@ class _Daemon:
         self._lock = lock
         self._started_at = context.now()
         self._ousted: AlreadyRunning | None = None
-        self._night = Night(context)
-        self._links = Links(context)
-        self._dashboard = Dashboard(context, self._links.collector, self._is_healthy)
-        self._roster = Roster(self._duties(), clock, context.alerter)
+        self._planning = PlanningDuties(context)
+        self._messaging = MessagingDuties(context)
+        self._dashboard = Dashboard(context, self._messaging.collector, self._is_healthy)
+        self._scheduler = Scheduler(self._duties(), clock, context.alerter)
 
     def run(self) -> None:
         with closing(self._dashboard):
             self._dashboard.open_if_possible()
-            self._links.start()
-            self._roster.start()
+            self._messaging.start()
+            self._scheduler.start()
             try:
                 notify(READY=1)
                 houses = len(self._context.config.houses)
@@ -68,34 +68,38 @@ class _Daemon:
             raise self._ousted
 
     def _duties(self) -> list[Duty]:
-        context, night, morning = self._context, self._night, Morning(self._context)
+        context, planning, settlement = (
+            self._context,
+            self._planning,
+            SettlementDuties(self._context),
+        )
         guard_s = context.config.guard.every_minutes * MINUTE
         return [
             Duty("pulse", self._pulse, min(_PULSE_S, (watchdog_period_s() or HOUR) / 2)),
             Duty("hold the lock", self._hold_lock, 5),
             Duty("heartbeat", self._write_heartbeat, MINUTE),
-            Duty("plan", night.plan_what_is_due, 10, night.longest_s),
-            Duty("guard", night.guard, guard_s, night.longest_s),
-            Duty("settle", morning.settle_what_is_due, 10, 6 * HOUR),
-            Duty("fit", morning.fit_once_a_day, MINUTE, DAY),
+            Duty("plan", planning.plan_what_is_due, 10, planning.longest_s),
+            Duty("guard", planning.guard, guard_s, planning.longest_s),
+            Duty("settle", settlement.settle_what_is_due, 10, 6 * HOUR),
+            Duty("fit", settlement.fit_once_a_day, MINUTE, DAY),
             Duty("serve the dashboard", self._dashboard.open, 10),
             Duty("send alerts", context.alerter.send, 5),
-            *self._links.duties(),
+            *self._messaging.duties(),
         ]
 
     def _is_healthy(self) -> bool:
-        return not (self._roster.stalled() or self._context.stop.is_set())
+        return not (self._scheduler.stalled() or self._context.stop.is_set())
 
     def _pulse(self) -> None:
         """A duty like the others, so the watchdog goes hungry if the scheduler stops."""
-        if stalled := self._roster.stalled():
+        if stalled := self._scheduler.stalled():
             message = f"The job {stalled!r} is stuck, so hpd needs a restart."
             self._context.alerter.report(Note("stalled", message), stalled)
             notify(STATUS=message)
         elif watchdog_period_s():
-            notify(WATCHDOG=1, STATUS=self._night.status)
+            notify(WATCHDOG=1, STATUS=self._planning.status)
         else:
-            notify(STATUS=self._night.status)
+            notify(STATUS=self._planning.status)
 
     def _hold_lock(self) -> None:
         try:
@@ -108,19 +112,19 @@ class _Daemon:
         with self._context.database.write() as connection:
             if stopped_at or not self._context.stop.is_set():
                 times = {"heartbeat": self._context.now(), "started_at": self._started_at}
-                write_memo(connection, "daemon", times | {"stopped_at": stopped_at})
+                write_stored(connection, "daemon", times | {"stopped_at": stopped_at})
 
     def _stop_working(self) -> None:
         """The houses come first: what follows may be cut short."""
         self._context.stop.set()
-        self._links.close()
+        self._messaging.close()
         notify(STOPPING=1)
-        self._roster.stop()
+        self._scheduler.stop()
         self._context.executor.close()
 
     def _sign_off(self) -> None:
-        self._roster.wait_until_idle(_FINISH_S)
-        collector = self._links.collector
+        self._scheduler.wait_until_idle(_FINISH_S)
+        collector = self._messaging.collector
         try:
             collector.flush()
             if not self._ousted:

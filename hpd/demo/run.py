@@ -9,15 +9,15 @@ from pathlib import Path
 
 from hpd.config import Config, load_config
 from hpd.demo.feeder import MARK, synthetic_config
-from hpd.demo.history import write_history
+from hpd.demo.weather import write_history
 from hpd.errors import HpdError, InputError
 from hpd.executor import open_executor
 from hpd.outcomes import ZoneOutcome
 from hpd.plans import Plan
 from hpd.publish.outbox import deliver_once
-from hpd.replay.living import live_through
+from hpd.replay.history import read_actuals
 from hpd.replay.policies import Policy
-from hpd.replay.world import read_world
+from hpd.replay.simulation import live_through
 from hpd.report.document import write_report
 from hpd.store.database import Database
 from hpd.store.outcomes import read_outcomes
@@ -55,7 +55,7 @@ def run_demo(folder: Path, *, days: int, seed: int, now: Stamp, on_day: Callable
             config,
             database,
             executor,
-            read_world(config, database, first, last),
+            read_actuals(config, database, first, last),
             scenario=Scenario(first_day=first, last_day=last),
             policy=Policy(config.risk.method),
             on_day=on_day,

@@ -10,7 +10,7 @@ from hpd.importing.reading import Found
 from hpd.quantities import Quantity
 from hpd.series import Series
 from hpd.store.database import Database
-from hpd.store.history import Added, add_forecasts, add_readings
+from hpd.store.time_series import Added, add_forecasts, add_readings
 from hpd.tabular.sheets import Progress, quietly
 from hpd.timegrid import DAY, ONE_DAY, Stamp, at_local, local_date
 

@@ -8,14 +8,14 @@ import numpy as np
 from sqlalchemy import Connection
 
 from hpd.config import Config
-from hpd.jobs.errors import catch_up_errors, score_day
-from hpd.risk.leads import Errors
+from hpd.inputs.forecast_errors import catch_up_errors, score_day
+from hpd.risk.lead_times import Errors
 from hpd.sources.providers import Providers, Values
 from hpd.store.bulk import insert_tuples
 from hpd.store.database import Database
-from hpd.store.errors import SITE, read_forecast_errors
-from hpd.store.history import add_readings, series_ids
+from hpd.store.realised_errors import SITE, read_forecast_errors
 from hpd.store.schema import forecasts
+from hpd.store.time_series import add_readings, series_ids
 from hpd.timegrid import DAY, HOUR, ONE_DAY, Stamp, days, local_date, midnight
 
 _DAYS_PER_REQUEST = 30

@@ -14,8 +14,8 @@ from hpd.config import Config
 from hpd.config.messaging import check_messaging
 from hpd.errors import HpdError, some
 from hpd.feeder import cop_of, fleet_of
+from hpd.inputs.forecast_errors import catch_up_errors
 from hpd.jobs.backfill import error_history
-from hpd.jobs.errors import catch_up_errors
 from hpd.jobs.fetch import Need, ask_for, needs_of
 from hpd.publish.webhook import check_webhooks
 from hpd.quantities import IMPORTED

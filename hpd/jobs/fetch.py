@@ -12,8 +12,8 @@ import structlog
 
 from hpd.config import Config
 from hpd.errors import InputError
-from hpd.jobs.outlook import Horizon
-from hpd.jobs.prices import USUALLY_UNPUBLISHED_S
+from hpd.inputs.prices import USUALLY_UNPUBLISHED_S
+from hpd.inputs.site import Horizon
 from hpd.logs import logged_run
 from hpd.plans import Note
 from hpd.quantities import IMPORTED, Key, Quantity
@@ -23,8 +23,8 @@ from hpd.sources.http import SourceError, Stopped
 from hpd.sources.providers import Providers, Values
 from hpd.store.alerts import raise_alert
 from hpd.store.database import Database
-from hpd.store.history import add_forecasts, add_readings, read_forecasts, read_readings
 from hpd.store.runs import Run, Status, add_run
+from hpd.store.time_series import add_forecasts, add_readings, read_forecasts, read_readings
 from hpd.timegrid import DAY, HOUR, Grid, Stamp
 
 log = structlog.get_logger()

@@ -15,14 +15,12 @@ from hpd.arrays import Floats
 from hpd.config import Config
 from hpd.executor import Executor, Task, TaskFailed
 from hpd.feeder import House, Zone, cop_of
-from hpd.jobs.houses import planned_duty
-from hpd.jobs.observed import Observed, slot_means
+from hpd.inputs.measurements import Measurements, slot_means
+from hpd.inputs.state_estimation import planned_duty
 from hpd.logs import logged_run
 from hpd.plans import Note
 from hpd.quantities import Key, Quantity
 from hpd.store.database import Database
-from hpd.store.errors import HouseError, add_house_errors
-from hpd.store.history import last_reading_at
 from hpd.store.parameters import (
     Version,
     add_versions,
@@ -31,7 +29,9 @@ from hpd.store.parameters import (
     read_versions,
     record_configured,
 )
+from hpd.store.realised_errors import HouseError, add_house_errors
 from hpd.store.runs import Run, add_run
+from hpd.store.time_series import last_reading_at
 from hpd.thermal.fitting import Fit, Record, fit_house
 from hpd.timegrid import DAY, HOUR, ONE_DAY, Grid, Stamp, local_date, midnight
 
@@ -135,15 +135,15 @@ class _Job:
     @cached_property
     def _outdoor_c(self) -> Floats:
         with self.database.read() as connection:
-            return slot_means(Observed(connection, self.grid, self.now).outdoor_c().value)
+            return slot_means(Measurements(connection, self.grid, self.now).outdoor_c().value)
 
     def _record(self, connection: Connection, house: House) -> Record | None:
-        observed = Observed(connection, self.grid, self.now)
-        [indoor_c] = observed.latest_c([house], Quantity.INDOOR_TEMP_C)
+        measurements = Measurements(connection, self.grid, self.now)
+        [indoor_c] = measurements.latest_c([house], Quantity.INDOOR_TEMP_C)
         if np.isnan(indoor_c).all():
             return None
         outdoor_c = self._outdoor_c
-        duty = observed.duty([house])
+        duty = measurements.duty([house])
         if np.isnan(duty).all():  # with no word from its heat pump, take it that it obeyed
             duty = planned_duty(connection, self.config, [house], self.grid)
         return Record(
@@ -152,7 +152,7 @@ class _Job:
             heat_kw=(duty * house.power_kw * cop_of([house], outdoor_c))[0],
             outdoor_c=outdoor_c,
             indoor_c=indoor_c,
-            tank_c=observed.latest_c([house], Quantity.TANK_TEMP_C)[0],
+            tank_c=measurements.latest_c([house], Quantity.TANK_TEMP_C)[0],
         )
 
     def _store(self, connection: Connection, result: Fitted, fit: Fit) -> bool:

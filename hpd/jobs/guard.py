@@ -9,13 +9,13 @@ from hpd.arrays import Bools
 from hpd.config import Config
 from hpd.executor import Executor
 from hpd.feeder import Zone
-from hpd.jobs.houses import wishes_on
-from hpd.jobs.observed import Observed
+from hpd.inputs.measurements import Measurements
+from hpd.inputs.state_estimation import wishes_on
 from hpd.jobs.plan import Planned, plan_day
-from hpd.jobs.situation import names
-from hpd.jobs.watch import Readings, Watch
 from hpd.plans import Note
 from hpd.quantities import Quantity
+from hpd.scheduling.deviations import Readings, Watch
+from hpd.scheduling.problem_builder import names
 from hpd.store.alerts import raise_alert
 from hpd.store.database import Database
 from hpd.store.overrides import Override, add_override
@@ -65,13 +65,13 @@ def _inspect(
     why = watch.outdated_by(wishes_on(connection, config, zone, rest, now), rest)
     if not (config.guard.enabled and plan.controls_any and now >= plan.grid.start):
         return why, nobody
-    observed = Observed(connection, watch.watched(now), now)
+    measurements = Measurements(connection, watch.watched(now), now)
     readings = Readings(
-        grid=observed.grid,
-        indoor_c=observed.latest_c(zone.houses, Quantity.INDOOR_TEMP_C),
-        tank_c=observed.latest_c(zone.houses, Quantity.TANK_TEMP_C),
-        duty=observed.duty(zone.houses),
-        feeder_kw=observed.feeder_kw(zone),
+        grid=measurements.grid,
+        indoor_c=measurements.latest_c(zone.houses, Quantity.INDOOR_TEMP_C),
+        tank_c=measurements.latest_c(zone.houses, Quantity.TANK_TEMP_C),
+        duty=measurements.duty(zone.houses),
+        feeder_kw=measurements.feeder_kw(zone),
     )
     strays = watch.strays(readings)
     if why or strays.any() or watch.may_replan(revisions, now):

@@ -11,15 +11,15 @@ import structlog
 from hpd.config import Config
 from hpd.executor import Closed, Executor, TaskFailed
 from hpd.feeder import Zone
-from hpd.jobs.drafting import after, drafted, unplanned
-from hpd.jobs.errors import catch_up
-from hpd.jobs.houses import fleet_in_force, wishes_on
-from hpd.jobs.outlook import Horizon, NoForecast, SiteOutlook, site_outlook
-from hpd.jobs.situation import Situation, gather
-from hpd.jobs.solving import solve_task
+from hpd.inputs.forecast_errors import catch_up
+from hpd.inputs.site import Horizon, NoForecast, SiteOutlook, site_outlook
+from hpd.inputs.state_estimation import fleet_in_force, wishes_on
 from hpd.logs import logged_run
 from hpd.planner.problem import Solution
 from hpd.plans import Note, Plan, Reason
+from hpd.scheduling.plan_builder import after, drafted, unplanned
+from hpd.scheduling.problem_builder import Situation, gather
+from hpd.scheduling.solver_task import solve_task
 from hpd.store.alerts import raise_alert
 from hpd.store.database import Database, DatabaseError
 from hpd.store.packing import digest_of

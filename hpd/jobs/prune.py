@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from hpd.arrays import take
-from hpd.jobs.observed import POWER_HOLD_S, STATE_HOLD_S
+from hpd.inputs.measurements import POWER_HOLD_S, STATE_HOLD_S
 from hpd.quantities import Quantity
 from hpd.series import Series
 from hpd.store.care import measured_series, read_samples, replace_samples

@@ -13,21 +13,21 @@ from hpd.arrays import Floats
 from hpd.config import Config
 from hpd.errors import InputError, some
 from hpd.feeder import Zone, cop_of, fleet_of
-from hpd.jobs.errors import catch_up, score_day
-from hpd.jobs.houses import planned_duty
-from hpd.jobs.observed import Observed
-from hpd.jobs.reckoning import Day
+from hpd.inputs.forecast_errors import catch_up, score_day
+from hpd.inputs.measurements import Measurements
+from hpd.inputs.state_estimation import planned_duty
 from hpd.logs import logged_run
 from hpd.outcomes import ZoneOutcome
 from hpd.plans import Note, Plan
 from hpd.quantities import Quantity
 from hpd.series import bridged, coverage, first_known
+from hpd.settlement.outcome import Day
 from hpd.store.alerts import raise_alert
 from hpd.store.database import Database
-from hpd.store.errors import HouseError, add_house_errors
 from hpd.store.outcomes import add_outcome
 from hpd.store.parameters import read_versions, record_configured
 from hpd.store.plans import read_plan
+from hpd.store.realised_errors import HouseError, add_house_errors
 from hpd.store.runs import Run, add_run, read_runs
 from hpd.thermal.fitting import MIN_INPUT_COVERAGE, hourly_means
 from hpd.thermal.model import State, simulate
@@ -138,8 +138,8 @@ def _house_errors(
         return []
     if lived.weather_coverage < MIN_INPUT_COVERAGE:
         return []
-    observed = Observed(connection, grid, now)
-    measured_c = observed.latest_c(houses, Quantity.INDOOR_TEMP_C)
+    measurements = Measurements(connection, grid, now)
+    measured_c = measurements.latest_c(houses, Quantity.INDOOR_TEMP_C)
     if np.isnan(measured_c).all():
         return []
 
@@ -148,7 +148,7 @@ def _house_errors(
     fleet = fleet_of(houses, [versions[p.house][p.parameters_version - 1].parameters for p in used])
     indoor_c, tank_c = np.array([[part.indoor_c[0], part.tank_c[0]] for part in used]).T
     start = State.at_rest(indoor_c, tank_c)
-    duty = first_known([observed.duty(houses), planned_duty(connection, config, houses, grid)])
+    duty = first_known([measurements.duty(houses), planned_duty(connection, config, houses, grid)])
     outdoor_c = lived.outdoor_c[-grid.slots :]
     heat_kw = _filled(duty) * fleet.power_kw[:, None] * cop_of(houses, outdoor_c)
     predicted_c, _ = simulate(fleet, start, heat_kw, outdoor_c, grid.slot_hours)

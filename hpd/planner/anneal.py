@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from hpd.arrays import Floats
 from hpd.planner.compiled import inlined, kernel
-from hpd.planner.moves import Sketch, draw, list_switches, propose, undo
-from hpd.planner.terms import Houses, Terms, stepped
+from hpd.planner.moves import Candidate, draw, list_switches, propose, undo
+from hpd.planner.superposition import Houses, Superposition, stepped
 
 _Singles = NDArray[np.float32]
 _DISCOMFORT, _END_SHORT, _TANK_ROOM = range(3)
@@ -25,7 +25,7 @@ _TOLERANCE = 1e-7
 _LUCK = -np.log((np.arange(1024) + 0.5) / 1024)  # quantiles of the exponential distribution
 
 
-class Books(NamedTuple):
+class CostCache(NamedTuple):
     """What follows from the schedule, kept up to date with it."""
 
     short_k: _Singles  # (house, padded slot): how far the room is under its lower bound
@@ -38,154 +38,163 @@ class Books(NamedTuple):
     trial: Floats  # (2, 3): discomfort, end_short_k and tank_room_k after the move
 
 
-def books_for(houses: Houses) -> Books:
+def cost_cache_for(houses: Houses) -> CostCache:
     count, slots = houses.heat_kw.shape
     padded = -(-slots // _LANES) * _LANES
     band_k = np.full((count, padded), 2 * _FAR_K, np.float32)
-    band_k[:, :slots] = houses.spare_k - houses.need_k
+    band_k[:, :slots] = houses.max_rise_k - houses.min_rise_k
     pulse = np.zeros((count, 2 * padded), np.float32)
     pulse[:, padded : padded + slots] = houses.indoor_pulse
     short_k = np.full((count, padded), -_FAR_K, np.float32)
     trial_k = np.zeros((2, padded), np.float32)
     discomfort, end_short_k, tank_room_k = np.zeros((3, count))
     trial = np.zeros((2, 3))
-    return Books(short_k, band_k, pulse, discomfort, end_short_k, tank_room_k, trial_k, trial)
+    return CostCache(short_k, band_k, pulse, discomfort, end_short_k, tank_room_k, trial_k, trial)
 
 
 @kernel
 def anneal(
-    terms: Terms, sketch: Sketch, books: Books, ceiling_kw: Floats, temperature: float, moves: int
+    linear: Superposition,
+    candidate: Candidate,
+    cache: CostCache,
+    ceiling_kw: Floats,
+    temperature: float,
+    moves: int,
 ) -> float:
-    """Change ``sketch`` in place. Return what it then costs, apart from its peaks.
+    """Change ``candidate`` in place. Return what it then costs, apart from its peaks.
 
     Almost no single move would change a peak. So in its place, each slot in which the heat pumps
     draw more than ``ceiling_kw`` pays the peak price for the excess.
     """
-    _recount(terms, sketch, books)
-    house = draw(sketch, len(sketch.on))
+    _recount(linear, candidate, cache)
+    house = draw(candidate, len(candidate.on))
     for move in range(moves):
         if move % _MOVES_IN_A_ROW == 0:
-            house = house + 1 if house + 1 < len(sketch.on) else 0
-        propose(terms, sketch, house, ceiling_kw)
-        if sketch.flips[0] == 0:
+            house = house + 1 if house + 1 < len(candidate.on) else 0
+        propose(linear, candidate, house, ceiling_kw)
+        if candidate.flips[0] == 0:
             continue
-        allowance = temperature * _LUCK[draw(sketch, len(_LUCK))]
-        allowance -= _shift_load(terms, sketch, ceiling_kw)
-        if _houses_afford(terms, sketch, books, allowance):
-            _keep(sketch, books)
+        allowance = temperature * _LUCK[draw(candidate, len(_LUCK))]
+        allowance -= _shift_load(linear, candidate, ceiling_kw)
+        if _houses_afford(linear, candidate, cache, allowance):
+            _keep(candidate, cache)
         else:
-            _shift_load_back(terms.houses, sketch)
-            undo(sketch)
-    return _recount(terms, sketch, books)
+            _shift_load_back(linear.houses, candidate)
+            undo(candidate)
+    return _recount(linear, candidate, cache)
 
 
 @inlined
-def _shift_load(terms: Terms, sketch: Sketch, ceiling_kw: Floats) -> float:
+def _shift_load(linear: Superposition, candidate: Candidate, ceiling_kw: Floats) -> float:
     """Return the change in all that is paid for energy, load and starts."""
-    change = terms.prices.start * sketch.starts[0]
+    change = linear.prices.start * candidate.starts[0]
     for who in range(2):
-        for flip in range(sketch.flips[who]):
-            slot = sketch.slot[who, flip]
-            before_kw = sketch.pumps_kw[slot]
-            after_kw = before_kw + sketch.sign[who, flip] * terms.houses.power_kw[sketch.house[who]]
-            sketch.pumps_kw[slot] = after_kw
-            change += _load_cost(terms, slot, after_kw) - _load_cost(terms, slot, before_kw)
+        for flip in range(candidate.flips[who]):
+            slot = candidate.slot[who, flip]
+            before_kw = candidate.pumps_kw[slot]
+            after_kw = (
+                before_kw + candidate.sign[who, flip] * linear.houses.power_kw[candidate.house[who]]
+            )
+            candidate.pumps_kw[slot] = after_kw
+            change += _load_cost(linear, slot, after_kw) - _load_cost(linear, slot, before_kw)
             above_kw = max(after_kw, ceiling_kw[slot]) - max(before_kw, ceiling_kw[slot])
-            change += terms.feeder.peak_price[terms.feeder.period[slot]] * above_kw
+            change += linear.feeder.peak_price[linear.feeder.period[slot]] * above_kw
     return float(change)
 
 
 @inlined
-def _shift_load_back(houses: Houses, sketch: Sketch) -> None:
+def _shift_load_back(houses: Houses, candidate: Candidate) -> None:
     for who in range(2):
-        for flip in range(sketch.flips[who]):
-            step_kw = sketch.sign[who, flip] * houses.power_kw[sketch.house[who]]
-            sketch.pumps_kw[sketch.slot[who, flip]] -= step_kw
+        for flip in range(candidate.flips[who]):
+            step_kw = candidate.sign[who, flip] * houses.power_kw[candidate.house[who]]
+            candidate.pumps_kw[candidate.slot[who, flip]] -= step_kw
 
 
 @inlined
-def _load_cost(terms: Terms, slot: int, pumps_kw: float) -> float:
-    feeder = terms.feeder
+def _load_cost(linear: Superposition, slot: int, pumps_kw: float) -> float:
+    feeder = linear.feeder
     cost: float = feeder.energy_price[slot] * pumps_kw
-    over_kw = pumps_kw - feeder.room_kw[slot]
+    over_kw = pumps_kw - feeder.headroom_kw[slot]
     if over_kw > _TOLERANCE:
-        toll = feeder.overload_toll if feeder.may_overload else _FORBIDDEN
-        cost += toll + feeder.overload_price * over_kw
+        fixed_cost = feeder.overload_fixed_cost if feeder.may_overload else _FORBIDDEN
+        cost += fixed_cost + feeder.overload_price * over_kw
     return cost
 
 
 @inlined
-def _houses_afford(terms: Terms, sketch: Sketch, books: Books, allowance: float) -> bool:
+def _houses_afford(
+    linear: Superposition, candidate: Candidate, cache: CostCache, allowance: float
+) -> bool:
     """Whether the move keeps the tanks' limits, and costs the houses less than the allowance.
 
     The cheap tests come first. Most moves fail even if they were to end all discomfort.
     """
-    houses, slots = terms.houses, sketch.on.shape[1]
-    involved = 2 if sketch.flips[1] else 1
+    houses, slots = linear.houses, candidate.on.shape[1]
+    involved = 2 if candidate.flips[1] else 1
     for who in range(involved):
-        house = sketch.house[who]
-        end_short_k, room_k = books.end_short_k[house], books.tank_room_k[house]
-        for flip in range(sketch.flips[who]):
-            slot = sketch.slot[who, flip]
-            heat_kw = sketch.sign[who, flip] * houses.heat_kw[house, slot]
+        house = candidate.house[who]
+        end_short_k, room_k = cache.end_short_k[house], cache.tank_room_k[house]
+        for flip in range(candidate.flips[who]):
+            slot = candidate.slot[who, flip]
+            heat_kw = candidate.sign[who, flip] * houses.heat_kw[house, slot]
             end_short_k -= heat_kw * houses.tank_pulse[house, slots - 1 - slot]
             room_k -= max(heat_kw, 0.0) * houses.tank_pulse[house, 0]
-        books.trial[who, _END_SHORT], books.trial[who, _TANK_ROOM] = end_short_k, room_k
-        more_short_k = max(end_short_k, 0.0) - max(books.end_short_k[house], 0.0)
-        allowance += books.discomfort[house] - terms.prices.tank_end * more_short_k
+        cache.trial[who, _END_SHORT], cache.trial[who, _TANK_ROOM] = end_short_k, room_k
+        more_short_k = max(end_short_k, 0.0) - max(cache.end_short_k[house], 0.0)
+        allowance += cache.discomfort[house] - linear.prices.tank_end * more_short_k
     for who in range(involved):
         if allowance < 0:
             return False
-        books.trial[who, _DISCOMFORT] = _try_room(terms, sketch, books, who)
-        allowance -= books.trial[who, _DISCOMFORT]
+        cache.trial[who, _DISCOMFORT] = _try_room(linear, candidate, cache, who)
+        allowance -= cache.trial[who, _DISCOMFORT]
     if allowance < 0:
         return False
     for who in range(involved):
-        house = sketch.house[who]
-        if books.trial[who, _TANK_ROOM] < 0 or houses.cuts_short[house]:
-            books.trial[who, _TANK_ROOM] = _tank_room_k(houses, sketch, house)
-            if books.trial[who, _TANK_ROOM] < -_TOLERANCE:
+        house = candidate.house[who]
+        if cache.trial[who, _TANK_ROOM] < 0 or houses.cuts_short[house]:
+            cache.trial[who, _TANK_ROOM] = _tank_room_k(houses, candidate, house)
+            if cache.trial[who, _TANK_ROOM] < -_TOLERANCE:
                 return False
     return True
 
 
 @inlined
-def _try_room(terms: Terms, sketch: Sketch, books: Books, who: int) -> float:
+def _try_room(linear: Superposition, candidate: Candidate, cache: CostCache, who: int) -> float:
     """Work the flips into ``trial_k``, and return the discomfort that the house then has."""
-    house, trial_k = sketch.house[who], books.trial_k[who]
-    short_k, padded = books.short_k[house], len(trial_k)
-    for flip in range(sketch.flips[who]):
-        slot = sketch.slot[who, flip]
-        heat_kw = np.float32(sketch.sign[who, flip] * terms.houses.heat_kw[house, slot])
-        pulse = books.pulse[house, padded - slot :]
+    house, trial_k = candidate.house[who], cache.trial_k[who]
+    short_k, padded = cache.short_k[house], len(trial_k)
+    for flip in range(candidate.flips[who]):
+        slot = candidate.slot[who, flip]
+        heat_kw = np.float32(candidate.sign[who, flip] * linear.houses.heat_kw[house, slot])
+        pulse = cache.pulse[house, padded - slot :]
         if flip:
             for at in range(padded):
                 trial_k[at] -= heat_kw * pulse[at]
         else:
             for at in range(padded):
                 trial_k[at] = short_k[at] - heat_kw * pulse[at]
-    return _discomfort(terms, trial_k, books.band_k[house])
+    return _discomfort(linear, trial_k, cache.band_k[house])
 
 
 @inlined
-def _discomfort(terms: Terms, short_k: _Singles, band_k: _Singles) -> float:
+def _discomfort(linear: Superposition, short_k: _Singles, band_k: _Singles) -> float:
     zero = cold_k = warm_k = np.float32(0)
     for at in range(len(short_k)):
         cold_k += max(short_k[at], zero)
         warm_k += max(-short_k[at] - band_k[at], zero)
-    return float(terms.prices.cold * cold_k + terms.prices.warm * warm_k)
+    return float(linear.prices.cold * cold_k + linear.prices.warm * warm_k)
 
 
 @inlined
-def _tank_room_k(houses: Houses, sketch: Sketch, house: int) -> float:
+def _tank_room_k(houses: Houses, candidate: Candidate, house: int) -> float:
     """The least that is left under the limit. Negative, too, if a run ends early short of it."""
     indoor_k, tank_k, least_k, run = 0.0, 0.0, math.inf, 0
     carried_in = houses.was_on[house]
-    for slot, on in enumerate(sketch.on[house]):
+    for slot, on in enumerate(candidate.on[house]):
         indoor_k, tank_k = stepped(
             houses, house, indoor_k, tank_k, on * houses.heat_kw[house, slot]
         )
-        room_k = houses.headroom_k[house, slot] - tank_k
+        room_k = houses.tank_headroom_k[house, slot] - tank_k
         least_k = min(least_k, room_k if on else max(room_k, 0.0))
         ends_early = not on and not carried_in and 0 < run < houses.min_run[house]
         if ends_early and room_k > houses.heat_kw[house, slot] * houses.tank_pulse[house, 0]:
@@ -195,37 +204,37 @@ def _tank_room_k(houses: Houses, sketch: Sketch, house: int) -> float:
 
 
 @inlined
-def _keep(sketch: Sketch, books: Books) -> None:
-    for who in range(2 if sketch.flips[1] else 1):
-        house = sketch.house[who]
-        books.discomfort[house] = books.trial[who, _DISCOMFORT]
-        books.end_short_k[house] = books.trial[who, _END_SHORT]
-        books.tank_room_k[house] = books.trial[who, _TANK_ROOM]
-        list_switches(sketch, house)
-        short_k, trial_k = books.short_k[house], books.trial_k[who]
+def _keep(candidate: Candidate, cache: CostCache) -> None:
+    for who in range(2 if candidate.flips[1] else 1):
+        house = candidate.house[who]
+        cache.discomfort[house] = cache.trial[who, _DISCOMFORT]
+        cache.end_short_k[house] = cache.trial[who, _END_SHORT]
+        cache.tank_room_k[house] = cache.trial[who, _TANK_ROOM]
+        list_switches(candidate, house)
+        short_k, trial_k = cache.short_k[house], cache.trial_k[who]
         for at in range(len(trial_k)):
             short_k[at] = trial_k[at]
 
 
 @inlined
-def _recount(terms: Terms, sketch: Sketch, books: Books) -> float:
-    """Work the books out afresh, so that rounding cannot add up. Return the cost without peaks."""
-    houses, prices, cost = terms.houses, terms.prices, 0.0
-    sketch.pumps_kw[:] = 0.0
-    for house in range(len(sketch.on)):
+def _recount(linear: Superposition, candidate: Candidate, cache: CostCache) -> float:
+    """Work the cache out afresh, so that rounding cannot add up. Return the cost without peaks."""
+    houses, prices, cost = linear.houses, linear.prices, 0.0
+    candidate.pumps_kw[:] = 0.0
+    for house in range(len(candidate.on)):
         indoor_k, tank_k, was_on = 0.0, 0.0, houses.was_on[house]
-        for slot, on in enumerate(sketch.on[house]):
+        for slot, on in enumerate(candidate.on[house]):
             heat_kw = on * houses.heat_kw[house, slot]
             indoor_k, tank_k = stepped(houses, house, indoor_k, tank_k, heat_kw)
-            books.short_k[house, slot] = houses.need_k[house, slot] - indoor_k
-            sketch.pumps_kw[slot] += on * houses.power_kw[house]
+            cache.short_k[house, slot] = houses.min_rise_k[house, slot] - indoor_k
+            candidate.pumps_kw[slot] += on * houses.power_kw[house]
             cost += prices.start * (on and not was_on)
             was_on = on
-        list_switches(sketch, house)
-        books.discomfort[house] = _discomfort(terms, books.short_k[house], books.band_k[house])
-        books.end_short_k[house] = houses.end_need_k[house] - tank_k
-        books.tank_room_k[house] = 0.0  # so the next move that adds heat finds out
-        cost += books.discomfort[house] + prices.tank_end * max(books.end_short_k[house], 0.0)
-    for slot, pumps_kw in enumerate(sketch.pumps_kw):
-        cost += _load_cost(terms, slot, pumps_kw)
+        list_switches(candidate, house)
+        cache.discomfort[house] = _discomfort(linear, cache.short_k[house], cache.band_k[house])
+        cache.end_short_k[house] = houses.tank_end_rise_k[house] - tank_k
+        cache.tank_room_k[house] = 0.0  # so the next move that adds heat finds out
+        cost += cache.discomfort[house] + prices.tank_end * max(cache.end_short_k[house], 0.0)
+    for slot, pumps_kw in enumerate(candidate.pumps_kw):
+        cost += _load_cost(linear, slot, pumps_kw)
     return cost

@@ -9,32 +9,42 @@ import numpy as np
 
 from hpd.arrays import Floats
 from hpd.planner.relax import Relaxed
-from hpd.planner.terms import DAY, LOOKAHEAD, Terms, committed, convolve, peaks_kw, pumps_kw
+from hpd.planner.superposition import (
+    DAY,
+    LOOKAHEAD,
+    Superposition,
+    committed,
+    convolve,
+    peaks_kw,
+    pumps_kw,
+)
 
 _MOST_SUMS = 20_000
 _TOLERANCE_KW = 2e-6  # no less than `verify` allows
 _GRID_POINTS = 4000
 
 
-def lower_bound(terms: Terms, relaxed: Relaxed) -> float:
+def lower_bound(linear: Superposition, relaxed: Relaxed) -> float:
     """From one set of prices, over all the peaks that a schedule could have."""
-    bound = Bound(terms, np.linspace(*peak_range_kw(terms), _GRID_POINTS, axis=1))
+    bound = Bound(linear, np.linspace(*peak_range_kw(linear), _GRID_POINTS, axis=1))
     return float(bound.by_peak(relaxed).min(axis=1).sum())
 
 
-def peak_range_kw(terms: Terms) -> tuple[Floats, Floats]:
+def peak_range_kw(linear: Superposition) -> tuple[Floats, Floats]:
     """The least and the greatest peak, by period."""
-    feeder, all_kw = terms.feeder, terms.houses.power_kw.sum()
-    most_kw = feeder.room_kw.clip(all_kw * feeder.may_overload, all_kw)
+    feeder, all_kw = linear.feeder, linear.houses.power_kw.sum()
+    most_kw = feeder.headroom_kw.clip(all_kw * feeder.may_overload, all_kw)
     return feeder.least_peak_kw, peaks_kw(feeder, most_kw)
 
 
 class Bound:
-    def __init__(self, terms: Terms, grid_kw: Floats) -> None:
+    def __init__(self, linear: Superposition, grid_kw: Floats) -> None:
         """``grid_kw`` is (period, point), and rises through the whole of `peak_range_kw`."""
-        self._terms, self._grid_kw = terms, grid_kw
-        self._sums_kw = _subset_sums(terms.houses.power_kw)
-        self._rooms_kw = self.usable_kw(grid_kw[terms.feeder.period] - terms.feeder.net_kw[:, None])
+        self._terms, self._grid_kw = linear, grid_kw
+        self._sums_kw = _subset_sums(linear.houses.power_kw)
+        self._headrooms_kw = self.usable_kw(
+            grid_kw[linear.feeder.period] - linear.feeder.net_kw[:, None]
+        )
 
     def by_peak(self, relaxed: Relaxed) -> Floats:
         """As (period, point). A schedule costs at least the sum over the periods, each at the
@@ -48,11 +58,11 @@ class Bound:
         before_kw = np.column_stack([self._grid_kw[:, 0], self._grid_kw[:, :-1]])
         return np.asarray(fixed / 2 + filled + feeder.peak_price[:, None] * before_kw)
 
-    def usable_kw(self, room_kw: Floats) -> Floats:
+    def usable_kw(self, headroom_kw: Floats) -> Floats:
         """The most that whole heat pumps can draw within this room."""
         if self._sums_kw is None:
-            return room_kw + _TOLERANCE_KW
-        index = np.searchsorted(self._sums_kw, room_kw + _TOLERANCE_KW, side="right") - 1
+            return headroom_kw + _TOLERANCE_KW
+        index = np.searchsorted(self._sums_kw, headroom_kw + _TOLERANCE_KW, side="right") - 1
         return np.asarray(self._sums_kw[index.clip(min=0)])
 
     def _filled(self, cost: Floats) -> Floats:
@@ -70,32 +80,34 @@ class Bound:
                 [np.interp(*slot) for slot in zip(drawn_kw, loads_kw, paid, strict=True)]
             )
 
-        room_kw = feeder.room_kw[:, None]
-        within = paid_for(np.minimum(self._rooms_kw, self.usable_kw(room_kw)))
+        headroom_kw = feeder.headroom_kw[:, None]
+        within = paid_for(np.minimum(self._headrooms_kw, self.usable_kw(headroom_kw)))
         if not feeder.may_overload:
             return within
         worth_it = (per_kw < -feeder.overload_price).sum(axis=1, keepdims=True)
-        drawn_kw = np.maximum(np.take_along_axis(loads_kw, worth_it, axis=1), room_kw)
-        drawn_kw = np.minimum(drawn_kw, self._rooms_kw)
-        fine = feeder.overload_toll + feeder.overload_price * np.maximum(drawn_kw - room_kw, 0)
+        drawn_kw = np.maximum(np.take_along_axis(loads_kw, worth_it, axis=1), headroom_kw)
+        drawn_kw = np.minimum(drawn_kw, self._headrooms_kw)
+        fine = feeder.overload_fixed_cost + feeder.overload_price * np.maximum(
+            drawn_kw - headroom_kw, 0
+        )
         return np.asarray(np.minimum(within, paid_for(drawn_kw) + fine))
 
 
-def _priced(terms: Terms, relaxed: Relaxed) -> tuple[float, Floats]:
+def _priced(linear: Superposition, relaxed: Relaxed) -> tuple[float, Floats]:
     """What the priced bounds cost with every heat pump off, and what each ON slot adds."""
-    houses = terms.houses
+    houses = linear.houses
     fixed = (
-        (relaxed.cold_price * houses.need_k).sum()
-        - (relaxed.warm_price * houses.spare_k).sum()
-        - (relaxed.limit_price * houses.headroom_k).sum()
-        + (relaxed.end_price * houses.end_need_k).sum()
+        (relaxed.cold_price * houses.min_rise_k).sum()
+        - (relaxed.warm_price * houses.max_rise_k).sum()
+        - (relaxed.limit_price * houses.tank_headroom_k).sum()
+        + (relaxed.end_price * houses.tank_end_rise_k).sum()
     )
     tank_price = relaxed.limit_price.copy()
     tank_price[:, -1] -= relaxed.end_price
     # Heat pays the prices of all later slots: a convolution, with time reversed.
     per_kw = convolve((relaxed.warm_price - relaxed.cold_price)[:, ::-1], houses.indoor_pulse)
     per_kw += convolve(tank_price[:, ::-1], houses.tank_pulse)
-    energy = houses.power_kw[:, None] * terms.feeder.energy_price
+    energy = houses.power_kw[:, None] * linear.feeder.energy_price
     return float(fixed), per_kw[:, ::-1] * houses.heat_kw + energy
 
 

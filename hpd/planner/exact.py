@@ -6,7 +6,7 @@ from hpd.arrays import Bools
 from hpd.planner.highs import Program
 from hpd.planner.model import exact_model
 from hpd.planner.problem import Problem
-from hpd.planner.terms import restate
+from hpd.planner.superposition import superpose
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,7 @@ class Exact:
 
 
 def solve_exactly(problem: Problem, seconds: float) -> Exact:
-    model = exact_model(restate(problem))
+    model = exact_model(superpose(problem))
     program = Program(model, mip_rel_gap=0)
     program.solve(seconds)
     on = program.values(model.duty).reshape(problem.cop.shape) > 0.5

@@ -7,20 +7,20 @@ import numpy as np
 from hpd.arrays import Ints
 from hpd.planner.deadline import Deadline
 from hpd.planner.relax import Relaxation, Relaxed
-from hpd.planner.terms import Houses, Terms, committed, pumps_kw
+from hpd.planner.superposition import Houses, Superposition, committed, pumps_kw
 
 GROUP_HOUSES = 25
 
 
-def relax_in_groups(terms: Terms, block_slots: int, deadline: Deadline) -> Relaxed | None:
+def relax_in_groups(linear: Superposition, block_slots: int, deadline: Deadline) -> Relaxed | None:
     """Each group plans under its share of the feeder. None if the time runs out.
 
     The groups then value load a little differently, and prices that disagree give a poor bound.
     So the prices of the temperatures come from a second solve, at the mean prices of load.
     """
-    groups, relaxations, plans = _groups(terms), [], []
+    groups, relaxations, plans = _groups(linear), [], []
     for group in groups:
-        relaxations.append(Relaxation(_share(terms, group), block_slots))
+        relaxations.append(Relaxation(_share(linear, group), block_slots))
         if (plan := relaxations[-1].solve(deadline)) is None:
             return None
         plans.append(plan)
@@ -40,21 +40,21 @@ def relax_in_groups(terms: Terms, block_slots: int, deadline: Deadline) -> Relax
     )
 
 
-def _groups(terms: Terms) -> list[Ints]:
+def _groups(linear: Superposition) -> list[Ints]:
     """Dealt out in order of need, so that each group is like the whole."""
-    houses = terms.houses
-    strain = houses.need_k.max(axis=1) / (houses.heat_kw * houses.indoor_pulse).sum(axis=1)
+    houses = linear.houses
+    strain = houses.min_rise_k.max(axis=1) / (houses.heat_kw * houses.indoor_pulse).sum(axis=1)
     order, count = np.argsort(strain, kind="stable"), -(-len(strain) // GROUP_HOUSES)
     return [np.sort(order[first::count]) for first in range(count)]
 
 
-def _share(terms: Terms, group: Ints) -> Terms:
-    houses, feeder = Houses._make(field[group] for field in terms.houses), terms.feeder
-    share = houses.power_kw.sum() / terms.houses.power_kw.sum()
-    free_kw = feeder.room_kw - pumps_kw(terms.houses, committed(terms.houses))
+def _share(linear: Superposition, group: Ints) -> Superposition:
+    houses, feeder = Houses._make(field[group] for field in linear.houses), linear.feeder
+    share = houses.power_kw.sum() / linear.houses.power_kw.sum()
+    free_kw = feeder.headroom_kw - pumps_kw(linear.houses, committed(linear.houses))
     own = feeder._replace(
         net_kw=share * feeder.net_kw,
-        room_kw=share * free_kw + pumps_kw(houses, committed(houses)),
+        headroom_kw=share * free_kw + pumps_kw(houses, committed(houses)),
         least_peak_kw=share * feeder.least_peak_kw,
     )
-    return terms._replace(houses=houses, feeder=own)
+    return linear._replace(houses=houses, feeder=own)

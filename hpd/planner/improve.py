@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpd.arrays import Bools, Floats
-from hpd.planner.anneal import anneal, books_for
+from hpd.planner.anneal import anneal, cost_cache_for
 from hpd.planner.deadline import Deadline
-from hpd.planner.moves import sketch_of
-from hpd.planner.terms import DAY, Terms, peaks_kw
+from hpd.planner.moves import candidate_of
+from hpd.planner.superposition import DAY, Superposition, peaks_kw
 
 # Temperatures, in the cost of one heat pump through one slot.
 _HOT, _WARM, _COLD = 0.2, 0.1, 0.004
@@ -27,14 +27,19 @@ class _Entry:
 
 
 def improve(
-    terms: Terms, on: Bools, aims_kw: Sequence[Floats], moves: int, seed: int, deadline: Deadline
+    linear: Superposition,
+    on: Bools,
+    target_peaks_kw: Sequence[Floats],
+    moves: int,
+    seed: int,
+    deadline: Deadline,
 ) -> Bools:
     """The best schedule that is met, ``on`` included. Each heat of the race gets equal moves."""
-    sizes = [len(aims_kw)]
+    sizes = [len(target_peaks_kw)]
     while sizes[-1] > 1:
         sizes.append(max(1, round(sizes[-1] * _KEPT_SHARE)))
-    search = _Search(terms, seed, deadline)
-    entries = [_Entry(np.inf, on, peak_kw) for peak_kw in aims_kw]
+    search = _Search(linear, seed, deadline)
+    entries = [_Entry(np.inf, on, peak_kw) for peak_kw in target_peaks_kw]
     for heat, size in enumerate(sizes):
         each, start = moves // len(sizes) // size, _WARM if heat else _HOT
         entries = [search.cooled(entry, each, start) for entry in entries[:size]]
@@ -43,23 +48,23 @@ def improve(
 
 
 class _Search:
-    def __init__(self, terms: Terms, seed: int, deadline: Deadline) -> None:
-        self._terms, self._books, self._deadline = terms, books_for(terms.houses), deadline
+    def __init__(self, linear: Superposition, seed: int, deadline: Deadline) -> None:
+        self._terms, self._books, self._deadline = linear, cost_cache_for(linear.houses), deadline
         self._seeds = np.random.SeedSequence(seed)
-        feeder = terms.feeder
+        feeder = linear.feeder
         peak_share = feeder.peak_price[DAY] / (feeder.period == DAY).sum()
-        self._unit = terms.houses.power_kw.mean() * (abs(feeder.energy_price).mean() + peak_share)
+        self._unit = linear.houses.power_kw.mean() * (abs(feeder.energy_price).mean() + peak_share)
 
     def cooled(self, best: _Entry, moves: int, start: float) -> _Entry:
-        feeder, sketch = self._terms.feeder, sketch_of(best.on, self._seeds.spawn(1)[0])
+        feeder, candidate = self._terms.feeder, candidate_of(best.on, self._seeds.spawn(1)[0])
         ceiling_kw = best.peak_kw[feeder.period] - feeder.net_kw + _TOLERANCE_KW
         steps = max(_STEPS, moves // _MOST_MOVES_AT_ONCE)
         for step, temperature in enumerate(self._unit * np.geomspace(start, _COLD, steps + 1)):
             if not self._deadline.left_s:
                 break
             tries = moves // steps if step else 0  # first, price the schedule as it stands
-            cost = anneal(self._terms, sketch, self._books, ceiling_kw, temperature, tries)
-            cost += float(feeder.peak_price @ peaks_kw(feeder, sketch.pumps_kw))
+            cost = anneal(self._terms, candidate, self._books, ceiling_kw, temperature, tries)
+            cost += float(feeder.peak_price @ peaks_kw(feeder, candidate.pumps_kw))
             if cost < best.cost:
-                best = _Entry(cost, sketch.on.copy(), best.peak_kw)
+                best = _Entry(cost, candidate.on.copy(), best.peak_kw)
         return best

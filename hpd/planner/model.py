@@ -2,7 +2,7 @@
 
 On blocks of several slots, with a duty between 0 and 1, it is the relaxation that guides the
 search. On single slots, with ON or OFF, it is the exact problem. Temperatures are rises above
-coasting, as `hpd.planner.terms` explains. Equation numbers are those of Li, Wu and Zhang.
+coasting, as `hpd.planner.superposition` explains. Equation numbers are those of Li, Wu and Zhang.
 """
 
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ import numpy as np
 import pyomo.core as pyo
 
 from hpd.arrays import Floats, Ints
-from hpd.planner.terms import DAY, LOOKAHEAD, Terms, committed
+from hpd.planner.superposition import DAY, LOOKAHEAD, Superposition, committed
 from hpd.thermal.model import INDOOR, TANK
 
 Model: TypeAlias = pyo.ConcreteModel
@@ -39,33 +39,33 @@ class Blocks:
         return self.total(per_slot) / self.slots
 
 
-def relaxed_model(terms: Terms, blocks: Blocks) -> Model:
+def relaxed_model(linear: Superposition, blocks: Blocks) -> Model:
     model = Model()
-    model.houses = pyo.RangeSet(0, len(terms.houses.power_kw) - 1)
+    model.houses = pyo.RangeSet(0, len(linear.houses.power_kw) - 1)
     model.blocks = pyo.RangeSet(0, len(blocks.slots) - 1)
-    _add_duty(model, terms, blocks)
-    _add_heat_flow(model, terms, blocks)
-    _add_comfort(model, terms, blocks)
-    _add_tank_limits(model, terms, blocks)
-    _add_peaks(model, terms, blocks)
-    _add_capacity(model, terms, blocks)
-    _add_cost(model, terms, blocks)
+    _add_duty(model, linear, blocks)
+    _add_heat_flow(model, linear, blocks)
+    _add_comfort(model, linear, blocks)
+    _add_tank_limits(model, linear, blocks)
+    _add_peaks(model, linear, blocks)
+    _add_capacity(model, linear, blocks)
+    _add_cost(model, linear, blocks)
     return model
 
 
-def exact_model(terms: Terms) -> Model:
-    model = relaxed_model(terms, Blocks(np.arange(len(terms.feeder.net_kw) + 1)))
+def exact_model(linear: Superposition) -> Model:
+    model = relaxed_model(linear, Blocks(np.arange(len(linear.feeder.net_kw) + 1)))
     model.duty.domain = pyo.Binary
-    _add_starts(model, terms)
-    _add_cut_outs(model, terms)
-    _add_run_and_rest(model, terms)
-    _add_overload_toll(model, terms)
+    _add_starts(model, linear)
+    _add_cut_outs(model, linear)
+    _add_run_and_rest(model, linear)
+    _add_overload_fixed_cost(model, linear)
     return model
 
 
-def _add_duty(model: Model, terms: Terms, blocks: Blocks) -> None:
+def _add_duty(model: Model, linear: Superposition, blocks: Blocks) -> None:
     """A run or rest that is under way at the start is finished first."""
-    houses = terms.houses
+    houses = linear.houses
     free = np.arange(blocks.edges[-1]) >= houses.held[:, None]
     least = blocks.mean(committed(houses).astype(np.float64))
     low, high = least.tolist(), (least + blocks.mean(free.astype(np.float64))).tolist()
@@ -78,9 +78,9 @@ def _add_duty(model: Model, terms: Terms, blocks: Blocks) -> None:
     )
 
 
-def _add_heat_flow(model: Model, terms: Terms, blocks: Blocks) -> None:
+def _add_heat_flow(model: Model, linear: Superposition, blocks: Blocks) -> None:
     """(1) and (2), solved exactly across each block."""
-    houses = terms.houses
+    houses = linear.houses
     lag = np.repeat(blocks.last, blocks.slots) - np.arange(blocks.edges[-1])
     pulses = {INDOOR: houses.indoor_pulse, TANK: houses.tank_pulse}
     heating = {n: blocks.total(houses.heat_kw * pulses[n][:, lag]).tolist() for n in pulses}
@@ -98,35 +98,35 @@ def _add_heat_flow(model: Model, terms: Terms, blocks: Blocks) -> None:
     model.heat_flow = pyo.Constraint(rise_k.index_set(), rule=flow)
 
 
-def _add_comfort(model: Model, terms: Terms, blocks: Blocks) -> None:
+def _add_comfort(model: Model, linear: Superposition, blocks: Blocks) -> None:
     """The band can be left, at a price. So one cold house voids no other's plan."""
-    need_k = terms.houses.need_k[:, blocks.last].tolist()
-    spare_k = terms.houses.spare_k[:, blocks.last].tolist()
+    min_rise_k = linear.houses.min_rise_k[:, blocks.last].tolist()
+    max_rise_k = linear.houses.max_rise_k[:, blocks.last].tolist()
     each = model.duty.index_set()
     model.cold_k = pyo.Var(each, domain=pyo.NonNegativeReals)
     model.warm_k = pyo.Var(each, domain=pyo.NonNegativeReals)
     model.not_cold = pyo.Constraint(
-        each, rule=lambda m, h, b: m.rise_k[h, b, INDOOR] + m.cold_k[h, b] >= need_k[h][b]
+        each, rule=lambda m, h, b: m.rise_k[h, b, INDOOR] + m.cold_k[h, b] >= min_rise_k[h][b]
     )
     model.not_warm = pyo.Constraint(
-        each, rule=lambda m, h, b: m.rise_k[h, b, INDOOR] - m.warm_k[h, b] <= spare_k[h][b]
+        each, rule=lambda m, h, b: m.rise_k[h, b, INDOOR] - m.warm_k[h, b] <= max_rise_k[h][b]
     )
 
 
-def _add_tank_limits(model: Model, terms: Terms, blocks: Blocks) -> None:
+def _add_tank_limits(model: Model, linear: Superposition, blocks: Blocks) -> None:
     """The upper limit is hard. The floor at the end, (13), can be missed at a price."""
-    for (h, b), headroom_k in np.ndenumerate(terms.houses.headroom_k[:, blocks.last]):
-        model.rise_k[h, b, TANK].setub(float(headroom_k))
-    need_k, end = terms.houses.end_need_k.tolist(), model.blocks.last()
+    for (h, b), tank_headroom_k in np.ndenumerate(linear.houses.tank_headroom_k[:, blocks.last]):
+        model.rise_k[h, b, TANK].setub(float(tank_headroom_k))
+    min_rise_k, end = linear.houses.tank_end_rise_k.tolist(), model.blocks.last()
     model.short_k = pyo.Var(model.houses, domain=pyo.NonNegativeReals)
     model.tank_end = pyo.Constraint(
-        model.houses, rule=lambda m, h: m.rise_k[h, end, TANK] + m.short_k[h] >= need_k[h]
+        model.houses, rule=lambda m, h: m.rise_k[h, end, TANK] + m.short_k[h] >= min_rise_k[h]
     )
 
 
-def _add_peaks(model: Model, terms: Terms, blocks: Blocks) -> None:
+def _add_peaks(model: Model, linear: Superposition, blocks: Blocks) -> None:
     """The day and the look-ahead each have a peak of their own."""
-    feeder = terms.feeder
+    feeder = linear.feeder
     net_kw, period = blocks.mean(feeder.net_kw).tolist(), feeder.period[blocks.last].tolist()
     least_kw = feeder.least_peak_kw.tolist()
     model.peak_kw = pyo.Var([DAY, LOOKAHEAD], bounds=lambda _, p: (least_kw[p], None))
@@ -135,16 +135,16 @@ def _add_peaks(model: Model, terms: Terms, blocks: Blocks) -> None:
     )
 
 
-def _add_capacity(model: Model, terms: Terms, blocks: Blocks) -> None:
-    room_kw = blocks.mean(terms.feeder.room_kw).tolist()
-    model.overload_kw = pyo.Var(model.blocks, bounds=(0, None if terms.feeder.may_overload else 0))
+def _add_capacity(model: Model, linear: Superposition, blocks: Blocks) -> None:
+    headroom_kw = blocks.mean(linear.feeder.headroom_kw).tolist()
+    model.overload_kw = pyo.Var(model.blocks, bounds=(0, None if linear.feeder.may_overload else 0))
     model.under_capacity = pyo.Constraint(
-        model.blocks, rule=lambda m, b: m.pumps_kw[b] - m.overload_kw[b] <= room_kw[b]
+        model.blocks, rule=lambda m, b: m.pumps_kw[b] - m.overload_kw[b] <= headroom_kw[b]
     )
 
 
-def _add_cost(model: Model, terms: Terms, blocks: Blocks) -> None:
-    feeder, prices = terms.feeder, terms.prices
+def _add_cost(model: Model, linear: Superposition, blocks: Blocks) -> None:
+    feeder, prices = linear.feeder, linear.prices
     energy_price, slots = blocks.total(feeder.energy_price).tolist(), blocks.slots.tolist()
     peaks = sum(price * model.peak_kw[p] for p, price in enumerate(feeder.peak_price.tolist()))
     energy = sum(energy_price[b] * model.pumps_kw[b] for b in model.blocks)
@@ -155,33 +155,36 @@ def _add_cost(model: Model, terms: Terms, blocks: Blocks) -> None:
     model.cost = pyo.Objective(expr=peaks + energy + overload + cold + warm + short)
 
 
-def _add_starts(model: Model, terms: Terms) -> None:
+def _add_starts(model: Model, linear: Superposition) -> None:
     each = model.duty.index_set()
     model.start, model.stop = pyo.Var(each, bounds=(0, 1)), pyo.Var(each, bounds=(0, 1))
 
     def switching(m: Model, h: int, t: int) -> object:
-        before = m.duty[h, t - 1] if t else int(terms.houses.was_on[h])
+        before = m.duty[h, t - 1] if t else int(linear.houses.was_on[h])
         return m.duty[h, t] - before == m.start[h, t] - m.stop[h, t]
 
     model.switching = pyo.Constraint(each, rule=switching)
-    model.cost.expr += terms.prices.start * sum(model.start.values())
+    model.cost.expr += linear.prices.start * sum(model.start.values())
 
 
-def _add_cut_outs(model: Model, terms: Terms) -> None:
+def _add_cut_outs(model: Model, linear: Superposition) -> None:
     """A heat pump may cut out in a slot where running would take the tank past its limit."""
-    houses, each = terms.houses, model.duty.index_set()
-    model.cut_out = pyo.Var(each, domain=pyo.Binary, bounds=(0, int(terms.cuts_out)))
+    houses, each = linear.houses, model.duty.index_set()
+    model.cut_out = pyo.Var(each, domain=pyo.Binary, bounds=(0, int(linear.cuts_out)))
 
     def at_limit(m: Model, h: int, t: int) -> object:
         forgone_k = float(houses.heat_kw[h, t] * houses.tank_pulse[h, 0]) * (1 - m.duty[h, t])
-        return m.rise_k[h, t, TANK] + forgone_k >= float(houses.headroom_k[h, t]) * m.cut_out[h, t]
+        return (
+            m.rise_k[h, t, TANK] + forgone_k
+            >= float(houses.tank_headroom_k[h, t]) * m.cut_out[h, t]
+        )
 
     model.at_limit = pyo.Constraint(each, rule=at_limit)
 
 
-def _add_run_and_rest(model: Model, terms: Terms) -> None:
+def _add_run_and_rest(model: Model, linear: Superposition) -> None:
     """(14), for any minimum: no stop soon after a start, and no start soon after a stop."""
-    houses, each = terms.houses, model.duty.index_set()
+    houses, each = linear.houses, model.duty.index_set()
 
     def lately(switch: pyo.Var, h: int, t: int, slots: int) -> object:
         return sum(switch[h, s] for s in range(max(t - slots + 1, 0), t + 1))
@@ -196,11 +199,11 @@ def _add_run_and_rest(model: Model, terms: Terms) -> None:
     model.min_run, model.min_rest = pyo.Constraint(each, rule=run), pyo.Constraint(each, rule=rest)
 
 
-def _add_overload_toll(model: Model, terms: Terms) -> None:
+def _add_overload_fixed_cost(model: Model, linear: Superposition) -> None:
     """Without it, a slight overload would be a cheap way to fit in one more heat pump."""
-    most_kw = float(terms.houses.power_kw.sum())
+    most_kw = float(linear.houses.power_kw.sum())
     model.overloaded = pyo.Var(model.blocks, domain=pyo.Binary)
-    model.toll = pyo.Constraint(
+    model.fixed_cost = pyo.Constraint(
         model.blocks, rule=lambda m, t: m.overload_kw[t] <= most_kw * m.overloaded[t]
     )
-    model.cost.expr += terms.feeder.overload_toll * sum(model.overloaded.values())
+    model.cost.expr += linear.feeder.overload_fixed_cost * sum(model.overloaded.values())

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from hpd.arrays import Bools, Floats, Ints
 from hpd.planner.compiled import inlined
-from hpd.planner.terms import Houses, Terms
+from hpd.planner.superposition import Houses, Superposition
 
 # Chances, in per cent. The result hardly depends on them.
 _LESS_HEAT, _NEW_RUN, _LONGER, _MADE_UP, _MADE_UP_FAR = 5, 30, 15, 80, 40
@@ -20,7 +20,7 @@ _PARTNERS_TRIED = 16
 _GOLDEN, _MIXER = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xD6E8FEB86659FD93)
 
 
-class Sketch(NamedTuple):
+class Candidate(NamedTuple):
     """A schedule, and the flips of the move that is being tried on it."""
 
     on: Bools  # (house, slot)
@@ -35,9 +35,9 @@ class Sketch(NamedTuple):
     dice: NDArray[np.uint64]  # (1,)
 
 
-def sketch_of(on: Bools, seed: np.random.SeedSequence) -> Sketch:
+def candidate_of(on: Bools, seed: np.random.SeedSequence) -> Candidate:
     count, slots = on.shape
-    return Sketch(
+    return Candidate(
         on=on.copy(),
         pumps_kw=np.zeros(slots),
         switches=np.zeros((count, slots + 1), np.int64),
@@ -52,110 +52,116 @@ def sketch_of(on: Bools, seed: np.random.SeedSequence) -> Sketch:
 
 
 @inlined
-def draw(sketch: Sketch, below: int) -> int:
+def draw(candidate: Candidate, below: int) -> int:
     """A random whole number. NumPy's generators would take longer than the rest of a move."""
-    sketch.dice[0] += _GOLDEN
-    bits = (sketch.dice[0] ^ (sketch.dice[0] >> np.uint64(32))) * _MIXER
+    candidate.dice[0] += _GOLDEN
+    bits = (candidate.dice[0] ^ (candidate.dice[0] >> np.uint64(32))) * _MIXER
     return int(np.int64((bits >> np.uint64(32)) * np.uint64(below) >> np.uint64(32)))
 
 
 @inlined
-def propose(terms: Terms, sketch: Sketch, house: int, ceiling_kw: Floats) -> None:
+def propose(linear: Superposition, candidate: Candidate, house: int, ceiling_kw: Floats) -> None:
     """Take heat away, add some, or move it in time. Where there is no room, a partner makes it."""
-    houses = terms.houses
-    sketch.house[0], sketch.flips[0], sketch.flips[1], sketch.starts[0] = house, 0, 0, 0
-    switch = draw(sketch, sketch.switch_count[house])
-    length = 2 + draw(sketch, 3) if _chance(sketch, _LONGER) else 1
-    if _chance(sketch, _LESS_HEAT):
-        _paint(houses, sketch, 0, *_beside(sketch, house, switch, False, length), False)
+    houses = linear.houses
+    candidate.house[0], candidate.flips[0], candidate.flips[1], candidate.starts[0] = house, 0, 0, 0
+    switch = draw(candidate, candidate.switch_count[house])
+    length = 2 + draw(candidate, 3) if _chance(candidate, _LONGER) else 1
+    if _chance(candidate, _LESS_HEAT):
+        _paint(houses, candidate, 0, *_beside(candidate, house, switch, False, length), False)
         return
 
-    begin, end = _beside(sketch, house, switch, True, length)
-    is_new_run = _chance(sketch, _NEW_RUN)
+    begin, end = _beside(candidate, house, switch, True, length)
+    is_new_run = _chance(candidate, _NEW_RUN)
     if is_new_run:
-        reach = _NEAR_SLOTS if _chance(sketch, _NEW_RUN_NEAR) else len(ceiling_kw)
-        begin = (begin + draw(sketch, 2 * reach) - reach) % len(ceiling_kw)
+        reach = _NEAR_SLOTS if _chance(candidate, _NEW_RUN_NEAR) else len(ceiling_kw)
+        begin = (begin + draw(candidate, 2 * reach) - reach) % len(ceiling_kw)
         end = begin + 1
-    if begin == end or sketch.on[house, begin]:
+    if begin == end or candidate.on[house, begin]:
         return
-    room_kw = min(ceiling_kw[begin], terms.feeder.room_kw[begin]) - sketch.pumps_kw[begin]
-    is_full = houses.power_kw[house] > room_kw
-    has_partner = is_full and _chance(sketch, _PARTNER)
-    if has_partner and not _find_partner(sketch, begin):
+    headroom_kw = (
+        min(ceiling_kw[begin], linear.feeder.headroom_kw[begin]) - candidate.pumps_kw[begin]
+    )
+    is_full = houses.power_kw[house] > headroom_kw
+    has_partner = is_full and _chance(candidate, _PARTNER)
+    if has_partner and not _find_partner(candidate, begin):
         return
-    begin, end = _paint(houses, sketch, 0, begin, end, True)
-    if sketch.flips[0] == 0:
+    begin, end = _paint(houses, candidate, 0, begin, end, True)
+    if candidate.flips[0] == 0:
         return
     if has_partner:
-        _paint(houses, sketch, 1, begin, end, False)
+        _paint(houses, candidate, 1, begin, end, False)
 
-    if _chance(sketch, _MADE_UP):
-        if _chance(sketch, _MADE_UP_FAR):
-            switch = draw(sketch, sketch.switch_count[house])
+    if _chance(candidate, _MADE_UP):
+        if _chance(candidate, _MADE_UP_FAR):
+            switch = draw(candidate, candidate.switch_count[house])
         elif not is_new_run:
-            switch = min(max(switch + 2 * draw(sketch, 2) - 1, 0), sketch.switch_count[house] - 1)
-        begin, end = _beside(sketch, house, switch, False, sketch.flips[0])
-        begin, end = _paint(houses, sketch, 0, begin, end, False)
+            switch = min(
+                max(switch + 2 * draw(candidate, 2) - 1, 0), candidate.switch_count[house] - 1
+            )
+        begin, end = _beside(candidate, house, switch, False, candidate.flips[0])
+        begin, end = _paint(houses, candidate, 0, begin, end, False)
         if has_partner:
-            if _chance(sketch, _PARTNER_ELSEWHERE):
-                partner = sketch.house[1]
-                switch = draw(sketch, sketch.switch_count[partner])
-                begin, end = _beside(sketch, partner, switch, True, sketch.flips[1])
-            _paint(houses, sketch, 1, begin, end, True)
+            if _chance(candidate, _PARTNER_ELSEWHERE):
+                partner = candidate.house[1]
+                switch = draw(candidate, candidate.switch_count[partner])
+                begin, end = _beside(candidate, partner, switch, True, candidate.flips[1])
+            _paint(houses, candidate, 1, begin, end, True)
 
 
 @inlined
-def undo(sketch: Sketch) -> None:
+def undo(candidate: Candidate) -> None:
     for who in range(2):
-        for flip in range(sketch.flips[who]):
-            sketch.on[sketch.house[who], sketch.slot[who, flip]] ^= True
+        for flip in range(candidate.flips[who]):
+            candidate.on[candidate.house[who], candidate.slot[who, flip]] ^= True
 
 
 @inlined
-def list_switches(sketch: Sketch, house: int) -> None:
-    row, switches, count = sketch.on[house], sketch.switches[house], 1
+def list_switches(candidate: Candidate, house: int) -> None:
+    row, switches, count = candidate.on[house], candidate.switches[house], 1
     for edge in range(1, len(row)):
         switches[count] = edge
         count += row[edge] != row[edge - 1]
     switches[count] = len(row)
-    sketch.switch_count[house] = count + 1
+    candidate.switch_count[house] = count + 1
 
 
 @inlined
-def _chance(sketch: Sketch, per_cent: int) -> bool:
-    return draw(sketch, 100) < per_cent
+def _chance(candidate: Candidate, per_cent: int) -> bool:
+    return draw(candidate, 100) < per_cent
 
 
 @inlined
-def _beside(sketch: Sketch, house: int, switch: int, on: bool, length: int) -> tuple[int, int]:
+def _beside(
+    candidate: Candidate, house: int, switch: int, on: bool, length: int
+) -> tuple[int, int]:
     """The stretch to paint in order to move this switch."""
-    edge, slots = sketch.switches[house, switch], sketch.on.shape[1]
-    if edge == slots or (edge > 0 and sketch.on[house, edge] == on):
+    edge, slots = candidate.switches[house, switch], candidate.on.shape[1]
+    if edge == slots or (edge > 0 and candidate.on[house, edge] == on):
         return max(edge - length, 0), edge
     return edge, min(edge + length, slots)
 
 
 @inlined
-def _find_partner(sketch: Sketch, slot: int) -> bool:
+def _find_partner(candidate: Candidate, slot: int) -> bool:
     """Look for a house whose run begins or ends in this slot."""
-    count, slots = sketch.on.shape
-    other, before, after = draw(sketch, count), max(slot - 1, 0), min(slot + 1, slots - 1)
+    count, slots = candidate.on.shape
+    other, before, after = draw(candidate, count), max(slot - 1, 0), min(slot + 1, slots - 1)
     for _ in range(min(count, _PARTNERS_TRIED)):
         other = other + 1 if other + 1 < count else 0
-        row = sketch.on[other]
+        row = candidate.on[other]
         if row[slot] & ((before == slot) | (after == slot) | (not (row[before] & row[after]))):
-            sketch.house[1] = other
+            candidate.house[1] = other
             return True
     return False
 
 
 @inlined
 def _paint(
-    houses: Houses, sketch: Sketch, who: int, begin: int, end: int, on: bool
+    houses: Houses, candidate: Candidate, who: int, begin: int, end: int, on: bool
 ) -> tuple[int, int]:
     """Paint the stretch, and as much more as leaves no run or rest too short. Return all of it."""
-    house = sketch.house[who]
-    row, was_on = sketch.on[house], houses.was_on[house]
+    house = candidate.house[who]
+    row, was_on = candidate.on[house], houses.was_on[house]
     begin, end = max(begin, houses.held[house]), min(end, len(row))
     if begin >= end:
         return 0, 0
@@ -178,9 +184,12 @@ def _paint(
             row[slot] = on
             previous = row[slot - 1] if slot else was_on
             following = slot + 1 < len(row) and row[slot + 1]
-            sketch.starts[0] += sign * (1 - previous - following)
-            sketch.slot[who, sketch.flips[who]], sketch.sign[who, sketch.flips[who]] = slot, sign
-            sketch.flips[who] += 1
+            candidate.starts[0] += sign * (1 - previous - following)
+            candidate.slot[who, candidate.flips[who]], candidate.sign[who, candidate.flips[who]] = (
+                slot,
+                sign,
+            )
+            candidate.flips[who] += 1
     return begin, end
 
 

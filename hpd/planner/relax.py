@@ -8,7 +8,7 @@ from hpd.arrays import Floats
 from hpd.planner.deadline import Deadline
 from hpd.planner.highs import Program
 from hpd.planner.model import Blocks, relaxed_model
-from hpd.planner.terms import DAY, Terms, convolve, peaks_kw, pumps_kw
+from hpd.planner.superposition import DAY, Superposition, convolve, peaks_kw, pumps_kw
 from hpd.thermal.model import TANK
 
 _LOOKAHEAD_COARSENESS = 2
@@ -29,18 +29,18 @@ class Relaxed:
 class Relaxation:
     """One LP, which can be solved again from where it stands."""
 
-    def __init__(self, terms: Terms, block_slots: int) -> None:
-        slots, day_slots = len(terms.feeder.period), int((terms.feeder.period == DAY).sum())
+    def __init__(self, linear: Superposition, block_slots: int) -> None:
+        slots, day_slots = len(linear.feeder.period), int((linear.feeder.period == DAY).sum())
         # Counted from the end of the day, so that they keep to the clock whenever the plan starts.
         day = np.arange(day_slots % block_slots, day_slots, block_slots)
         lookahead = np.arange(day_slots, slots, _LOOKAHEAD_COARSENESS * block_slots)
         edges = np.unique(np.concatenate([[0, slots], day, lookahead]))
-        self._terms, self._blocks = terms, Blocks(edges)
-        self._program = Program(relaxed_model(terms, self._blocks))
+        self._terms, self._blocks = linear, Blocks(edges)
+        self._program = Program(relaxed_model(linear, self._blocks))
 
-    def hold_peaks(self, peak_kw: Floats, room_kw: Floats) -> None:
+    def hold_peaks(self, peak_kw: Floats, headroom_kw: Floats) -> None:
         """Fix the peaks, and what the heat pumps may draw under them in each slot."""
-        model, upper_kw = self._program.model, room_kw - peak_kw[self._terms.feeder.period]
+        model, upper_kw = self._program.model, headroom_kw - peak_kw[self._terms.feeder.period]
         self._program.fix(model.peak_kw, peak_kw)
         self._program.set_upper(model.under_peak, self._blocks.mean(upper_kw))
 
@@ -83,10 +83,10 @@ class Relaxation:
         )
 
 
-def without_lp(terms: Terms) -> Relaxed:
+def without_lp(linear: Superposition) -> Relaxed:
     """For when the time is up: each house at the least steady duty that keeps it warm."""
-    houses, zeros = terms.houses, np.zeros_like(terms.houses.need_k)
+    houses, zeros = linear.houses, np.zeros_like(linear.houses.min_rise_k)
     full_rise_k = convolve(houses.heat_kw, houses.indoor_pulse)
-    duty = zeros + (houses.need_k / full_rise_k).max(axis=1, keepdims=True).clip(0, 1)
-    peak_kw = peaks_kw(terms.feeder, pumps_kw(houses, duty))
+    duty = zeros + (houses.min_rise_k / full_rise_k).max(axis=1, keepdims=True).clip(0, 1)
+    peak_kw = peaks_kw(linear.feeder, pumps_kw(houses, duty))
     return Relaxed(peak_kw, duty, zeros, zeros, zeros, zeros[:, 0])

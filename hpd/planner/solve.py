@@ -1,4 +1,4 @@
-"""The planner's pipeline: relax, bound, dispatch, improve, verify."""
+"""The planner's pipeline: relax, bound, round, improve, verify."""
 
 import math
 from dataclasses import dataclass, fields
@@ -6,13 +6,13 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from hpd.planner.deadline import Deadline
-from hpd.planner.dispatch import dispatch
 from hpd.planner.groups import GROUP_HOUSES
-from hpd.planner.guide import guide_large, guide_small
 from hpd.planner.improve import improve
 from hpd.planner.problem import Effort, Problem, Solution
-from hpd.planner.terms import restate
+from hpd.planner.rounding import round_duty
+from hpd.planner.superposition import superpose
 from hpd.planner.verify import verify
+from hpd.planner.warm_start import start_large, start_small
 from hpd.thermal.model import Fleet, State
 
 
@@ -39,24 +39,24 @@ def solve(
     problem: Problem, *, effort: Effort = "standard", seed: int = 0, deadline_s: float = math.inf
 ) -> Solution:
     """Always gives a schedule: at the deadline, the best so far."""
-    deadline, budget, terms = Deadline(deadline_s), _BUDGETS[effort], restate(problem)
+    deadline, budget, linear = Deadline(deadline_s), _BUDGETS[effort], superpose(problem)
     block_slots = _block_slots(problem, budget)
     relaxing = deadline.share(_RELAXING_SHARE)
     if len(problem.fleet) <= GROUP_HOUSES:
         more = _TINY_EXTRA // len(problem.fleet)  # the fewer, the lumpier, and the quicker to try
-        guide = guide_small(
-            terms, block_slots, budget.cuts + more, budget.aims + more // 3, relaxing
+        warm_start = start_small(
+            linear, block_slots, budget.cuts + more, budget.aims + more // 3, relaxing
         )
     else:
-        guide = guide_large(terms, block_slots, budget.aims, relaxing)
+        warm_start = start_large(linear, block_slots, budget.aims, relaxing)
     cut_short = not relaxing.left_s
 
-    on = dispatch(terms, guide.duty, guide.aims_kw[0])
-    on = improve(terms, on, guide.aims_kw, _moves(problem, budget), seed, deadline)
+    on = round_duty(linear, warm_start.duty, warm_start.target_peaks_kw[0])
+    on = improve(linear, on, warm_start.target_peaks_kw, _moves(problem, budget), seed, deadline)
     cut_short |= not deadline.left_s
     verified = verify(problem, on)
     return Solution(
-        **vars(verified), bound=guide.bound, seconds=deadline.elapsed_s, hit_deadline=cut_short
+        **vars(verified), bound=warm_start.bound, seconds=deadline.elapsed_s, hit_deadline=cut_short
     )
 
 

@@ -52,7 +52,9 @@ def deliver_once(config: Config, database: Database, *, now: Stamp) -> list[str]
                 settings = config.mqtt if name == "mqtt" else None
                 broker = stack.enter_context(connected(settings)) if settings else None
                 channel = open_channel(config, name, broker)
-                error = Courier(config, database, name, channel, lambda: now).deliver(waiting=True)
+                error = Deliverer(config, database, name, channel, lambda: now).deliver(
+                    waiting=True
+                )
             except DatabaseError:
                 raise
             except HpdError as unusable:
@@ -63,7 +65,7 @@ def deliver_once(config: Config, database: Database, *, now: Stamp) -> list[str]
 
 
 @dataclass(frozen=True)
-class Courier:
+class Deliverer:
     """Takes the queued plans to one channel."""
 
     config: Config

@@ -14,7 +14,7 @@ from functools import partial
 from hpd.config import Config
 from hpd.config.messaging import RelayEntry
 from hpd.mqtt import Broker, Message
-from hpd.publish.agenda import Agenda, state_at
+from hpd.publish.active_schedule import ActiveSchedule, state_at
 from hpd.publish.payload import encode
 from hpd.timegrid import MINUTE, Stamp
 
@@ -36,10 +36,10 @@ class _Relay:
 
 
 class Relays:
-    def __init__(self, config: Config, broker: Broker, agenda: Agenda) -> None:
+    def __init__(self, config: Config, broker: Broker, schedule: ActiveSchedule) -> None:
         """Subscribes, so the broker must not have been started."""
         self._broker = broker
-        self._agenda = agenda
+        self._schedule = schedule
         self._revert_s = config.publish.relay_revert_minutes * MINUTE
         self._caller = f"{broker.settings.topic_prefix}/relays"
         pairs = [
@@ -55,7 +55,7 @@ class Relays:
     def switch(self, now: Stamp) -> None:
         """Send the commands that are due."""
         with self._lock:
-            session, edition = self._broker.sessions, self._agenda.edition
+            session, edition = self._broker.sessions, self._schedule.edition
             occasion = session, edition, now // MINUTE  # slots begin on whole minutes
             is_ready = edition and self._broker.is_connected and not self._handed_back
             if not is_ready or occasion == self._done_for:
@@ -63,7 +63,7 @@ class Relays:
             is_new_session = session != self._session
             self._session, self._done_for = session, occasion
             for relay in self._relays:
-                blocked = state_at(self._agenda.ahead(relay.house, now), now) == "off"
+                blocked = state_at(self._schedule.ahead(relay.house, now), now) == "off"
                 is_change = relay.output_on != (blocked == relay.entry.invert)
                 is_due = not now < relay.renew_at <= now + self._revert_s  # a clock may step back
                 if is_change or is_due or is_new_session or relay.unconfirmed_since is not None:

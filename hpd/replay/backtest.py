@@ -10,10 +10,10 @@ from tempfile import TemporaryDirectory
 from hpd.config import Config
 from hpd.errors import InputError
 from hpd.executor import Executor
-from hpd.jobs.outlook import Horizon, NoForecast, site_outlook
-from hpd.replay.living import live_through
+from hpd.inputs.site import Horizon, NoForecast, site_outlook
+from hpd.replay.history import ActualDay, prepare, read_actuals
 from hpd.replay.policies import Policy
-from hpd.replay.world import WorldDay, prepare, read_world
+from hpd.replay.simulation import live_through
 from hpd.series import coverage
 from hpd.store.database import Database
 from hpd.store.outcomes import read_outcomes
@@ -38,7 +38,7 @@ def replay(
     first, last = scenario.first_day, scenario.last_day
     if not 0 <= (last - first).days < MAX_DAYS:
         raise InputError(f"--to must be on or after --from, and within {MAX_DAYS} days of it.")
-    world = read_world(config, database, first, last)
+    world = read_actuals(config, database, first, last)
     if any(policy.plans for policy in policies):
         _check_forecasts(config, database, world)
 
@@ -60,7 +60,7 @@ def replay(
         return add_replay(connection, scenario, results, now=now), [r[0] for r in results]
 
 
-def _check_forecasts(config: Config, database: Database, world: list[WorldDay]) -> None:
+def _check_forecasts(config: Config, database: Database, world: list[ActualDay]) -> None:
     """A day without one is left to the thermostats, as it would be. But some day must have one."""
     with database.read() as connection:
         for today in world:
@@ -76,14 +76,14 @@ def _check_forecasts(config: Config, database: Database, world: list[WorldDay]) 
     )
 
 
-def _summary(config: Config, database: Database, policy: Policy, world: list[WorldDay]) -> Summary:
+def _summary(config: Config, database: Database, policy: Policy, world: list[ActualDay]) -> Summary:
     with database.read() as connection:
         outcomes = read_outcomes(connection, world[0].day, world[-1].day)
         revisions = {(o.day, o.zone): read_revisions(connection, o.zone, o.day) for o in outcomes}
     made = [(day, revision) for (day, _), found in revisions.items() for revision in found]
 
     def known(figure: float | None) -> float:
-        assert figure is not None  # `read_world` saw to that
+        assert figure is not None  # `read_actuals` saw to that
         return figure
 
     peaks_kw = dict.fromkeys((today.day for today in world), 0.0)

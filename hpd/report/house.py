@@ -7,7 +7,7 @@ from itertools import chain
 from sqlalchemy import Connection
 
 from hpd.config import Config
-from hpd.jobs.observed import TEMPERATURE_BRIDGE_S
+from hpd.inputs.measurements import TEMPERATURE_BRIDGE_S
 from hpd.plans import HousePlan, Plan
 from hpd.quantities import Key, Quantity
 from hpd.report.axes import clock_axis
@@ -19,11 +19,11 @@ from hpd.report.tables import Column, Table
 from hpd.report.totals import BASIS, COMFORT, COVERAGE, HouseTotal, house_totals
 from hpd.report.view import Block, Tile, View
 from hpd.report.words import BASES, clock, count, days_text, long_day, number
-from hpd.store.history import read_readings
 from hpd.store.outcomes import read_outcomes
 from hpd.store.parameters import read_versions
 from hpd.store.plans import read_plan
 from hpd.store.summaries import HouseDay, Period, read_house_days
+from hpd.store.time_series import read_readings
 from hpd.timegrid import MINUTE, Stamp
 
 

@@ -17,8 +17,8 @@ from hpd.report.tables import Column, Table
 from hpd.report.view import Block, Tile, View
 from hpd.report.words import DASH, count, days_text, number, short_day
 from hpd.risk.methods import METHODS_WITH_LEVEL
-from hpd.store.errors import SITE, ErrorKind
 from hpd.store.plans import MarginKind
+from hpd.store.realised_errors import SITE, ErrorKind
 from hpd.store.summaries import MarginDay, Period, read_errors, read_margins
 from hpd.timegrid import days, midnight
 

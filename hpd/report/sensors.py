@@ -6,8 +6,8 @@ from typing import NamedTuple
 from sqlalchemy import Connection
 
 from hpd.config import Config
-from hpd.jobs.houses import wishes_on
-from hpd.jobs.observed import STATE_HOLD_S, TEMPERATURE_BRIDGE_S
+from hpd.inputs.measurements import STATE_HOLD_S, TEMPERATURE_BRIDGE_S
+from hpd.inputs.state_estimation import wishes_on
 from hpd.quantities import Key, Quantity
 from hpd.store.health import LastSample, read_last_samples
 from hpd.timegrid import DAY, Grid, Stamp

@@ -23,7 +23,7 @@ from hpd.store.health import (
     read_fault_counts,
     read_last_planning,
 )
-from hpd.store.memos import read_memo
+from hpd.store.key_value import read_stored
 from hpd.store.outbox import Alert
 from hpd.store.runs import Run, read_runs
 from hpd.store.summaries import (
@@ -65,7 +65,7 @@ class Status:
     @classmethod
     def read(cls, connection: Connection, config: Config, now: Stamp) -> "Status":
         today = local_date(now, config.timezone)
-        daemon = read_memo(connection, "daemon") or {}
+        daemon = read_stored(connection, "daemon") or {}
         settled = settled_days(connection, Period(date.min, today))
         zones = {zone.id for zone in config.zones}
         plans = read_plan_days(connection, Period(today, today + ONE_DAY))

@@ -19,7 +19,7 @@ _BISECTIONS = 15  # the value's error is the square of the multiplier's
 
 
 @dataclass(frozen=True)
-class Caution:
+class RiskSettings:
     """How careful to be about one kind of error. Bandwidth and prior are in the error's unit."""
 
     method: Method
@@ -29,12 +29,12 @@ class Caution:
     min_days: int
 
 
-def margin(errors: Floats, caution: Caution) -> Floats:
+def margin(errors: Floats, risk: RiskSettings) -> Floats:
     """Reduce the last axis of ``errors``, in which NaN is padding. No row may be all padding."""
-    radius = -np.log(caution.level)
-    match caution.method:
+    radius = -np.log(risk.level)
+    match risk.method:
         case "kde":
-            return _kde(errors, radius, caution.bandwidth)
+            return _kde(errors, radius, risk.bandwidth)
         case "gaussian":  # (31)
             spread = np.nanstd(errors, axis=-1) * np.sqrt(2 * radius)
             return np.asarray(np.nanmean(errors, axis=-1) + spread)

@@ -15,7 +15,7 @@ from hpd.sources import energy_charts, forecast_solar, met_norway, octopus, open
 from hpd.sources.http import Client
 from hpd.sources.values import Place
 from hpd.store.database import Database
-from hpd.store.memos import read_memo, write_memo
+from hpd.store.key_value import read_stored, write_stored
 from hpd.timegrid import HOUR, Grid, Stamp
 
 Values = dict[Key, Series]
@@ -87,7 +87,7 @@ class Providers:
         stored: dict[str, Any] = {}
         if self._database:
             with self._database.read() as connection:
-                stored = read_memo(connection, memo_name) or {}
+                stored = read_stored(connection, memo_name) or {}
         client = Client(name, self._config.sources, deepcopy(stored), self._now, self._stop)
         try:
             yield client
@@ -95,7 +95,7 @@ class Providers:
             self.remarks += client.remarks
             if self._database and client.memo != stored:
                 with self._database.write() as connection:
-                    write_memo(connection, memo_name, client.memo)
+                    write_stored(connection, memo_name, client.memo)
 
 
 def _whole_hours(start: Stamp, end: Stamp) -> tuple[Stamp, Stamp]:

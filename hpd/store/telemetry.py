@@ -8,8 +8,8 @@ from sqlalchemy import Connection, delete
 
 from hpd.quantities import Key
 from hpd.store.bulk import insert_into
-from hpd.store.history import series_ids
 from hpd.store.schema import reading_faults, readings, scored_days
+from hpd.store.time_series import series_ids
 from hpd.timegrid import Stamp
 
 

@@ -10,10 +10,10 @@ from sqlalchemy import Connection, select
 
 from hpd.arrays import Floats
 from hpd.errors import InputError
-from hpd.jobs.situation import Situation
+from hpd.scheduling.problem_builder import Situation
 from hpd.series import bridged, coverage
-from hpd.store.errors import SITE, ErrorKind
 from hpd.store.plans import MarginUsed
+from hpd.store.realised_errors import SITE, ErrorKind
 from hpd.store.schema import forecast_errors
 from hpd.timegrid import HOUR, midnight
 

@@ -11,14 +11,14 @@ from hpd.arrays import Floats
 from hpd.config import Config
 from hpd.executor import Executor, TaskFailed
 from hpd.feeder import Zone, cop_of
-from hpd.jobs.drafting import drafted
-from hpd.jobs.houses import room_thermostat
-from hpd.jobs.situation import Situation
-from hpd.jobs.solving import solve_task
+from hpd.inputs.state_estimation import room_thermostat
 from hpd.planner.problem import Solution
 from hpd.plans import Note
 from hpd.replay.policies import TANK_HYSTERESIS, THERMOSTAT
 from hpd.risk.methods import METHODS_WITH_LEVEL, Method
+from hpd.scheduling.plan_builder import drafted
+from hpd.scheduling.problem_builder import Situation
+from hpd.scheduling.solver_task import solve_task
 from hpd.store.database import Database
 from hpd.study.draws import Draws, ErrorDays, draw
 from hpd.study.monte_carlo import Days, live_through

@@ -7,8 +7,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from hpd.config import Config, load_config
-from hpd.demo.history import write_history
-from hpd.jobs.expected import expected_outdoor
+from hpd.demo.weather import write_history
+from hpd.inputs.forecasts import expected_outdoor
 from hpd.resources import bundled
 from hpd.store.database import Database
 from hpd.timegrid import days

@@ -13,7 +13,7 @@ from scipy.linalg import toeplitz
 from hpd.arrays import Floats
 from hpd.feeder import cop_of
 from hpd.forecast import per_slot
-from hpd.jobs.situation import Situation
+from hpd.scheduling.problem_builder import Situation
 from hpd.study.draws import ErrorDays
 from hpd.thermal.model import INDOOR, exact_step
 from hpd.thermal.operation import Trace

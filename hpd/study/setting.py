@@ -14,11 +14,11 @@ from sqlalchemy import Connection
 from hpd.config import Config
 from hpd.errors import InputError
 from hpd.feeder import Zone, band_of
-from hpd.jobs.houses import Wishes, fleet_in_force, initial_state
-from hpd.jobs.outlook import Horizon, NoForecast, site_outlook, zone_outlook
-from hpd.jobs.situation import Situation
-from hpd.replay.world import prepare
+from hpd.inputs.site import Horizon, NoForecast, site_outlook, zone_outlook
+from hpd.inputs.state_estimation import Wishes, fleet_in_force, initial_state
+from hpd.replay.history import prepare
 from hpd.risk.methods import Method
+from hpd.scheduling.problem_builder import Situation
 from hpd.store.database import Database
 from hpd.store.parameters import record_configured
 from hpd.study.draws import ErrorDays, read_error_days

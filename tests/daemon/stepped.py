@@ -17,7 +17,7 @@ from sqlalchemy import event
 
 from hpd.config import load_config
 from hpd.daemon import service
-from hpd.daemon.roster import Clock
+from hpd.daemon.scheduler import Clock
 from hpd.daemon.signals import stop_on_signals
 from hpd.errors import HpdError
 from hpd.logs import configure_logging

@@ -12,7 +12,7 @@ from distributed import LocalCluster
 from hpd.config.planning import Planning
 from hpd.config.system import ExecutorSettings
 from hpd.executor import Closed, Task, TaskFailed, open_executor
-from hpd.jobs.solving import solve_task
+from hpd.scheduling.solver_task import solve_task
 from tests.support.needs import free_port
 from tests.support.problems import winter_day
 from tests.support.waiting import wait_for

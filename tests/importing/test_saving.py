@@ -2,7 +2,7 @@ import pytest
 
 from hpd.importing.saving import save
 from hpd.quantities import IMPORTED, Key, Quantity
-from hpd.store.history import Added, read_readings
+from hpd.store.time_series import Added, read_readings
 from hpd.timegrid import DAY, HOUR
 from tests.support.publishing import rows
 

@@ -3,12 +3,12 @@ from datetime import date, time
 import numpy as np
 import pytest
 
+from hpd.inputs.measurements import Measurements
+from hpd.inputs.site import Horizon, site_outlook, zone_outlook
 from hpd.jobs.fetch import fetch_forecasts, fetch_outcomes
-from hpd.jobs.observed import Observed
-from hpd.jobs.outlook import Horizon, site_outlook, zone_outlook
 from hpd.quantities import Key, Quantity
 from hpd.series import Series
-from hpd.store.history import add_readings
+from hpd.store.time_series import add_readings
 from hpd.timegrid import HOUR, MINUTE, ONE_DAY, at_local
 from tests.support.providers import Answer, outdoor_c, price_per_mwh
 from tests.support.publishing import rows
@@ -195,9 +195,9 @@ def test_outcomes_are_labelled_and_give_way_to_a_sensor(site):
     for _ in range(2):
         fetch_outcomes(site.config, site.database, DAY, now=site.now)
     with site.database.read() as connection:
-        outdoor = Observed(connection, grid, site.now).outdoor_c()
-        pv = Observed(connection, grid, site.now).zone_kw(site.config.zones[0], Quantity.PV_KW)
-        before = Observed(connection, grid, site.now - 1).outdoor_c()
+        outdoor = Measurements(connection, grid, site.now).outdoor_c()
+        pv = Measurements(connection, grid, site.now).zone_kw(site.config.zones[0], Quantity.PV_KW)
+        before = Measurements(connection, grid, site.now - 1).outdoor_c()
     assert outdoor.source == ["measured"] + ["open-meteo"] * 96
     assert outdoor.value[-1] == outdoor_c(grid.end)
     assert set(pv.source) == {"open-meteo"}

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from hpd.feeder import fleet_of
+from hpd.inputs.measurements import Measurements, slot_means
 from hpd.jobs.fit import fit_due, fit_houses
-from hpd.jobs.observed import Observed, slot_means
 from hpd.quantities import Quantity
 from hpd.store.parameters import add_pin, record_configured
 from hpd.thermal.model import State, simulate
@@ -20,7 +20,7 @@ def metered(feeder):
     """Only h1 has sensors, and it loses far more heat than its config says."""
     grid = Grid.between(feeder.grid.start - 6 * DAY_S, feeder.grid.start, 900)
     with feeder.database.read() as connection:
-        outdoor_c = slot_means(Observed(connection, grid, grid.end).outdoor_c().value)
+        outdoor_c = slot_means(Measurements(connection, grid, grid.end).outdoor_c().value)
     fleet = replace(fleet_of([feeder.config.house("h1")]), r_k_per_kw=np.array([2.2]))
     on = np.repeat(np.random.default_rng(0).random(grid.slots // 8) < 0.55, 8)
     start = State.at_rest(np.array([20.0]), np.array([38.0]))

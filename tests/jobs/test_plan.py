@@ -8,7 +8,7 @@ from hpd.executor import TaskFailed
 from hpd.jobs.plan import plan_day
 from hpd.quantities import IMPORTED, Key, Quantity
 from hpd.series import Series
-from hpd.store.history import add_forecasts, add_readings
+from hpd.store.time_series import add_forecasts, add_readings
 from hpd.timegrid import HOUR, ONE_DAY
 from tests.support.history import DAY, SHORT_MEMORY, Feeder, Inline, codes
 from tests.support.publishing import rows

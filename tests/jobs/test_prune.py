@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hpd.jobs.observed import Observed
+from hpd.inputs.measurements import Measurements
 from hpd.jobs.prune import prune
 from hpd.quantities import Quantity
 from tests.support.history import SHORT_MEMORY, Feeder
@@ -22,7 +22,7 @@ def test_thinning_keeps_energy_temperatures_and_all_results(tmp_path, any_databa
     def state():
         with any_database.read() as connection:
             seen, houses = (
-                Observed(connection, feeder.grid, feeder.grid.end),
+                Measurements(connection, feeder.grid, feeder.grid.end),
                 [feeder.config.house("h1")],
             )
             curves = np.hstack([seen.duty(houses), seen.latest_c(houses, Quantity.INDOOR_TEMP_C)])

@@ -7,7 +7,7 @@ from hpd.planner import bound, groups
 from hpd.planner.deadline import Deadline
 from hpd.planner.exact import solve_exactly
 from hpd.planner.solve import solve
-from hpd.planner.terms import restate
+from hpd.planner.superposition import superpose
 from hpd.planner.verify import verify
 from hpd.thermal.model import State, simulate
 from tests.support.problems import awkward, winter_day
@@ -26,7 +26,7 @@ def test_bound_optimum_and_plan_are_in_order(seed):
 def test_the_bound_of_a_zone_that_is_relaxed_in_groups_holds_too(seed, monkeypatch):
     monkeypatch.setattr(groups, "GROUP_HOUSES", 1)
     problem = awkward(seed)
-    terms, optimum = restate(problem), solve_exactly(problem, 60).objective
+    terms, optimum = superpose(problem), solve_exactly(problem, 60).objective
     relaxed = groups.relax_in_groups(terms, 2, Deadline(60))
     assert bound.lower_bound(terms, relaxed) <= optimum + 1e-5 * (1 + abs(optimum))
 

@@ -4,7 +4,7 @@ from contextlib import closing
 import pytest
 
 from hpd.mqtt import Broker, Message
-from hpd.publish.agenda import Agenda
+from hpd.publish.active_schedule import ActiveSchedule
 from hpd.publish.relays import Relays
 from hpd.timegrid import HOUR, MINUTE
 from tests.support.publishing import store_plan
@@ -49,15 +49,15 @@ class Bench:
         self.start = store_plan(self.config, database, on=[(4, 8)]).grid.start
         self.dead, self._commands, self._marks = set(), {}, []
         self.devices = mosquitto.client("#", self._answer)
-        self.agenda, self.broker = Agenda(self.config, database), Broker(self.config.mqtt)
-        self.relays = Relays(self.config, self.broker, self.agenda)
+        self.schedule, self.broker = ActiveSchedule(self.config, database), Broker(self.config.mqtt)
+        self.relays = Relays(self.config, self.broker, self.schedule)
         self.broker.subscribe("mark/back", lambda *_: self._marks.append(None))
         self.broker.start()
         self.broker.require_connection()
 
     def commands_at(self, seconds):
         self.commands()
-        self.agenda.refresh(self.start + seconds)
+        self.schedule.refresh(self.start + seconds)
         self.relays.switch(self.start + seconds)
         return self.commands()
 

@@ -8,9 +8,9 @@ from hpd.quantities import IMPORTED, Key, Quantity
 from hpd.replay.backtest import replay
 from hpd.replay.policies import policies_of
 from hpd.series import Series
-from hpd.store.history import add_forecasts, add_readings
 from hpd.store.plans import read_plan
 from hpd.store.replays import Scenario, open_archive, read_replays
+from hpd.store.time_series import add_forecasts, add_readings
 from hpd.timegrid import ONE_DAY, days
 from tests.support.history import DAY, SHORT_MEMORY, Feeder, Inline
 from tests.support.publishing import rows

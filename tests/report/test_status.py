@@ -7,7 +7,7 @@ from hpd.quantities import Quantity
 from hpd.report.status import Status
 from hpd.report.tables import as_csv
 from hpd.report.words import number
-from hpd.store.memos import write_memo
+from hpd.store.key_value import write_stored
 from hpd.timegrid import HOUR
 from tests.support.history import SHORT_MEMORY, Feeder
 from tests.support.site import make_config
@@ -35,7 +35,7 @@ def test_each_trouble_comes_and_goes(feeder):
     assert attention() == ["stale_sensors"]
     feeder.measure(Quantity.INDOOR_TEMP_C, [noon], 16, house="h1")
     with feeder.database.write() as connection:
-        write_memo(connection, "daemon", {"heartbeat": noon - HOUR})
+        write_stored(connection, "daemon", {"heartbeat": noon - HOUR})
     assert attention() == ["cold_now", "daemon_down"]
     assert {"no_plan", "not_settled"} <= set(attention(noon + 24 * HOUR))
 

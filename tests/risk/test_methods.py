@@ -5,10 +5,10 @@ import pytest
 from scipy.optimize import minimize
 from scipy.stats import norm
 
-from hpd.risk.methods import Caution, margin
+from hpd.risk.methods import RiskSettings, margin
 
 ERRORS = np.array([-1.2, -0.4, 0, 0.3, 0.5, 0.9, 2.1])
-KDE = Caution("kde", level=0.1, bandwidth=0.1, prior=4, min_days=10)
+KDE = RiskSettings("kde", level=0.1, bandwidth=0.1, prior=4, min_days=10)
 
 
 @pytest.mark.parametrize(
@@ -21,8 +21,8 @@ KDE = Caution("kde", level=0.1, bandwidth=0.1, prior=4, min_days=10)
     ],
 )
 def test_kde_gives_the_known_values(bandwidth, level, above, below):
-    caution = replace(KDE, bandwidth=bandwidth, level=level)
-    assert margin(np.array([ERRORS, -ERRORS]), caution) == pytest.approx([above, below], abs=1e-6)
+    risk = replace(KDE, bandwidth=bandwidth, level=level)
+    assert margin(np.array([ERRORS, -ERRORS]), risk) == pytest.approx([above, below], abs=1e-6)
 
 
 def worst_mean_in_ball(points, nominal, radius):
@@ -56,8 +56,8 @@ def test_a_margin_is_the_worst_mean_in_the_kullback_leibler_ball(seed, method):
     centres, spread = (errors, bandwidth) if method == "kde" else ([errors.mean()], errors.std())
     density = norm.pdf(points[:, None], centres, spread).sum(axis=1)
     direct = worst_mean_in_ball(points, density / density.sum(), -np.log(level))
-    caution = replace(KDE, method=method, level=level, bandwidth=bandwidth)
-    assert margin(errors, caution) == pytest.approx(direct, abs=5e-3)
+    risk = replace(KDE, method=method, level=level, bandwidth=bandwidth)
+    assert margin(errors, risk) == pytest.approx(direct, abs=5e-3)
 
 
 def test_robust_is_the_same_on_both_sides_and_deterministic_is_nothing():

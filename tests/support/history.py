@@ -4,14 +4,14 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from hpd.demo.history import write_history
+from hpd.demo.weather import write_history
 from hpd.executor import Executor
 from hpd.jobs.plan import plan_day
 from hpd.jobs.settle import settle_day
 from hpd.quantities import Key
 from hpd.series import Series
-from hpd.store.history import add_readings
 from hpd.store.plans import read_plan
+from hpd.store.time_series import add_readings
 
 DAY = date(2025, 1, 21)
 SHORT_MEMORY = "[risk]\nwindow_days = 6\nmin_days = 3\n"

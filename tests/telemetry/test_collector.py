@@ -8,7 +8,7 @@ import pytest
 from hpd.errors import InputError
 from hpd.quantities import Key, Quantity
 from hpd.store.database import Database, DatabaseError
-from hpd.store.history import read_readings
+from hpd.store.time_series import read_readings
 from hpd.telemetry.collector import Collector
 from hpd.telemetry.posts import ForbiddenError, accept_post
 from hpd.telemetry.values import Faulty, Notation, read_time, read_value

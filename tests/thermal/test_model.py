@@ -5,9 +5,9 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from hpd.thermal import survey
+from hpd.thermal.kalman import Tracker
 from hpd.thermal.model import State, simulate, steady_tank_c
 from hpd.thermal.operation import Hysteresis, operate
-from hpd.thermal.tracking import Tracker
 from tests.support.problems import plain, winter_day
 
 FLEET, START = plain().fleet, plain().start

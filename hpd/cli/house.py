@@ -1,0 +1,247 @@
+"""Commands about single houses: learn them, pin them, release them, change their bands."""
+
+import time
+from datetime import date, datetime
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from hpd.cli.common import (
+    JsonFlag,
+    console,
+    day_option,
+    figure,
+    opened,
+    print_json,
+    print_table,
+)
+from hpd.errors import InputError
+from hpd.timegrid import DAY, HOUR, ONE_DAY, Stamp, local_text
+
+if TYPE_CHECKING:
+    from hpd.config import Config
+    from hpd.jobs.fit import Fitted
+    from hpd.store.database import Database
+    from hpd.store.overrides import Override
+
+app = typer.Typer()
+house = typer.Typer(help="Look at one house, or overrule hpd for it.", no_args_is_help=True)
+app.add_typer(house, name="house")
+
+_LONGEST_S = 366 * DAY
+_WHEN = "local, as 2025-01-21 or '2025-01-21 18:00'"
+_PARAMETERS = {
+    "R K/kW": "r_k_per_kw",
+    "C kWh/K": "c_kwh_per_k",
+    "Tank R": "tank_r_k_per_kw",
+    "Tank C": "tank_c_kwh_per_k",
+    "Gain kW": "gain_kw",
+}
+_ERRORS = {"Before K": "error_before_k", "After K": "error_after_k"}
+
+_House = Annotated[str, typer.Argument(metavar="HOUSE")]
+_From = Annotated[str | None, typer.Option("--from", metavar="WHEN", help=f"Start, {_WHEN}.")]
+_Until = Annotated[str | None, typer.Option(metavar="WHEN", help=f"End, {_WHEN}.")]
+_Hours = Annotated[float | None, typer.Option(min=0.1, max=8784, help="In place of --until.")]
+_Reason = Annotated[str, typer.Option(help="A note, kept with it.")]
+
+
+@app.command()
+def fit(
+    context: typer.Context,
+    houses: Annotated[list[str] | None, typer.Option("--house", help="Only this house.")] = None,
+    last: Annotated[
+        date | None, day_option("--to", "The last day to use. Default: the latest with readings.")
+    ] = None,
+    json: JsonFlag = False,
+) -> None:
+    """Learn each house from its readings, and adopt a fit that predicts unseen days better."""
+    from hpd.executor import open_executor
+    from hpd.jobs.fit import fit_houses
+
+    with opened(context) as (config, database), open_executor(config.executor) as executor:
+        chosen = [config.house(name) for name in houses or config.houses]
+        until = last + ONE_DAY if last else None
+        results = fit_houses(config, database, executor, chosen, now=int(time.time()), until=until)
+    rows = [_fitted(result) for result in results]
+    if json:
+        print_json(rows)
+        return
+    title = "Day-ahead error of the room temperature (RMS), on days left out of the fit"
+    _print_parameters(title, ["house", "verdict"], rows)
+    if not any(result.fit for result in results):
+        console().print("A fit needs 3 whole days of room, heat-pump and outdoor readings.")
+
+
+@house.command()
+def show(context: typer.Context, name: _House, json: JsonFlag = False) -> None:
+    """List a house's versions of its parameters, and its present and future overrides."""
+    from hpd.store.overrides import read_overrides
+    from hpd.store.parameters import read_in_force, read_pins, read_versions, record_configured
+
+    with opened(context) as (config, database), database.write() as connection:
+        now = int(time.time())
+        record_configured(connection, [config.house(name)], now)
+        [used] = read_in_force(connection, [name], as_of=now, learnt=config.learning.enabled)
+        state = "pinned" if name in read_pins(connection, as_of=now) else "in force"
+        versions = [
+            {"version": v.version, "origin": v.origin, "state": state if v == used else ""}
+            | {key: getattr(v, key) for key in ("adopted", "days", *_ERRORS.values())}
+            | vars(v.parameters)
+            for v in read_versions(connection, [name])[name]
+        ]
+        found = read_overrides(connection, now, now + 2 * _LONGEST_S, as_of=now)
+    overrides = [override for override in found if override.house == name]
+    if json:
+        print_json({"versions": versions, "overrides": [_in_json(o) for o in overrides]})
+        return
+    _print_parameters(f"Parameters of {name}", ["version", "origin", "state"], versions)
+    for override in overrides:
+        console().print(_describe(config, override))
+
+
+@house.command()
+def pin(
+    context: typer.Context,
+    name: _House,
+    version: Annotated[int | None, typer.Option(help="Default: the one in force.")] = None,
+) -> None:
+    """Keep a house on one version of its parameters, whatever later fits find."""
+    from hpd.store.parameters import add_pin, read_in_force, read_versions, record_configured
+
+    with opened(context) as (config, database), database.write() as connection:
+        now = int(time.time())
+        record_configured(connection, [config.house(name)], now)
+        [used] = read_in_force(connection, [name], as_of=now, learnt=config.learning.enabled)
+        version = used.version if version is None else version
+        if not 1 <= version <= (newest := len(read_versions(connection, [name])[name])):
+            raise InputError(f"{name} has no version {version}. Choose from 1 to {newest}.")
+        add_pin(connection, name, version, now)
+    console().print(f"{name} is pinned to version {version} of its parameters.")
+
+
+@house.command()
+def unpin(context: typer.Context, name: _House) -> None:
+    """Let a house follow its fits again."""
+    from hpd.store.parameters import add_pin
+
+    with opened(context) as (config, database), database.write() as connection:
+        add_pin(connection, config.house(name).id, None, int(time.time()))
+    console().print(f"{name} follows its fits.")
+
+
+@house.command()
+def release(
+    context: typer.Context,
+    name: _House,
+    start: _From = None,
+    until: _Until = None,
+    hours: _Hours = None,
+    reason: _Reason = "",
+) -> None:
+    """Leave a house to its own thermostat for a period, and plan it as uncontrolled load."""
+    with opened(context) as (config, database):
+        period = _period(config, start, until, hours)
+        _override(config, database, name, period, reason=reason, released=True)
+
+
+@house.command()
+def band(
+    context: typer.Context,
+    name: _House,
+    min_c: Annotated[float | None, typer.Option(min=5, max=35, help="The lower end.")] = None,
+    max_c: Annotated[float | None, typer.Option(min=5, max=35, help="The upper end.")] = None,
+    start: _From = None,
+    until: _Until = None,
+    hours: _Hours = None,
+    reason: _Reason = "",
+) -> None:
+    """Change a house's comfort band for a period."""
+    if min_c is None and max_c is None:
+        raise InputError("Give --min-c, --max-c or both.")
+    with opened(context) as (config, database):
+        period = _period(config, start, until, hours)
+        band_c = {"comfort_min_c": min_c, "comfort_max_c": max_c}
+        _override(config, database, name, period, reason=reason, **band_c)
+
+
+@house.command()
+def resume(context: typer.Context, name: _House) -> None:
+    """End a house's present and future releases and changes of band."""
+    from hpd.store.overrides import cancel_overrides
+
+    with opened(context) as (config, database), database.write() as connection:
+        count = cancel_overrides(connection, config.house(name).id, int(time.time()))
+    console().print(f"{name} is under control, in its usual band. Overrides ended: {count}.")
+
+
+def _fitted(result: "Fitted") -> dict[str, Any]:
+    fit = result.fit
+    figures = vars(fit) | vars(fit.parameters) if fit else {}
+    keys = "days", *_ERRORS.values(), *_PARAMETERS.values()
+    return {"house": result.house, "verdict": result.verdict} | {k: figures.get(k) for k in keys}
+
+
+def _print_parameters(title: str, labels: list[str], rows: list[dict[str, Any]]) -> None:
+    columns = _ERRORS | _PARAMETERS
+    cells = (
+        [str(row[label]) for label in labels]
+        + [figure(row["days"], "d"), *(figure(row[key], ".2f") for key in columns.values())]
+        for row in rows
+    )
+    print_table(title, [*map(str.capitalize, labels), "Days", *columns], cells)
+
+
+def _period(
+    config: "Config", start: str | None, until: str | None, hours: float | None
+) -> tuple[Stamp, Stamp]:
+    def stamp(flag: str, text: str) -> Stamp:
+        try:
+            moment = datetime.fromisoformat(text)
+            return int(moment.replace(tzinfo=moment.tzinfo or config.timezone).timestamp())
+        except (ValueError, OverflowError):
+            raise InputError(f"{flag} {text!r} is not a time. Give it {_WHEN}.") from None
+
+    if (until is None) == (hours is None):
+        raise InputError("Say when it ends, with either --until or --hours.")
+    now = int(time.time())
+    begins = stamp("--from", start) if start else now
+    ends = begins + round((hours or 0) * HOUR) if until is None else stamp("--until", until)
+    if not max(begins, now) < ends <= now + _LONGEST_S:
+        raise InputError("The period must end after it starts, after now, and within a year.")
+    return begins, ends
+
+
+def _override(
+    config: "Config", database: "Database", name: str, period: tuple[Stamp, Stamp], **what: Any
+) -> None:
+    from hpd.inputs.state_estimation import wishes_on
+    from hpd.store.overrides import Override, add_override
+    from hpd.timegrid import Grid
+
+    now, zone = int(time.time()), config.zone(config.house(name).zone)
+    start, end = max(period[0], now), period[1]
+    override = Override(house=name, author="operator", known_at=now, start=start, end=end, **what)
+    with database.write() as connection:
+        add_override(connection, override)
+        week = Grid.between(start, min(end, start + 7 * DAY), config.planning.step_s)
+        wishes = wishes_on(connection, config, zone, week, now)
+        if (wishes.comfort_min_c >= wishes.comfort_max_c)[zone.house_ids.index(name)].any():
+            raise InputError("The band's lower end must be below its upper end. Give both.")
+    console().print(_describe(config, override))
+    minutes = config.guard.every_minutes
+    console().print(f"The daemon re-plans within {minutes} minutes; without it, run `hpd plan`.")
+
+
+def _describe(config: "Config", override: "Override") -> str:
+    ends = {"at least": override.comfort_min_c, "at most": override.comfort_max_c}
+    kept = " and ".join(f"{words} {c:g} °C" for words, c in ends.items() if c is not None)
+    what = "follows its own thermostat" if override.released else f"is kept at {kept}"
+    start, end = (local_text(stamp, config.timezone) for stamp in (override.start, override.end))
+    return f"{override.house} {what} from {start} until {end}. {override.reason}".strip()
+
+
+def _in_json(override: "Override") -> dict[str, Any]:
+    from hpd.timegrid import iso
+
+    return vars(override) | {k: iso(getattr(override, k)) for k in ("known_at", "start", "end")}

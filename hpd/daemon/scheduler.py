@@ -1,0 +1,117 @@
+"""The duties and their scheduler. Each has a thread, so that none waits for another.
+
+Only intervals are used, in UTC. What hangs on the wall clock is for the duties to work out, out of
+reach of cron triggers and their trouble with clock changes.
+"""
+
+import logging
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+
+import structlog
+from apscheduler.executors.pool import ThreadPoolExecutor
+from apscheduler.schedulers.background import BackgroundScheduler
+
+from hpd.errors import HpdError
+from hpd.executor import Closed
+from hpd.logs import logged_run
+from hpd.plans import Note
+from hpd.publish.alerts import Alerter
+from hpd.store.database import DatabaseError
+from hpd.timegrid import MINUTE, Stamp
+
+log = structlog.get_logger()
+
+_ASLEEP_AFTER_S = 2 * MINUTE
+
+
+@dataclass(frozen=True)
+class Clock:
+    """Tells the time, and wakes the duties."""
+
+    now: Callable[[], Stamp] = lambda: int(time.time())
+    monotonic: Callable[[], float] = time.monotonic
+    scheduler: BackgroundScheduler = field(
+        default_factory=lambda: BackgroundScheduler(timezone=UTC)
+    )
+
+
+@dataclass
+class Duty:
+    name: str
+    work: Callable[[], object]
+    every_s: float
+    longest_s: float = 15 * MINUTE  # beyond this it counts as stuck
+    busy_since: float | None = field(default=None, init=False)
+    failure: str | None = field(default=None, init=False)
+
+
+class Scheduler:
+    def __init__(self, duties: Sequence[Duty], clock: Clock, alerter: Alerter) -> None:
+        self._duties = duties
+        self._alerter = alerter
+        self._monotonic = clock.monotonic
+        self._woken_at = clock.monotonic()
+        # It warns of each wake-up that finds a duty still at work, which here is normal.
+        logging.getLogger("apscheduler").setLevel(logging.ERROR)
+        self._scheduler = clock.scheduler
+        self._scheduler.add_executor(ThreadPoolExecutor(len(duties)))
+        for duty in duties:
+            self._scheduler.add_job(
+                self._perform,
+                "interval",
+                [duty],
+                id=duty.name,
+                seconds=duty.every_s,
+                next_run_time=datetime.now(UTC),
+                misfire_grace_time=None,
+            )
+
+    def start(self) -> None:
+        self._scheduler.start()
+
+    def stop(self) -> None:
+        self._scheduler.shutdown(wait=False)
+
+    def wait_until_idle(self, most_s: float) -> None:
+        give_up_at = time.monotonic() + most_s
+        while any(duty.busy_since for duty in self._duties) and time.monotonic() < give_up_at:
+            time.sleep(0.02)
+
+    def stalled(self) -> str | None:
+        """What has stalled, if anything has."""
+        now = self._monotonic()
+        if now - self._woken_at > _ASLEEP_AFTER_S:
+            return "the scheduler"
+        stuck = (d.name for d in self._duties if now - (d.busy_since or now) > d.longest_s)
+        return next(stuck, None)
+
+    def _perform(self, duty: Duty) -> None:
+        duty.busy_since = self._woken_at = self._monotonic()
+        with logged_run():
+            try:
+                duty.work()
+            except Closed:
+                pass
+            except Exception as error:
+                report_failure(self._alerter, duty.name, error, is_news=str(error) != duty.failure)
+                duty.failure = str(error)
+            else:
+                duty.failure = None
+            finally:
+                duty.busy_since = None
+
+
+def report_failure(alerter: Alerter, job: str, error: Exception, *, is_news: bool = True) -> None:
+    is_foreseen = isinstance(error, HpdError)
+    # The text of an error that nobody foresaw may hold anything, so only the log gets it.
+    cause = str(error) if is_foreseen else f"{type(error).__name__}. The log has the traceback."
+    message = f"The job {job!r} failed: {cause}"
+    if is_news:
+        log.error(message, exc_info=None if is_foreseen else error)
+    if isinstance(error, DatabaseError):
+        alerter.report_database(error)
+    else:
+        alerter.report(Note("job_failed", message), job)

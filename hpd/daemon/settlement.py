@@ -1,0 +1,70 @@
+"""Settle each day soon after it ends and once more for late readings; then learn from it."""
+
+from datetime import date, timedelta
+
+from hpd.daemon.context import Context
+from hpd.jobs.fetch import fetch_outcomes
+from hpd.jobs.fit import fit_due
+from hpd.jobs.settle import settle_day
+from hpd.store.key_value import read_stored, write_stored
+from hpd.store.plans import read_revisions
+from hpd.timegrid import HOUR, MINUTE, ONE_DAY, local_date
+
+_MEMO = "settled_through"
+_FURTHEST_BACK = timedelta(days=90)  # about as far as the weather of past days can be fetched
+
+
+class SettlementDuties:
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._config = context.config
+        self._settled: date | None = None
+        self._fitted: date | None = None
+
+    def settle_what_is_due(self) -> None:
+        """One day at a time, the oldest first. To settle a day twice does no harm."""
+        settings = self._config.daemon
+        delays_s = {
+            "once": settings.settle_after_minutes * MINUTE,
+            "again": settings.settle_again_hours * HOUR,
+        }
+        now, timezone = self._context.now(), self._config.timezone
+        last_due = {name: local_date(now - s, timezone) - ONE_DAY for name, s in delays_s.items()}
+        through = self._read_progress(list(delays_s))
+        if behind := [name for name in last_due if through[name] < last_due[name]]:
+            oldest = min(through[name] for name in behind) + ONE_DAY
+            day = max(oldest, last_due["again"] - _FURTHEST_BACK)
+            self._settle(day)
+            through |= {name: max(day, through[name]) for name in behind if day <= last_due[name]}
+            self._write_progress(through)
+        if through["once"] >= last_due["once"]:
+            self._settled = through["once"]
+
+    def fit_once_a_day(self) -> None:
+        context, settled = self._context, self._settled
+        if settled != self._fitted:
+            with context.going_on_without("fit"):
+                fit_due(self._config, context.database, context.executor, now=context.now())
+            self._fitted = settled
+
+    def _settle(self, day: date) -> None:
+        context, config, database = self._context, self._config, self._context.database
+        with context.going_on_without("fetch outcomes"):
+            fetch_outcomes(config, database, day, now=context.now(), stop=context.stop)
+        with context.going_on_without(f"settle {day}"):  # one bad day must not block the rest
+            settle_day(config, database, day, now=context.now())
+
+    def _read_progress(self, passes: list[str]) -> dict[str, date]:
+        """By pass, the last day done. A new daemon begins with today, or a planned yesterday."""
+        yesterday = local_date(self._context.now(), self._config.timezone) - ONE_DAY
+        with self._context.database.read() as connection:
+            if stored := read_stored(connection, _MEMO):
+                return {name: min(date.fromisoformat(stored[name]), yesterday) for name in passes}
+            planned = any(read_revisions(connection, z.id, yesterday) for z in self._config.zones)
+        through = dict.fromkeys(passes, yesterday - ONE_DAY if planned else yesterday)
+        self._write_progress(through)
+        return through
+
+    def _write_progress(self, through: dict[str, date]) -> None:
+        with self._context.database.write() as connection:
+            write_stored(connection, _MEMO, {name: str(day) for name, day in through.items()})

@@ -1,0 +1,133 @@
+"""What sensors and meters saw, on a grid. Missing stays NaN."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from sqlalchemy import Connection
+
+from hpd.arrays import Floats
+from hpd.feeder import House, Zone
+from hpd.quantities import MEASURED, Key, Quantity
+from hpd.series import Series, first_known
+from hpd.store.time_series import DERIVED, read_readings, sources_of
+from hpd.timegrid import HOUR, MINUTE, Grid, Stamp
+
+TEMPERATURE_BRIDGE_S = 90 * MINUTE  # hourly readings join up, and a missing hour stays missing
+POWER_HOLD_S = 15 * MINUTE
+STATE_HOLD_S = 6 * HOUR  # a relay may report only when it switches
+
+
+@dataclass(frozen=True)
+class Sourced:
+    """Values, each with the name of where it came from."""
+
+    value: Floats
+    source: list[str]
+
+    @classmethod
+    def best_of(cls, size: int, layers: dict[str, Floats]) -> "Sourced":
+        """Take each value from the first layer that has it."""
+        stack = np.array([*layers.values(), np.full(size, np.nan)])
+        first = np.isfinite(stack).argmax(axis=0)
+        names = [*layers, ""]
+        return cls(stack[first, np.arange(size)], [names[index] for index in first.tolist()])
+
+
+@dataclass(frozen=True)
+class Measurements:
+    """The readings that were known at ``as_of``."""
+
+    connection: Connection
+    grid: Grid
+    as_of: Stamp
+
+    def outdoor_c(self) -> Sourced:
+        """Per edge: from the site's sensor, or else a provider's values for the past."""
+        layers = {
+            source: series.at(self.grid.edges, bridge_s=TEMPERATURE_BRIDGE_S)
+            for source, series in self._by_source(Quantity.OUTDOOR_TEMP_C, "").items()
+        }
+        return Sourced.best_of(self.grid.slots + 1, layers)
+
+    def temperatures(self, houses: Sequence[House], quantity: Quantity) -> list[Series]:
+        return self._read([Key(quantity, house=h.id) for h in houses], TEMPERATURE_BRIDGE_S)
+
+    def latest_c(self, houses: Sequence[House], quantity: Quantity) -> Floats:
+        """(house, edge): the last reading in the slot before each edge."""
+        return np.array(
+            [series.latest(self.grid) for series in self.temperatures(houses, quantity)]
+        )
+
+    def duty(self, houses: Sequence[House]) -> Floats:
+        """(house, slot): from each heat pump's power, or else its state."""
+        ratings_kw = np.array([[house.power_kw] for house in houses])
+        power_kw = self._of_houses(houses, Quantity.HEAT_PUMP_KW, POWER_HOLD_S)
+        state = self._of_houses(houses, Quantity.HEAT_PUMP_ON, STATE_HOLD_S)
+        return first_known([power_kw / ratings_kw, state])
+
+    def feeder_kw(self, zone: Zone) -> Floats:
+        [series] = self._read([Key(Quantity.FEEDER_KW, zone.id)], POWER_HOLD_S)
+        return self._held(series, POWER_HOLD_S)
+
+    def zone_kw(self, zone: Zone, quantity: Quantity) -> Sourced:
+        """Load or PV: from the zone's meter, or the sum over its houses, or a provider."""
+        layers = {
+            source: self._held(series, POWER_HOLD_S)
+            for source, series in self._by_source(quantity, zone.id).items()
+        }
+        houses = zone.houses
+        if quantity == Quantity.PV_KW and any(house.roof for house in houses):
+            houses = tuple(house for house in houses if house.roof)
+            if len(houses) < len(zone.roofs):  # the zone has panels that no house's meter sees
+                houses = ()
+        own = layers.pop(MEASURED, np.full(self.grid.slots, np.nan))
+        if houses and np.isnan(own).any():
+            own = first_known([own, self._of_houses(houses, quantity, POWER_HOLD_S).sum(axis=0)])
+        return Sourced.best_of(self.grid.slots, {MEASURED: own, **layers})
+
+    def net_load_kw(self, zone: Zone, assumed_duty: Floats | None = None) -> Sourced:
+        """The feeder meter minus the heat pumps, or else load minus PV.
+
+        Failing both, ``assumed_duty`` stands in for the heat pumps that did not report.
+        """
+        pv = self.zone_kw(zone, Quantity.PV_KW)
+        has_pv = zone.roofs or sources_of(self.connection, Quantity.PV_KW, zone.id)
+        pv_kw = pv.value if has_pv else np.nan_to_num(pv.value)
+        balance_kw = self.zone_kw(zone, Quantity.LOAD_KW).value - pv_kw
+        modelled = np.isfinite(pv.value) & (np.array(pv.source) != MEASURED)
+        layers = {
+            "load minus pv": np.where(modelled, np.nan, balance_kw),
+            "load minus modelled pv": balance_kw,
+        }
+        if np.isfinite(feeder_kw := self.feeder_kw(zone)).any():
+            ratings_kw = np.array([house.power_kw for house in zone.houses])
+            duty = self.duty(zone.houses)
+            layers = {"feeder minus heat pumps": feeder_kw - ratings_kw @ duty, **layers}
+            if assumed_duty is not None:
+                assumed_kw = ratings_kw @ first_known([duty, assumed_duty])
+                layers["feeder minus planned heat pumps"] = feeder_kw - assumed_kw
+        return Sourced.best_of(self.grid.slots, layers)
+
+    def _of_houses(self, houses: Sequence[House], quantity: Quantity, hold_s: int) -> Floats:
+        found = self._read([Key(quantity, house=house.id) for house in houses], hold_s)
+        return np.array([self._held(series, hold_s) for series in found])
+
+    def _held(self, series: Series, hold_s: int) -> Floats:
+        """Slot means. No sample is held into the future."""
+        means = series.mean(self.grid, hold_s=hold_s)
+        means[self.grid.next_edge(self.as_of) :] = np.nan
+        return means
+
+    def _by_source(self, quantity: Quantity, zone: str) -> dict[str, Series]:
+        sources = [s for s in sources_of(self.connection, quantity, zone) if s != DERIVED]
+        keys = [Key(quantity, zone, source=source) for source in sources]
+        return dict(zip(sources, self._read(keys, TEMPERATURE_BRIDGE_S), strict=True))
+
+    def _read(self, keys: Sequence[Key], reach_s: int) -> list[Series]:
+        start, end = self.grid.start - reach_s, self.grid.end + reach_s
+        return read_readings(self.connection, keys, start, end, as_of=self.as_of)
+
+
+def slot_means(edges: Floats) -> Floats:
+    return (edges[:-1] + edges[1:]) / 2

@@ -1,0 +1,82 @@
+"""Rounding: turn duties into ON and OFF, slot by slot, serving first whoever is furthest behind."""
+
+import numpy as np
+
+from hpd.arrays import Bools, Floats, Ints
+from hpd.planner.compiled import inlined, kernel
+from hpd.planner.superposition import Houses, Superposition, committed, pumps_kw, stepped
+
+_SLACK_KW = 1e-9
+
+
+def round_duty(linear: Superposition, duty: Floats, peak_kw: Floats) -> Bools:
+    """A schedule that keeps every hard rule, and follows ``duty`` as far as the peaks allow."""
+    houses, feeder = linear.houses, linear.feeder
+    on = committed(houses)
+    allowed_kw = np.maximum(feeder.headroom_kw, pumps_kw(houses, duty) * feeder.may_overload)
+    # Where the duties overload the feeder, whole heat pumps may too.
+    allowed_kw += (allowed_kw > feeder.headroom_kw + 1e-6) * houses.power_kw.max()
+    allowed_kw = np.minimum(allowed_kw, peak_kw[feeder.period] - feeder.net_kw)
+    left_kw = allowed_kw - pumps_kw(houses, on) + _SLACK_KW
+
+    count, slots = on.shape
+    due, served, rise_k = np.cumsum(duty, axis=1), np.zeros(count), np.zeros((count, 2))
+    running, free_from, rows = houses.was_on, houses.held.copy(), np.arange(count)
+    for slot in range(slots):
+        # A run that goes on needs one slot more; one that starts needs its whole minimum.
+        length = np.where(running, 1, houses.min_run)
+        middle = np.minimum(slot + np.where(running, houses.min_rest, length) // 2, slots - 1)
+        behind = due[rows, middle] - served - length / 2
+        asking = np.argsort(-behind, kind="stable")[: np.count_nonzero(behind > 0)]
+        _serve(houses, on, slot, asking, length, free_from, left_kw, rise_k)
+        running = on[:, slot]
+        served += running
+    return on
+
+
+@kernel
+def _serve(
+    houses: Houses,
+    on: Bools,
+    slot: int,
+    asking: Ints,
+    length: Ints,
+    free_from: Ints,
+    left_kw: Floats,
+    rise_k: Floats,
+) -> None:
+    """Switch on, in order, those that may and that fit. Then take all houses through the slot."""
+    for house in asking:
+        end = min(slot + length[house], len(left_kw))
+        if free_from[house] <= slot and _has_room(left_kw[slot:end], houses.power_kw[house]):
+            fits = _fitting(houses, house, rise_k[house], slot, end)
+            if fits == end or houses.cuts_short[house]:
+                for served in range(slot, fits):
+                    on[house, served] = True
+                    left_kw[served] -= houses.power_kw[house]
+                free_from[house] = fits
+    for house in range(len(on)):
+        if not on[house, slot] and (on[house, slot - 1] if slot else houses.was_on[house]):
+            free_from[house] = slot + houses.min_rest[house]
+        heat_kw = on[house, slot] * houses.heat_kw[house, slot]
+        own_k = rise_k[house]
+        own_k[0], own_k[1] = stepped(houses, house, own_k[0], own_k[1], heat_kw)
+
+
+@inlined
+def _has_room(left_kw: Floats, power_kw: float) -> bool:
+    for kw in left_kw:  # noqa: SIM110 (Numba compiles no generator)
+        if kw < power_kw:
+            return False
+    return True
+
+
+@inlined
+def _fitting(houses: Houses, house: int, rise_k: Floats, begin: int, end: int) -> int:
+    """The first slot of a run that would take the tank past its limit, or else ``end``."""
+    indoor_k, tank_k = rise_k[0], rise_k[1]
+    for slot in range(begin, end):
+        indoor_k, tank_k = stepped(houses, house, indoor_k, tank_k, houses.heat_kw[house, slot])
+        if tank_k > houses.tank_headroom_k[house, slot]:
+            return slot
+    return end

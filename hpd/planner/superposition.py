@@ -1,0 +1,182 @@
+"""The problem by superposition, as every stage of the planner works on it.
+
+A house is linear. So its temperatures are those of coasting, with the heat pump off, plus a *rise*
+that depends on the schedule alone. Weather, margins and start temperatures then become bounds on
+the rise, and one rise serves the cold and the warm margin alike.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hpd.arrays import Bools, Floats, Ints
+from hpd.planner.compiled import inlined
+from hpd.planner.problem import Problem
+from hpd.thermal.model import INDOOR, TANK, exact_step, simulate
+
+DAY, LOOKAHEAD = 0, 1
+
+_SMALL_TANK_K = 4  # what one shortest run adds to it
+
+
+class Houses(NamedTuple):
+    """Named tuples, since Numba takes no dataclass. The first axis is always the house."""
+
+    power_kw: Floats
+    heat_kw: Floats  # (house, slot), while on
+    carry: Floats  # (house, 2, 2): what a slot leaves of the [indoor, tank] rise
+    indoor_pulse: Floats  # (house, lag): the rise, in K, after one slot of 1 kW of heat
+    tank_pulse: Floats
+    min_rise_k: Floats  # (house, slot): with less indoor rise than this, the house is cold
+    max_rise_k: Floats  # (house, slot): with more than this, it is too warm
+    tank_headroom_k: Floats  # (house, slot): the tank's rise may never be more
+    tank_end_rise_k: Floats  # the tank's rise at the last slot, by (13)
+    min_run: Ints
+    min_rest: Ints
+    cuts_short: Bools  # its tank is so small that runs are planned to end early, at the limit
+    was_on: Bools
+    held: Ints  # how many slots must stay as they were, to finish a run or rest
+
+
+class Feeder(NamedTuple):
+    net_kw: Floats  # (slot,)
+    headroom_kw: Floats  # (slot,): what the heat pumps can draw without adding to an overload
+    energy_price: Floats  # (slot,): for 1 kW through the slot
+    period: Ints  # (slot,): DAY or LOOKAHEAD
+    peak_price: Floats  # (period,)
+    least_peak_kw: Floats  # (period,): no schedule has a lower peak
+    may_overload: bool
+    overload_price: float  # for 1 kW beyond the room, through one slot
+    overload_fixed_cost: float  # for each slot with any such load
+
+
+class Prices(NamedTuple):
+    cold: float  # for 1 K through one slot
+    warm: float
+    tank_end: float  # for 1 K
+    start: float
+
+
+class Superposition(NamedTuple):
+    houses: Houses
+    feeder: Feeder
+    prices: Prices
+    cuts_out: bool
+
+
+def superpose(problem: Problem) -> Superposition:
+    houses = _houses(problem)
+    prices = Prices(
+        cold=float(problem.cold_price_per_kh * problem.slot_hours),
+        warm=float(problem.warm_price_per_kh * problem.slot_hours),
+        tank_end=float(problem.tank_end_price_per_k),
+        start=float(problem.start_cost),
+    )
+    return Superposition(houses, _feeder(problem, houses), prices, bool(problem.cuts_out))
+
+
+def committed(houses: Houses) -> Bools:
+    """The (house, slot) schedule that finishes the runs under way, and starts none."""
+    slots = np.arange(houses.heat_kw.shape[1])
+    return houses.was_on[:, None] & (slots < houses.held[:, None])
+
+
+@inlined
+def stepped(
+    houses: Houses, house: int, indoor_k: float, tank_k: float, heat_kw: float
+) -> tuple[float, float]:
+    """A house's indoor and tank rise, one slot on."""
+    to_indoor, to_tank = houses.carry[house, INDOOR], houses.carry[house, TANK]
+    return (
+        to_indoor[0] * indoor_k + to_indoor[1] * tank_k + houses.indoor_pulse[house, 0] * heat_kw,
+        to_tank[0] * indoor_k + to_tank[1] * tank_k + houses.tank_pulse[house, 0] * heat_kw,
+    )
+
+
+def convolve(series: Floats, pulse: Floats) -> Floats:
+    """Row by row, over the length of the series."""
+    slots = series.shape[1]
+    spectrum = np.fft.rfft(series, 2 * slots) * np.fft.rfft(pulse, 2 * slots)
+    return np.fft.irfft(spectrum)[:, :slots]
+
+
+def pumps_kw(houses: Houses, duty: Floats | Bools) -> Floats:
+    # Not a matrix product: the order in which BLAS adds depends on the number of cores.
+    total_kw: Floats = (houses.power_kw[:, None] * duty).sum(axis=0)
+    return total_kw
+
+
+def peaks_kw(feeder: Feeder, drawn_kw: Floats) -> Floats:
+    """The peak that each period pays for, if the heat pumps draw this."""
+    load_kw = feeder.net_kw + drawn_kw
+    least = enumerate(feeder.least_peak_kw)
+    return np.array([load_kw[feeder.period == period].max(initial=kw) for period, kw in least])
+
+
+def _houses(problem: Problem) -> Houses:
+    fleet, start, hours = problem.fleet, problem.start, problem.slot_hours
+    heat_kw = _floats(problem.cop * fleet.power_kw[:, None])
+    step = exact_step(fleet, hours)
+    pulse = np.empty((heat_kw.shape[1], len(fleet), 2))
+    pulse[0] = step.per_heat_kw
+    for lag in range(1, len(pulse)):
+        pulse[lag] = step.carried(pulse[lag - 1])
+    tank_pulse = _floats(pulse[:, :, TANK].T)
+
+    def coasting_c(margin_k: Floats) -> tuple[Floats, Floats]:
+        indoor_c, tank_c = simulate(fleet, start, 0 * heat_kw, problem.outdoor_c + margin_k, hours)
+        return indoor_c[:, 1:], tank_c[:, 1:]
+
+    cold_indoor_c, cold_tank_c = coasting_c(-problem.cold_margin_k)
+    warm_indoor_c, warm_tank_c = coasting_c(problem.warm_margin_k)
+    tank_headroom_k = np.maximum(fleet.tank_max_c[:, None] - warm_tank_c, 0)
+    end_min_c = cold_tank_c[:, -1] if problem.tank_end_min_c is None else problem.tank_end_min_c
+
+    minimum = np.where(start.on, problem.min_run_slots, problem.min_rest_slots)
+    held = np.ceil(minimum - start.held_s / (3600 * hours) - 1e-9).clip(0, len(pulse))
+    fits = np.logical_and.accumulate(convolve(heat_kw, tank_pulse) <= tank_headroom_k, axis=1).sum(
+        1
+    )
+    run_rise_k = heat_kw.max(axis=1) * tank_pulse[:, 0] * problem.min_run_slots
+    return Houses(
+        power_kw=_floats(fleet.power_kw),
+        heat_kw=heat_kw,
+        carry=_floats(step.carry),
+        indoor_pulse=_floats(pulse[:, :, INDOOR].T),
+        tank_pulse=tank_pulse,
+        min_rise_k=_floats(problem.comfort_min_c - cold_indoor_c),
+        max_rise_k=_floats(problem.comfort_max_c - warm_indoor_c),
+        tank_headroom_k=_floats(tank_headroom_k),
+        tank_end_rise_k=_floats(end_min_c - cold_tank_c[:, -1]),
+        min_run=np.array(problem.min_run_slots, np.int64),
+        min_rest=np.array(problem.min_rest_slots, np.int64),
+        cuts_short=problem.cuts_out & (run_rise_k > _SMALL_TANK_K),
+        was_on=np.array(start.on, np.bool_),
+        held=np.where(start.on, np.minimum(held, fits), held).astype(np.int64),
+    )
+
+
+def _feeder(problem: Problem, houses: Houses) -> Feeder:
+    net_kw, committed_kw = _floats(problem.net_load_kw), pumps_kw(houses, committed(houses))
+    least_kw, day = net_kw + committed_kw, problem.day_slots
+    overload_price = problem.overload_price_per_kwh * problem.slot_hours
+    return Feeder(
+        net_kw=net_kw,
+        headroom_kw=np.maximum(problem.capacity_kw - net_kw, committed_kw),
+        energy_price=_floats(problem.price_per_kwh * problem.slot_hours),
+        period=np.where(np.arange(len(net_kw)) < day, DAY, LOOKAHEAD),
+        peak_price=_floats(
+            np.array([problem.peak_price_per_kw, problem.lookahead_peak_price_per_kw])
+        ),
+        least_peak_kw=np.array(
+            [least_kw[:day].max(initial=problem.peak_so_far_kw), least_kw[day:].max(initial=0)]
+        ),
+        may_overload=problem.gives_way == "capacity",
+        overload_price=overload_price,
+        overload_fixed_cost=overload_price * float(houses.power_kw.max()),
+    )
+
+
+def _floats(values: Floats) -> Floats:
+    """A copy in the one layout that the kernels are compiled for."""
+    return np.array(values, np.float64, order="C")

@@ -1,0 +1,71 @@
+"""What the search sets out from: a fractional schedule, the peaks to aim at, and a lower bound."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpd.arrays import Bools, Floats
+from hpd.planner.bound import Bound, lower_bound, peak_range_kw
+from hpd.planner.deadline import Deadline
+from hpd.planner.groups import GROUP_HOUSES, relax_in_groups
+from hpd.planner.relax import Relaxation, without_lp
+from hpd.planner.superposition import DAY, LOOKAHEAD, Superposition
+
+_FAR_POINTS, _NEAR_POINTS = 150, 250
+_ELBOW_ROOM, _AIMS_APART, _REACH = 0.05, 0.08, 1.2  # in heat pumps
+
+
+@dataclass(frozen=True)
+class WarmStart:
+    duty: Floats  # (house, slot)
+    target_peaks_kw: list[Floats]  # peaks by period, the most promising first
+    bound: float
+
+
+def start_large(
+    linear: Superposition, block_slots: int, aims: int, deadline: Deadline
+) -> WarmStart:
+    """Many heat pumps fill almost any room, so the LP's peaks need only a little more."""
+    relaxed = relax_in_groups(linear, block_slots, deadline) or without_lp(linear)
+    count = max(1, aims * GROUP_HOUSES // len(relaxed.duty))
+    spare_kw = linear.houses.power_kw.max() * (np.arange(count) + 0.4) / count
+    target_peaks_kw = [relaxed.peak_kw + kw for kw in spare_kw]
+    return WarmStart(relaxed.duty, target_peaks_kw, lower_bound(linear, relaxed))
+
+
+def start_small(
+    linear: Superposition, block_slots: int, cuts: int, aims: int, deadline: Deadline
+) -> WarmStart:
+    """A few heat pumps fit under some peaks far better than under others, so look for those.
+
+    The LP is solved again wherever the bound is lowest, with only the room that whole heat pumps
+    can use. That raises the bound there, until it shows what each pair of peaks would cost.
+    """
+    relaxation, feeder = Relaxation(linear, block_slots), linear.feeder
+    relaxed = relaxation.solve(deadline) or without_lp(linear)
+    pump_kw, (low_kw, high_kw) = linear.houses.power_kw.max(), peak_range_kw(linear)
+    near_kw = relaxed.peak_kw + pump_kw * np.linspace(-_REACH / 2, _REACH, _NEAR_POINTS)[:, None]
+    far_kw = np.linspace(low_kw, high_kw, _FAR_POINTS)
+    grid_kw = np.sort(np.vstack([far_kw, near_kw.clip(low_kw, high_kw)]).T)
+    bound = Bound(linear, grid_kw)
+    table = np.add.outer(*bound.by_peak(relaxed))  # by the day's peak and the look-ahead's
+
+    def cheapest_kw(allowed: Bools) -> Floats:
+        costs = np.where(np.outer(allowed[DAY], allowed[LOOKAHEAD]), table, np.inf)
+        return grid_kw[[DAY, LOOKAHEAD], np.unravel_index(costs.argmin(), costs.shape)]
+
+    above = (grid_kw - relaxed.peak_kw[:, None]) / pump_kw
+    near = (above > -_AIMS_APART) & (above < _REACH)
+    for cut in range(cuts):
+        peak_kw = cheapest_kw(near | (cut % 3 == 2))  # some cuts serve only the bound
+        relaxation.hold_peaks(peak_kw, bound.usable_kw(peak_kw[feeder.period] - feeder.net_kw))
+        if (held := relaxation.solve(deadline)) is None:
+            break
+        table = np.maximum(table, np.add.outer(*bound.by_peak(held)))
+
+    target_peaks_kw: list[Floats] = []
+    while len(target_peaks_kw) < aims and near[DAY].any():
+        peak_kw = cheapest_kw(near)
+        near[DAY] &= abs(grid_kw[DAY] - peak_kw[DAY]) > _AIMS_APART * pump_kw
+        target_peaks_kw.append(peak_kw + _ELBOW_ROOM * pump_kw)
+    return WarmStart(relaxed.duty, target_peaks_kw or [relaxed.peak_kw], float(table.min()))

@@ -1,0 +1,89 @@
+"""Each house's planned state at this moment, on a retained topic that never changes its name."""
+
+from typing import Any
+
+from hpd.config import Config
+from hpd.mqtt import Broker, BrokerError, Message
+from hpd.publish.active_schedule import ActiveSchedule, Stretch, next_switch, state_at
+from hpd.publish.home_assistant import discovery
+from hpd.publish.payload import encode
+from hpd.store.database import Database
+from hpd.store.key_value import read_stored, write_stored
+from hpd.timegrid import MINUTE, Stamp, iso
+
+_MOST_INTERVALS = 200  # Home Assistant keeps no history of attributes over 16 KiB
+_BATCH_MESSAGES = 500
+_MEMO = "retained_topics"
+
+
+class StatePublisher:
+    def __init__(
+        self, config: Config, database: Database, broker: Broker, schedule: ActiveSchedule
+    ) -> None:
+        self._config = config
+        self._database = database
+        self._broker = broker
+        self._schedule = schedule
+        prefix = broker.settings.topic_prefix
+        self._topics = {house: f"{prefix}/{house}/now" for house in config.houses}
+        self._discoveries = [
+            discovery(broker.settings, config.publish.discovery_prefix, house, topic)
+            for house, topic in self._topics.items()
+            if config.publish.home_assistant
+        ]
+        self._retained: dict[str, bytes] = {}
+        self._session = 0
+        self._done_for: object = None
+        self._has_tidied = False
+
+    def update(self, now: Stamp) -> None:
+        """Publish what has changed; after a reconnection, everything."""
+        session, edition = self._broker.sessions, self._schedule.edition
+        occasion = session, edition, now // MINUTE  # slots begin on whole minutes
+        if not (edition and self._broker.is_connected) or occasion == self._done_for:
+            return
+        self._done_for = occasion
+        if session != self._session:
+            self._session, self._retained = session, {}
+        states = [
+            Message(topic, encode(_describe(house, self._schedule.ahead(house, now), now)))
+            for house, topic in self._topics.items()
+        ]
+        messages = states + self._discoveries
+        self._retain([m for m in messages if self._retained.get(m.topic) != m.body])
+        if not self._has_tidied:
+            self._tidy([message.topic for message in messages])
+
+    def _retain(self, messages: list[Message]) -> None:
+        refusal = None
+        for first in range(0, len(messages), _BATCH_MESSAGES):
+            batch = messages[first : first + _BATCH_MESSAGES]
+            for message, error in zip(batch, self._broker.retain(batch), strict=True):
+                refusal = refusal or error
+                if not error:
+                    self._retained[message.topic] = message.body
+        if refusal:
+            raise BrokerError(refusal)
+
+    def _tidy(self, topics: list[str]) -> None:
+        """Take down what an earlier run left for houses that have since gone from the config."""
+        with self._database.read() as connection:
+            gone = set(read_stored(connection, _MEMO) or ()) - set(topics)
+        self._broker.retain(Message(topic, b"") for topic in sorted(gone))
+        with self._database.write() as connection:
+            write_stored(connection, _MEMO, topics)
+        self._has_tidied = True
+
+
+def _describe(house: str, ahead: list[Stretch], now: Stamp) -> dict[str, Any]:
+    switch = next_switch(ahead, now)
+    runs = [stretch for stretch in ahead if stretch.state == "on"][:_MOST_INTERVALS]
+    return {
+        "house": house,
+        "heat_pump": state_at(ahead, now),
+        "next_switch": switch and iso(switch),
+        "day": ahead[0].day.isoformat() if ahead else None,
+        "revision": ahead[0].revision if ahead else None,
+        "planned_until": iso(ahead[-1].end) if ahead else None,
+        "on_intervals": [{"start": iso(run.start), "end": iso(run.end)} for run in runs],
+    }

@@ -1,0 +1,79 @@
+"""Margins by lead time, for forecasts and for each house's model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpd.arrays import Floats, Ints
+from hpd.risk.methods import RiskSettings, margin
+
+_PRIOR_RISE_HOURS = 6
+
+
+@dataclass(frozen=True)
+class Errors:
+    """Realised forecast errors, actual minus forecast, one element each."""
+
+    day: Ints  # any number that tells days apart
+    lead_h: Ints
+    value: Floats
+
+
+@dataclass(frozen=True)
+class Margins:
+    above: Floats
+    below: Floats
+    samples: Ints  # how many errors each rests on; 0 where it is the prior
+
+
+def forecast_margins(errors: Errors, lead_h: Ints, risk: RiskSettings) -> Margins:
+    """The margins at the given lead times.
+
+    A lead with too few days of errors borrows those of the next longer leads, which are no
+    smaller. If that is still too few it takes the prior, or the widest margin found if larger.
+    """
+    if risk.method == "deterministic":
+        return Margins(np.zeros(len(lead_h)), np.zeros(len(lead_h)), np.zeros_like(lead_h))
+    pools = [_pool(errors, lead, risk.min_days) for lead in lead_h.tolist()]
+    samples = np.array([len(pool) for pool in pools], dtype=np.int64)
+    padded = np.full((len(pools), samples.max(initial=1)), np.nan)
+    for row, pool in zip(padded, pools, strict=True):
+        row[: len(pool)] = pool
+
+    def side(sign: int) -> Floats:
+        found = margin(sign * padded[samples > 0], risk) if samples.any() else np.empty(0)
+        margins = np.full(len(pools), found.max(initial=risk.prior))
+        margins[samples > 0] = found
+        return margins
+
+    return Margins(side(+1), side(-1), samples)
+
+
+def _pool(errors: Errors, lead_h: int, min_days: int) -> Floats:
+    for longest in np.unique(errors.lead_h[errors.lead_h >= lead_h]):
+        chosen = (errors.lead_h >= lead_h) & (errors.lead_h <= longest)
+        if len(np.unique(errors.day[chosen])) >= min_days:
+            return np.asarray(errors.value[chosen])
+    return np.empty(0)
+
+
+def model_margins(errors_k: Floats, risk: RiskSettings) -> Margins:
+    """One house's margins per hour of lead, from its (day, hour) prediction errors.
+
+    They only ever narrow the band. The prior grows with the lead, as a model's error does, and
+    gives way to the errors day by day until there are enough of them.
+    """
+    hours = errors_k.shape[1]
+    if risk.method == "deterministic":
+        return Margins(np.zeros(hours), np.zeros(hours), np.zeros(hours, dtype=np.int64))
+    samples = np.isfinite(errors_k).sum(axis=0)
+    trust = np.minimum(samples / risk.min_days, 1)
+    prior = risk.prior * -np.expm1(-np.arange(1, hours + 1) / _PRIOR_RISE_HOURS)
+
+    def side(sign: int) -> Floats:
+        found = np.zeros(hours)
+        if samples.any():
+            found[samples > 0] = margin(sign * errors_k.T[samples > 0], risk).clip(min=0)
+        return np.asarray(found + (1 - trust) * np.maximum(prior - found, 0))
+
+    return Margins(side(+1), side(-1), samples)

@@ -1,0 +1,122 @@
+"""Hold a plan against the latest readings. Pure, so that replay can ask it thousands of times."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpd.arrays import Bools, Floats
+from hpd.config.planning import Guard
+from hpd.feeder import Zone
+from hpd.inputs.state_estimation import Wishes
+from hpd.plans import Note, Plan
+from hpd.scheduling.problem_builder import names
+from hpd.store.plans import Revision
+from hpd.thermal.operation import RUNNING_DUTY
+from hpd.timegrid import HOUR, MINUTE, Grid, Stamp
+
+_WATCHED_S = 2 * HOUR
+_FRESH_S = 30 * MINUTE
+_FORESEEN_S = 4 * HOUR  # a tank takes about this long to turn a room round
+_OFF_PLAN_K = 0.15
+_CUT_OUT_WITHIN_K = 3
+_DISOBEYED_S = HOUR
+
+
+@dataclass(frozen=True)
+class Readings:
+    """A zone's readings over some slots, with NaN where there is none."""
+
+    grid: Grid
+    indoor_c: Floats  # (house, edge)
+    tank_c: Floats  # (house, edge)
+    duty: Floats  # (house, slot)
+    feeder_kw: Floats  # per slot
+
+
+class Watch:
+    """The plan must hold all the zone's houses. Readings are those of `watched` slots."""
+
+    def __init__(self, settings: Guard, zone: Zone, plan: Plan) -> None:
+        self._settings, self._zone, self.plan = settings, zone, plan
+        parts = {part.house: part for part in plan.houses}
+
+        def stacked(name: str) -> Floats:
+            return np.array([getattr(parts[h], name) for h in zone.house_ids], dtype=np.float64)
+
+        self.controlled, self._on = stacked("controlled") > 0, stacked("on") > 0
+        self._indoor_c, self._tank_c = stacked("indoor_c"), stacked("tank_c")
+        self._min_c, self._max_c = stacked("comfort_min_c"), stacked("comfort_max_c")
+
+    def watched(self, now: Stamp) -> Grid:
+        """The last two hours, up to the next edge. This revision has answered what came before."""
+        grid = self.plan.grid
+        since = max(grid.edge(grid.next_edge(now)) - _WATCHED_S, self.plan.revised_from)
+        return grid.part(min(grid.next_edge(since), grid.next_edge(now)), grid.next_edge(now))
+
+    def may_replan(self, revisions: Sequence[Revision], now: Stamp) -> bool:
+        made = [revision.known_at for revision in revisions if revision.reason == "guard"]
+        rested = not made or now - made[-1] >= self._settings.min_gap_minutes * MINUTE
+        return rested and len(made) < self._settings.max_replans_per_day
+
+    def outdated_by(self, wishes: Wishes, rest: Grid) -> list[Note]:
+        """Whether the operator now wants something else for the rest of the day."""
+        changed = wishes.controlled(self._zone.houses, rest) != self.controlled
+        changed |= (abs(wishes.comfort_min_c - self._min_c[:, -rest.slots :]) > 0.01).any(axis=1)
+        changed |= (abs(wishes.comfort_max_c - self._max_c[:, -rest.slots :]) > 0.01).any(axis=1)
+        return self._note("Band or control changed for", changed)
+
+    def alarms(self, readings: Readings) -> list[Note]:
+        return self._leaving_band(readings) + self._near_capacity(readings)
+
+    def strays(self, readings: Readings) -> Bools:
+        """The houses whose heat pumps went against the plan for most of the last two hours."""
+        first, edge = self._span(readings)
+        planned = self._on[:, first:edge]
+        against = np.isfinite(readings.duty) & ((readings.duty >= RUNNING_DUTY) != planned)
+        # A heat pump that cuts out at its tank limit is doing as it should.
+        tank_c = np.fmax(readings.tank_c, self._tank_c[:, first : edge + 1])[:, 1:]
+        limit_c = np.array([[house.tank_max_c] for house in self._zone.houses])
+        against &= ~(planned & (tank_c > limit_c - _CUT_OUT_WITHIN_K))
+        return np.asarray(self.controlled & (against.sum(axis=1) > self._slots(_DISOBEYED_S)))
+
+    def _leaving_band(self, readings: Readings) -> list[Note]:
+        """Carry each room's present distance from its plan through the next hours."""
+        first, edge = self._span(readings)
+        off_k = readings.indoor_c - self._indoor_c[:, first : edge + 1]
+        off_k = _recent_mean(off_k, self._slots(_FRESH_S) + 1)
+        ahead = slice(edge, edge + self._slots(_FORESEEN_S))
+        expected_c = self._indoor_c[:, 1:][:, ahead] + off_k[:, None]
+        cold = (expected_c < self._min_c[:, ahead]).any(axis=1) & (off_k < -_OFF_PLAN_K)
+        warm = (expected_c > self._max_c[:, ahead]).any(axis=1) & (off_k > _OFF_PLAN_K)
+        can_ease_off = self._on[:, ahead].any(axis=1)
+        leaving = (cold | (warm & can_ease_off)) & self.controlled
+        return self._note("Leaving the comfort band:", leaving)
+
+    def _near_capacity(self, readings: Readings) -> list[Note]:
+        first, edge = self._span(readings)
+        planned_kw = self.plan.feeder_kw
+        off_kw = readings.feeder_kw - planned_kw[first:edge]
+        [above_kw] = _recent_mean(off_kw[None], self._slots(_FRESH_S // 2) + 1)
+        coming_kw = planned_kw[max(0, edge - 1) : edge + self._slots(HOUR)].max() + above_kw
+        limit_kw = self._settings.near_capacity_share * self._zone.capacity_kw
+        if above_kw > max(self.plan.power_margin_kw[edge], 0) and coming_kw >= limit_kw:
+            return [Note("replanned", f"Near capacity, and {above_kw:.1f} kW above the plan.")]
+        return []
+
+    def _note(self, words: str, houses: Bools) -> list[Note]:
+        return [Note("replanned", f"{words} {names(self._zone, houses)}.")] if houses.any() else []
+
+    def _span(self, readings: Readings) -> tuple[int, int]:
+        grid = self.plan.grid
+        return grid.next_edge(readings.grid.start), grid.next_edge(readings.grid.end)
+
+    def _slots(self, seconds: int) -> int:
+        return Grid.between(0, seconds, self.plan.grid.step_s).slots
+
+
+def _recent_mean(values: Floats, count: int) -> Floats:
+    """By row, the mean of what is known among the last values; NaN if nothing is."""
+    recent = values[:, -count:]
+    known = np.isfinite(recent).sum(axis=1)
+    return np.asarray(np.nansum(recent, axis=1) / np.where(known > 0, known, np.nan))
