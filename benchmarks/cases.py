@@ -34,7 +34,7 @@ def read_case(path: Path) -> Problem:
             tank_max_c=np.full(count, case["tank_max_c"], np.float64),
         ),
         start=State.at_rest(per_house("indoor_start_c"), per_house("tank_start_c")),
-        cop=np.repeat(per_house("cop")[:, None], slots, axis=1),
+        heat_kw=np.repeat((per_house("cop") * per_house("power_kw"))[:, None], slots, axis=1),
         min_run_slots=np.full(count, case["min_run_slots"]),
         min_rest_slots=np.full(count, case["min_run_slots"]),
         cuts_out=False,

@@ -25,3 +25,8 @@ def true_runs(flags: Bools) -> list[tuple[int, int]]:
     """Return each stretch of True as (first index, index after the last)."""
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+def finite(value: float) -> float | None:
+    """None is how the database and JSON say NaN."""
+    return float(value) if np.isfinite(value) else None

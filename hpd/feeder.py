@@ -2,12 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass, fields
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from hpd.arrays import Bools, Floats, Ints
-from hpd.thermal.model import Fleet, Parameters
+from hpd.errors import some
+from hpd.series import first_known
+from hpd.thermal.heat_pump import HeatPump
+from hpd.thermal.model import Fleet, Parameters, State, steady_tank_c
 from hpd.timegrid import Grid, wall_clock
 
 
@@ -56,8 +60,7 @@ class House:
     zone: str
     parameters: Parameters
     tank_efficiency: float
-    power_kw: float
-    cop_curve: tuple[tuple[float, float], ...]  # (outdoor_c, cop), rising in outdoor_c
+    heat_pump: HeatPump
     tank_max_c: float
     min_run_minutes: float
     min_rest_minutes: float
@@ -82,6 +85,17 @@ class Zone:
     def house_ids(self) -> list[str]:
         return [house.id for house in self.houses]
 
+    def names(self, chosen: Bools) -> str:
+        """The chosen houses, for a message."""
+        return some(self.houses[index].id for index in np.flatnonzero(chosen))
+
+
+class Band(NamedTuple):
+    """The comfort bands of some houses, as (house, slot)."""
+
+    min_c: Floats
+    max_c: Floats
+
 
 def fleet_of(houses: Sequence[House], parameters: Sequence[Parameters] | None = None) -> Fleet:
     """The houses as arrays, with their configured parameters unless others are given."""
@@ -90,21 +104,27 @@ def fleet_of(houses: Sequence[House], parameters: Sequence[Parameters] | None = 
     return Fleet(
         **{field.name: column for field, column in zip(fields(Parameters), columns, strict=True)},
         tank_efficiency=np.array([house.tank_efficiency for house in houses]),
-        power_kw=np.array([house.power_kw for house in houses]),
+        power_kw=np.array([house.heat_pump.power_kw for house in houses]),
         tank_max_c=np.array([house.tank_max_c for house in houses]),
     )
 
 
-def cop_of(houses: Sequence[House], outdoor_c: Floats) -> Floats:
-    """The (house, slot) coefficient of performance, flat beyond the ends of each curve."""
-    curves = (np.array(house.cop_curve).T for house in houses)
-    return np.array([np.interp(outdoor_c, at_c, cop) for at_c, cop in curves])
+def heat_of(houses: Sequence[House], outdoor_c: Floats) -> Floats:
+    """(house, slot): the kW of heat that each heat pump gives while it runs."""
+    return np.array([house.heat_pump.heat_kw(outdoor_c) for house in houses])
 
 
-def band_of(houses: Sequence[House], grid: Grid, timezone: ZoneInfo) -> tuple[Floats, Floats]:
-    """The (house, slot) lower and upper ends of the configured comfort bands."""
+def band_of(houses: Sequence[House], grid: Grid, timezone: ZoneInfo) -> Band:
+    """As configured, without the operator's overrides."""
     clock = wall_clock(grid.starts, timezone)
-    return (
+    return Band(
         np.array([house.comfort_min_c.at(*clock) for house in houses]),
         np.array([house.comfort_max_c.at(*clock) for house in houses]),
     )
+
+
+def initial_state(houses: Sequence[House], fleet: Fleet, outdoor_c: float) -> State:
+    """The configured temperatures; with none for the tank, the one that holds the room steady."""
+    indoor_c = np.array([house.initial_indoor_c for house in houses], dtype=np.float64)
+    tank_c = np.array([house.initial_tank_c for house in houses], dtype=np.float64)
+    return State.at_rest(indoor_c, first_known([tank_c, steady_tank_c(fleet, indoor_c, outdoor_c)]))

@@ -10,6 +10,8 @@ from hpd.arrays import Floats
 from hpd.timegrid import Grid
 
 Basis = Literal["measured", "simulated", "mixed"]
+ThermostatEnd = dict[str, list[float]]
+"""By house: its temperatures and then 1 or 0, at the end of its simulated thermostat day."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -29,6 +29,18 @@ _ROUTINE = {
 }
 
 
+MarginKind = Literal["cold", "warm", "power"]
+
+
+class MarginUsed(NamedTuple):
+    kind: MarginKind
+    time: Stamp
+    lead_h: int
+    margin: float
+    risk: float
+    samples: int
+
+
 class Note(NamedTuple):
     """A fallback that was taken or a shortfall that remains, for the operator to see."""
 

@@ -77,7 +77,7 @@ class Series:
 
         def integral(value: Floats) -> Floats:
             before = np.concatenate([[0], np.cumsum(value * length_s)])
-            return np.diff(before[last] + value[last] * into_last_s)
+            return np.asarray(np.diff(before[last] + value[last] * into_last_s))
 
         covered_s = integral(np.ones(len(self)))
         mean = integral(self.value) / np.maximum(covered_s, 1)
@@ -98,6 +98,10 @@ def bridged(values: Floats) -> Floats:
     if not known.size:
         return values
     return np.asarray(np.interp(np.arange(len(values)), known, values[known]))
+
+
+def slot_means(edges: Floats) -> Floats:
+    return (edges[:-1] + edges[1:]) / 2
 
 
 def coverage(values: Floats) -> float:

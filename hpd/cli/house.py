@@ -215,7 +215,7 @@ def _period(
 def _override(
     config: "Config", database: "Database", name: str, period: tuple[Stamp, Stamp], **what: Any
 ) -> None:
-    from hpd.inputs.state_estimation import wishes_on
+    from hpd.inputs.comfort import read_band
     from hpd.store.overrides import Override, add_override
     from hpd.timegrid import Grid
 
@@ -225,8 +225,8 @@ def _override(
     with database.write() as connection:
         add_override(connection, override)
         week = Grid.between(start, min(end, start + 7 * DAY), config.planning.step_s)
-        wishes = wishes_on(connection, config, zone, week, now)
-        if (wishes.comfort_min_c >= wishes.comfort_max_c)[zone.house_ids.index(name)].any():
+        band = read_band(connection, zone, week, config.timezone, now)
+        if (band.min_c >= band.max_c)[zone.house_ids.index(name)].any():
             raise InputError("The band's lower end must be below its upper end. Give both.")
     console().print(_describe(config, override))
     minutes = config.guard.every_minutes

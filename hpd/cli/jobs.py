@@ -90,7 +90,7 @@ def settle(
 
 
 def _planned(result: "Planned", run: "Run") -> dict[str, Any]:
-    from hpd.store.packing import finite
+    from hpd.arrays import finite
 
     plan = result.plan
     starts = sum(len(house.on_intervals(plan.grid)) for house in plan.houses)

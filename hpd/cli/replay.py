@@ -76,7 +76,7 @@ def replay(
     from hpd.replay import backtest
     from hpd.replay.policies import THERMOSTAT, policies_of
     from hpd.report.tables import as_csv
-    from hpd.store.replays import Scenario
+    from hpd.store.replays import Scenario, describe
 
     with opened(context) as (config, database), open_executor(config.executor) as executor:
         policies = policies_of(methods or [config.risk.method, THERMOSTAT], risks or [])
@@ -91,10 +91,13 @@ def replay(
             guard=guard and config.guard.enabled,
         )
         with progress("Days replayed", ((last - first).days + 1) * len(policies)) as advance:
-            replay_id, summaries = backtest.replay(
+            done = backtest.replay(
                 config, database, executor, scenario, policies, now=int(time.time()), on_day=advance
             )
-    rows = [vars(s) | {"basis": "simulated", "replay_id": replay_id} for s in summaries]
+    replay_id, summaries, gaps = done.id, list(done.policies.values()), done.scenario.left_out
+    left_out = " ".join(sorted({day for days in gaps.values() for day in days}))
+    shared = {"basis": "simulated", "replay_id": replay_id, "left_out_days": left_out}
+    rows = [vars(summary) | shared for summary in summaries]
     if json:
         print_json(rows)
     elif csv:
@@ -102,6 +105,10 @@ def replay(
     else:
         _print_summaries(f"Replay {replay_id}, {first} to {last}: simulated houses", summaries)
         console().print(f"For charts: hpd report --replay {replay_id} --out report.html")
+    if gaps:
+        console(stderr=json or csv).print(
+            f"Left out of every figure, for want of {describe(gaps)}."
+        )
 
 
 def _print_summaries(title: str, summaries: Sequence["Summary"]) -> None:

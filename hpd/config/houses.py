@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, field_validator, model_validator
 from hpd.config.base import Id, PeriodEntry, Section, between
 from hpd.feeder import House, Roof, Timetable
 from hpd.thermal import survey
+from hpd.thermal.heat_pump import HeatPump
 from hpd.thermal.model import Parameters
 
 _Cop = Annotated[float, between(0.5, 10)]
@@ -118,8 +119,7 @@ def build_house(own: HouseEntry, defaults: HouseDefaults, zone: str) -> House:
         zone=zone,
         parameters=_parameters(entry),
         tank_efficiency=entry.tank_efficiency,
-        power_kw=_required(entry, "power_kw"),
-        cop_curve=entry.cop_curve or ((0, entry.cop),),
+        heat_pump=HeatPump(_required(entry, "power_kw"), entry.cop_curve or ((0, entry.cop),)),
         tank_max_c=entry.tank_max_c,
         min_run_minutes=entry.min_run_minutes,
         min_rest_minutes=entry.min_rest_minutes,

@@ -6,11 +6,13 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import field_validator
 
+from hpd.arrays import Floats
 from hpd.config.base import ClockTime, PeriodEntry, Section, between
 from hpd.errors import suggest
 from hpd.feeder import Timetable
 from hpd.planner.problem import Effort, GivesWay
 from hpd.risk.methods import Method
+from hpd.thermal.operation import Hysteresis
 
 Price = Annotated[float, between(-1e4, 1e4)]
 RiskLevel = Annotated[float, between(1e-6, 0.99)]
@@ -100,6 +102,10 @@ class Thermostat(Section):
 
     on_above_min_k: Annotated[float, between(0, 10)] = 1
     deadband_k: Annotated[float, between(0.1, 5)] = 0.5
+
+    def hysteresis(self, comfort_min_c: Floats) -> Hysteresis:
+        on_c = comfort_min_c + self.on_above_min_k
+        return Hysteresis(on_c, on_c + self.deadband_k)
 
 
 class Learning(Section):

@@ -17,7 +17,7 @@ from hpd.plans import Plan
 from hpd.publish.outbox import deliver_once
 from hpd.replay.history import read_actuals
 from hpd.replay.policies import Policy
-from hpd.replay.simulation import live_through
+from hpd.replay.simulation import simulate_days
 from hpd.report.document import write_report
 from hpd.store.database import Database
 from hpd.store.outcomes import read_outcomes
@@ -51,7 +51,7 @@ def run_demo(folder: Path, *, days: int, seed: int, now: Stamp, on_day: Callable
     ):
         since = first - timedelta(days=_HISTORY_DAYS)
         write_history(config, database, since, last + ONE_DAY, seed=seed)
-        live_through(
+        simulate_days(
             config,
             database,
             executor,

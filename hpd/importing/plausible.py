@@ -69,6 +69,6 @@ def _ranges(config: Config, key: Key, target: Target) -> tuple[_Range, _Range]:
         return possible, possible
     scale_kw = config.zone(key.zone).capacity_kw if key.zone else _HOUSE_KW / 4
     if key.quantity == Quantity.HEAT_PUMP_KW:
-        scale_kw = config.house(key.house).power_kw
+        scale_kw = config.house(key.house).heat_pump.power_kw
     low_kw = max(possible.low, -4 * scale_kw)
     return _Range(low_kw, 4 * scale_kw), _Range(low_kw, 2 * scale_kw)

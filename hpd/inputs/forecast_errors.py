@@ -14,9 +14,9 @@ from hpd.arrays import Floats
 from hpd.config import Config
 from hpd.feeder import Zone
 from hpd.forecast import LOAD_HISTORY_DAYS
+from hpd.inputs.commands import planned_duty
 from hpd.inputs.forecasts import expected_net_load, expected_outdoor, expected_pv, lead_hours
 from hpd.inputs.measurements import Measurements, Sourced
-from hpd.inputs.state_estimation import planned_duty
 from hpd.quantities import Key, Quantity
 from hpd.series import Series, first_known
 from hpd.store.database import Database
@@ -67,7 +67,7 @@ def score_day(
             errors, load = _temperature_errors(config, measurements, day), None
         else:
             net = measurements.net_load_kw(
-                zone, planned_duty(connection, config, zone.houses, grid)
+                zone, planned_duty(connection, zone.houses, grid, config.timezone)
             )
             errors = _net_load_errors(connection, config, zone, day, net)
             load = (
@@ -111,7 +111,7 @@ def _net_load_errors(
 def _errors(
     kind: ErrorKind, grid: Grid, forecast: Floats, issued_at: Floats, actual: Sourced
 ) -> list[ForecastError]:
-    """One for the first slot of each hour. An hour's mean would hide how far a slot can stray."""
+    """One for the first slot of each hour. An hour's mean would hide how far a slot can deviate."""
     slots = np.arange(0, grid.slots, grid.slots_per_hour)
     slots = slots[np.isfinite(forecast[slots] + actual.value[slots])]
     leads = lead_hours(grid.starts[slots], issued_at[slots]).tolist()

@@ -61,7 +61,7 @@ class Measurements:
 
     def duty(self, houses: Sequence[House]) -> Floats:
         """(house, slot): from each heat pump's power, or else its state."""
-        ratings_kw = np.array([[house.power_kw] for house in houses])
+        ratings_kw = np.array([[house.heat_pump.power_kw] for house in houses])
         power_kw = self._of_houses(houses, Quantity.HEAT_PUMP_KW, POWER_HOLD_S)
         state = self._of_houses(houses, Quantity.HEAT_PUMP_ON, STATE_HOLD_S)
         return first_known([power_kw / ratings_kw, state])
@@ -101,7 +101,7 @@ class Measurements:
             "load minus modelled pv": balance_kw,
         }
         if np.isfinite(feeder_kw := self.feeder_kw(zone)).any():
-            ratings_kw = np.array([house.power_kw for house in zone.houses])
+            ratings_kw = np.array([house.heat_pump.power_kw for house in zone.houses])
             duty = self.duty(zone.houses)
             layers = {"feeder minus heat pumps": feeder_kw - ratings_kw @ duty, **layers}
             if assumed_duty is not None:
@@ -127,7 +127,3 @@ class Measurements:
     def _read(self, keys: Sequence[Key], reach_s: int) -> list[Series]:
         start, end = self.grid.start - reach_s, self.grid.end + reach_s
         return read_readings(self.connection, keys, start, end, as_of=self.as_of)
-
-
-def slot_means(edges: Floats) -> Floats:
-    return (edges[:-1] + edges[1:]) / 2

@@ -22,9 +22,10 @@ USUALLY_UNPUBLISHED_S = HOUR  # Octopus's day ends at 23:00
 class Prices:
     per_kwh: Floats
     notes: list[Note]
+    coverage: float = 1  # the share for which a configured source has a price
 
 
-def prices_on(
+def read_prices(
     connection: Connection, config: Config, grid: Grid, *, day_end: Stamp, as_of: Stamp
 ) -> Prices:
     """From the first source that has each slot; market prices carry the surcharge.
@@ -66,4 +67,5 @@ def prices_on(
         for (code, what), slots in stand_ins.items()
         if slots.any()
     ]
-    return Prices(first_known([repeated, tariff]), notes)
+    known = 1 if "tariff" in sources else 1 - float(unpublished[in_day].mean())
+    return Prices(first_known([repeated, tariff]), notes, known)

@@ -1,156 +1,99 @@
-"""What is known of a zone's houses: their parameters, their bands, and what they have done."""
+"""Each house's model and temperatures: by its readings where there are any, else by simulation."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from datetime import date
+from dataclasses import dataclass, replace
 
 import numpy as np
 from sqlalchemy import Connection
 
 from hpd.arrays import Bools, Floats
 from hpd.config import Config
-from hpd.feeder import House, Zone, band_of, cop_of, fleet_of
+from hpd.feeder import Zone, band_of, fleet_of, heat_of, initial_state
+from hpd.inputs.commands import planned_duty, read_plans
+from hpd.inputs.forecasts import expected_outdoor
 from hpd.inputs.measurements import Measurements
-from hpd.plans import Plan
+from hpd.plans import Note, Plan
 from hpd.quantities import Quantity
-from hpd.series import first_known
-from hpd.store.overrides import Override, read_overrides
-from hpd.store.parameters import Version, read_in_force
-from hpd.store.plans import read_plan
-from hpd.thermal.kalman import Tracker
-from hpd.thermal.model import Fleet, State, steady_tank_c
-from hpd.thermal.operation import Hysteresis, Trace, operate
-from hpd.timegrid import Grid, Stamp, days, local_date
+from hpd.scheduling.horizon import Horizon
+from hpd.series import bridged, first_known, slot_means
+from hpd.store.parameters import read_in_force
+from hpd.thermal.kalman import KalmanFilter
+from hpd.thermal.model import Fleet, State, inputs_of
+from hpd.thermal.operation import Trace, operate
+from hpd.timegrid import HOUR, Grid, Stamp, local_date, midnight
+
+_READINGS_REACH_S = 12 * HOUR
 
 
 @dataclass(frozen=True)
-class Wishes:
-    """The config and the overrides together."""
-
-    comfort_min_c: Floats  # (house, slot)
-    comfort_max_c: Floats
-    releases: list[Override]
-
-    def controlled(self, houses: Sequence[House], grid: Grid) -> Bools:
-        """A house that is released for any part of the grid is left alone for all of it."""
-        released = {o.house for o in self.releases if o.start < grid.end and o.end > grid.start}
-        return np.array([house.id not in released for house in houses])
-
-
-@dataclass(frozen=True)
-class Followed:
-    """The best account of the houses over a grid: readings where there are any, else the model."""
-
-    start: State
-    trace: Trace
-    anchored: Bools  # (house, edge): from its first plan or reading on; before that it is assumed
+class Estimate:
+    trace: Trace  # NaN before a house's first plan or reading
+    end: State
     sensed: Bools  # by house: has an indoor reading
 
-    @property
-    def known_trace(self) -> Trace:
-        """The trace, with NaN for what is only assumed."""
-        unknown = np.where(self.anchored, 0, np.nan)
-        trace = self.trace
-        return Trace(trace.duty + unknown[:, :-1], trace.indoor_c + unknown, trace.tank_c + unknown)
 
-
-def wishes_on(
-    connection: Connection, config: Config, zone: Zone, grid: Grid, as_of: Stamp
-) -> Wishes:
-    min_c, max_c = band_of(zone.houses, grid, config.timezone)
-    row = {house: index for index, house in enumerate(zone.house_ids)}
-    found = read_overrides(connection, grid.start, grid.end, as_of=as_of)
-    overrides = [override for override in found if override.house in row]
-    for override in overrides:
-        cells = row[override.house], (grid.starts >= override.start) & (grid.starts < override.end)
-        if override.comfort_min_c is not None:
-            min_c[cells] = override.comfort_min_c
-        if override.comfort_max_c is not None:
-            max_c[cells] = override.comfort_max_c
-    return Wishes(min_c, max_c, [override for override in overrides if override.released])
-
-
-def room_thermostat(config: Config, comfort_min_c: Floats) -> Hysteresis:
-    on_c = comfort_min_c + config.thermostat.on_above_min_k
-    return Hysteresis(on_c, on_c + config.thermostat.deadband_k)
-
-
-def fleet_in_force(
-    connection: Connection, config: Config, zone: Zone, as_of: Stamp
-) -> tuple[Fleet, list[Version]]:
-    learnt = config.learning.enabled
+def read_fleet(
+    connection: Connection, zone: Zone, as_of: Stamp, *, learnt: bool
+) -> tuple[Fleet, list[int]]:
+    """With the parameters in force, and their versions."""
     versions = read_in_force(connection, zone.house_ids, as_of=as_of, learnt=learnt)
-    return fleet_of(zone.houses, [version.parameters for version in versions]), versions
+    return fleet_of(zone.houses, [v.parameters for v in versions]), [v.version for v in versions]
 
 
-def initial_state(houses: Sequence[House], fleet: Fleet, outdoor_c: float) -> State:
-    """The configured temperatures; with none for the tank, the one that holds the room steady."""
-    indoor_c = np.array([house.initial_indoor_c for house in houses], dtype=np.float64)
-    tank_c = np.array([house.initial_tank_c for house in houses], dtype=np.float64)
-    tank_c = first_known([tank_c, steady_tank_c(fleet, indoor_c, outdoor_c)])
-    return State.at_rest(indoor_c, tank_c)
+def estimate_start(
+    connection: Connection, config: Config, zone: Zone, horizon: Horizon, fleet: Fleet, now_c: float
+) -> tuple[State, list[Note]]:
+    """Roll the houses forward to the horizon's start, at which it is ``now_c`` outdoors."""
+    begins, as_of, timezone = horizon.grid.start, horizon.as_of, config.timezone
+    since = midnight(local_date(min(as_of, begins) - _READINGS_REACH_S, timezone), timezone)
+    measured = Measurements(connection, Grid.between(since, begins, horizon.grid.step_s), as_of)
+    expected = expected_outdoor(connection, measured.grid, as_of)
+    edges_c = bridged(np.append(first_known([measured.outdoor_c().value, expected.value]), now_c))
+    found = estimate(measured, config, zone, fleet, slot_means(edges_c[:-1]))
+
+    state, known = found.end, np.isfinite(found.trace.indoor_c[:, -1])
+    origins = {
+        ("assumed_start", "the configured temperatures"): ~known,
+        ("simulated_start", "simulation"): known & ~found.sensed,
+    }
+    return replace(state, on=state.on & known, held_s=np.where(known, state.held_s, np.inf)), [
+        Note(code, f"With no recent reading, these start from {origin}: {zone.names(houses)}.")
+        for (code, origin), houses in origins.items()
+        if houses.any()
+    ]
 
 
-def planned_duty(
-    connection: Connection,
-    config: Config,
-    houses: Sequence[House],
-    grid: Grid,
-    as_of: Stamp | None = None,
-) -> Floats:
-    """(house, slot): 1 or 0 by the plans in force, and NaN where a house was not under one."""
-    duty = np.full((len(houses), grid.slots), np.nan)
-    row = {house.id: index for index, house in enumerate(houses)}
-    for day in _days_of(config, grid):
-        if plan := read_plan(connection, houses[0].zone, day, as_of=as_of, houses=row):
-            for part in plan.houses:
-                if part.controlled:
-                    own = plan.on_grid(part.on.astype(np.float64), grid)
-                    duty[row[part.house]] = first_known([own, duty[row[part.house]]])
-    return duty
-
-
-def follow(
-    measurements: Measurements, config: Config, zone: Zone, fleet: Fleet, outdoor_c: Floats
-) -> Followed:
+def estimate(
+    measured: Measurements, config: Config, zone: Zone, fleet: Fleet, outdoor_c: Floats
+) -> Estimate:
     """Roll the houses through the grid, from the plan of its first day and by their readings."""
-    connection, grid, as_of = measurements.connection, measurements.grid, measurements.as_of
-    plans = [read_plan(connection, zone.id, day, as_of=as_of) for day in _days_of(config, grid)]
-    readings_c = np.array(
-        [
-            measurements.latest_c(zone.houses, q)
-            for q in (Quantity.INDOOR_TEMP_C, Quantity.TANK_TEMP_C)
-        ]
-    )
+    grid, sensors = measured.grid, (Quantity.INDOOR_TEMP_C, Quantity.TANK_TEMP_C)
+    period = measured.connection, zone.houses, grid, config.timezone, measured.as_of
+    readings_c = np.array([measured.latest_c(zone.houses, sensor) for sensor in sensors])
     sensed = np.isfinite(readings_c[0]).any(axis=1)
-    _anchor_on_plans(readings_c, zone, grid, [plan for plan in plans if plan])
+    for plan in read_plans(*period):
+        _start_from_plan(readings_c, zone, grid.next_edge(plan.grid.start), plan)
 
     start = initial_state(zone.houses, fleet, outdoor_c[-1])
-    planned = planned_duty(connection, config, zone.houses, grid, as_of)
     trace = operate(
         fleet,
         start,
-        first_known([measurements.duty(zone.houses), planned]),
-        thermostat=room_thermostat(config, band_of(zone.houses, grid, config.timezone)[0]),
-        cop=cop_of(zone.houses, outdoor_c),
-        outdoor_c=outdoor_c,
+        first_known([measured.duty(zone.houses), planned_duty(*period)]),
+        thermostat=config.thermostat.hysteresis(band_of(zone.houses, grid, config.timezone).min_c),
+        heat_kw=heat_of(zone.houses, outdoor_c),
+        inputs=inputs_of(fleet, outdoor_c),
         slot_hours=grid.slot_hours,
-        correct=Tracker(fleet, readings_c, outdoor_c, grid.slot_hours),
+        correct=KalmanFilter(fleet, readings_c, outdoor_c, grid.slot_hours),
     )
     anchored = np.logical_or.accumulate(np.isfinite(readings_c).any(axis=0), axis=1)
-    return Followed(start, trace, anchored, sensed)
+    unknown = np.where(anchored, 0, np.nan)
+    known = Trace(trace.duty + unknown[:, :-1], trace.nodes_c + unknown[:, :, None])
+    return Estimate(known, trace.end(start, grid.step_s), sensed)
 
 
-def _anchor_on_plans(readings_c: Floats, zone: Zone, grid: Grid, plans: list[Plan]) -> None:
-    """Give each house that has no reading by then the start of its first plan in place of one."""
+def _start_from_plan(readings_c: Floats, zone: Zone, edge: int, plan: Plan) -> None:
+    """Give each house that has no reading by then the start of the plan in place of one."""
     row = {house: index for index, house in enumerate(zone.house_ids)}
-    for plan in plans:
-        edge = grid.next_edge(plan.grid.start)
-        for part in plan.houses:
-            if part.house in row and np.isnan(readings_c[:, row[part.house], :edge]).all():
-                cells = readings_c[:, row[part.house], edge]
-                cells[:] = first_known([cells, np.array([part.indoor_c[0], part.tank_c[0]])])
-
-
-def _days_of(config: Config, grid: Grid) -> list[date]:
-    return list(days(*(local_date(s, config.timezone) for s in (grid.start, grid.end - 1))))
+    for part in plan.houses:
+        if np.isnan(readings_c[:, row[part.house], :edge]).all():
+            cells = readings_c[:, row[part.house], edge]
+            cells[:] = first_known([cells, np.array([part.indoor_c[0], part.tank_c[0]])])

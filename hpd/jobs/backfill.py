@@ -9,14 +9,15 @@ from sqlalchemy import Connection
 
 from hpd.config import Config
 from hpd.inputs.forecast_errors import catch_up_errors, score_day
+from hpd.inputs.plan_forecasts import read_errors
 from hpd.risk.lead_times import Errors
 from hpd.sources.providers import Providers, Values
 from hpd.store.bulk import insert_tuples
 from hpd.store.database import Database
-from hpd.store.realised_errors import SITE, read_forecast_errors
+from hpd.store.realised_errors import SITE, ErrorKind
 from hpd.store.schema import forecasts
 from hpd.store.time_series import add_readings, series_ids
-from hpd.timegrid import DAY, HOUR, ONE_DAY, Stamp, days, local_date, midnight
+from hpd.timegrid import HOUR, ONE_DAY, Stamp, days, local_date, midnight
 
 _DAYS_PER_REQUEST = 30
 _PUBLISHED_WITHIN_S = 6 * HOUR  # of a run's start, from which Open-Meteo counts the lead
@@ -69,20 +70,11 @@ def backfill(
 
 def error_history(connection: Connection, config: Config, now: Stamp) -> list[History]:
     """That of the temperature first, then each zone's."""
-    since = now - (config.risk.window_days + 1) * DAY
+    subjects: list[tuple[ErrorKind, str]] = [("outdoor_temp_c", SITE)]
+    subjects += [("net_load_kw", zone.id) for zone in config.zones]
     return [
-        History.of(
-            zone,
-            read_forecast_errors(
-                connection,
-                "net_load_kw" if zone else "outdoor_temp_c",
-                zone,
-                since=since,
-                as_of=now,
-            ),
-            config.risk.min_days,
-        )
-        for zone in (SITE, *(zone.id for zone in config.zones))
+        History.of(zone, read_errors(connection, config, kind, zone, now), config.risk.min_days)
+        for kind, zone in subjects
     ]
 
 

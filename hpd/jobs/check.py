@@ -13,7 +13,7 @@ from hpd import mqtt
 from hpd.config import Config
 from hpd.config.messaging import check_messaging
 from hpd.errors import HpdError, some
-from hpd.feeder import cop_of, fleet_of
+from hpd.feeder import fleet_of, heat_of
 from hpd.inputs.forecast_errors import catch_up_errors
 from hpd.jobs.backfill import error_history
 from hpd.jobs.fetch import Need, ask_for, needs_of
@@ -67,12 +67,10 @@ def _config(config: Config) -> str:
 def _weak_houses(config: Config) -> Iterator[Finding]:
     """Most often a rating that was given in the wrong unit, or a tank limit that is too low."""
     houses = list(config.houses.values())
-    fleet, cop = fleet_of(houses), cop_of(houses, np.array([_COLD_DAY_C]))[:, 0]
+    fleet, heat_kw = fleet_of(houses), heat_of(houses, np.array([_COLD_DAY_C]))[:, 0]
     indoor_c = np.array([house.comfort_min_c.usual for house in houses])
     need_kw = (indoor_c - _COLD_DAY_C) / fleet.r_k_per_kw - fleet.gain_kw
-    most_kw = np.minimum(
-        cop * fleet.power_kw, (fleet.tank_max_c - indoor_c) / fleet.tank_r_k_per_kw
-    )
+    most_kw = np.minimum(heat_kw, (fleet.tank_max_c - indoor_c) / fleet.tank_r_k_per_kw)
     if weak := [houses[i].id for i in np.flatnonzero(most_kw * fleet.tank_efficiency < need_kw)]:
         message = (
             f"These cannot be kept warm at {_COLD_DAY_C:g} °C: {some(weak)}. "

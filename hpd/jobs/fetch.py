@@ -13,10 +13,10 @@ import structlog
 from hpd.config import Config
 from hpd.errors import InputError
 from hpd.inputs.prices import USUALLY_UNPUBLISHED_S
-from hpd.inputs.site import Horizon
 from hpd.logs import logged_run
 from hpd.plans import Note
 from hpd.quantities import IMPORTED, Key, Quantity
+from hpd.scheduling.horizon import Horizon
 from hpd.series import EMPTY, Series
 from hpd.sources import met_norway
 from hpd.sources.http import SourceError, Stopped

@@ -14,12 +14,13 @@ from sqlalchemy import Connection
 from hpd.arrays import Floats
 from hpd.config import Config
 from hpd.executor import Executor, Task, TaskFailed
-from hpd.feeder import House, Zone, cop_of
-from hpd.inputs.measurements import Measurements, slot_means
-from hpd.inputs.state_estimation import planned_duty
+from hpd.feeder import House, Zone, fleet_of
+from hpd.inputs.commands import planned_duty
+from hpd.inputs.measurements import Measurements
 from hpd.logs import logged_run
 from hpd.plans import Note
 from hpd.quantities import Key, Quantity
+from hpd.series import slot_means
 from hpd.store.database import Database
 from hpd.store.parameters import (
     Version,
@@ -145,11 +146,11 @@ class _Job:
         outdoor_c = self._outdoor_c
         duty = measurements.duty([house])
         if np.isnan(duty).all():  # with no word from its heat pump, take it that it obeyed
-            duty = planned_duty(connection, self.config, [house], self.grid)
+            duty = planned_duty(connection, [house], self.grid, self.config.timezone)
         return Record(
             slots_per_day=DAY // self.grid.step_s,
-            tank_efficiency=house.tank_efficiency,
-            heat_kw=(duty * house.power_kw * cop_of([house], outdoor_c))[0],
+            fleet=fleet_of([house]),
+            heat_kw=duty[0] * house.heat_pump.heat_kw(outdoor_c),
             outdoor_c=outdoor_c,
             indoor_c=indoor_c,
             tank_c=measurements.latest_c([house], Quantity.TANK_TEMP_C)[0],

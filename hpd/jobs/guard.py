@@ -9,13 +9,12 @@ from hpd.arrays import Bools
 from hpd.config import Config
 from hpd.executor import Executor
 from hpd.feeder import Zone
+from hpd.inputs.comfort import read_band, read_controlled
 from hpd.inputs.measurements import Measurements
-from hpd.inputs.state_estimation import wishes_on
 from hpd.jobs.plan import Planned, plan_day
 from hpd.plans import Note
 from hpd.quantities import Quantity
-from hpd.scheduling.deviations import Readings, Watch
-from hpd.scheduling.problem_builder import names
+from hpd.scheduling.deviations import Deviations, Readings
 from hpd.store.alerts import raise_alert
 from hpd.store.database import Database
 from hpd.store.overrides import Override, add_override
@@ -26,15 +25,15 @@ _RELEASED_FOR_S = DAY
 
 
 def guard(config: Config, database: Database, executor: Executor, *, now: Stamp) -> list[Planned]:
-    """Look at every zone once, and return the plans that were made."""
+    """Check every zone once, and return the plans that were made."""
     today = local_date(now, config.timezone)
 
     def guard_day(zone: Zone, day: date) -> list[Planned]:
         with database.read() as connection:
-            why, strays = _inspect(connection, config, zone, day, now)
-        if strays.any():
-            _release(database, zone, strays, day, now)
-            why.append(Note("replanned", f"Not following the plan: {names(zone, strays)}."))
+            why, disobeying = _inspect(connection, config, zone, day, now)
+        if disobeying.any():
+            _release(database, zone, disobeying, day, now)
+            why.append(Note("replanned", f"Not following the plan: {zone.names(disobeying)}."))
         if not why:
             return []
         return plan_day(
@@ -61,11 +60,12 @@ def _inspect(
         return [], nobody
 
     # What the operator asks for is not rationed, and holds even with the guard off.
-    watch = Watch(config.guard, zone, plan)
-    why = watch.outdated_by(wishes_on(connection, config, zone, rest, now), rest)
+    deviations = Deviations(config.guard, zone, plan)
+    band = read_band(connection, zone, rest, config.timezone, now)
+    why = deviations.outdated_by(band, read_controlled(connection, zone, rest, now))
     if not (config.guard.enabled and plan.controls_any and now >= plan.grid.start):
         return why, nobody
-    measurements = Measurements(connection, watch.watched(now), now)
+    measurements = Measurements(connection, deviations.watched(now), now)
     readings = Readings(
         grid=measurements.grid,
         indoor_c=measurements.latest_c(zone.houses, Quantity.INDOOR_TEMP_C),
@@ -73,16 +73,17 @@ def _inspect(
         duty=measurements.duty(zone.houses),
         feeder_kw=measurements.feeder_kw(zone),
     )
-    strays = watch.strays(readings)
-    if why or strays.any() or watch.may_replan(revisions, now):
-        why += watch.alarms(readings)
-    return why, strays
+    disobeying = deviations.not_following(readings)
+    made = [revision.known_at for revision in revisions if revision.reason == "guard"]
+    if why or disobeying.any() or deviations.may_replan(made, now):
+        why += deviations.alarms(readings)
+    return why, disobeying
 
 
-def _release(database: Database, zone: Zone, strays: Bools, day: date, now: Stamp) -> None:
+def _release(database: Database, zone: Zone, disobeying: Bools, day: date, now: Stamp) -> None:
     """Leave the houses to their thermostats for a day, after which control is tried again."""
     with database.write() as connection:
-        for row in np.flatnonzero(strays):
+        for row in np.flatnonzero(disobeying):
             house = zone.houses[row].id
             override = Override(
                 house=house,

@@ -11,18 +11,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpd.arrays import Floats
-from hpd.planner.compiled import inlined, kernel
+from hpd.planner.compiled import add_pulse, inlined, kernel
 from hpd.planner.moves import Candidate, draw, list_switches, propose, undo
-from hpd.planner.superposition import Houses, Superposition, stepped
+from hpd.planner.superposition import Houses, Superposition
 
 _Singles = NDArray[np.float32]
-_DISCOMFORT, _END_SHORT, _TANK_ROOM = range(3)
+_DISCOMFORT, _END_SHORT, _TANK_LEAST = range(3)
 _LANES = 32
 _MOVES_IN_A_ROW = 16  # for one house, while its rows are in the cache
 _FAR_K = 1e6
 _FORBIDDEN = 1e30
 _TOLERANCE = 1e-7
-_LUCK = -np.log((np.arange(1024) + 0.5) / 1024)  # quantiles of the exponential distribution
+_EXPONENTIAL = -np.log((np.arange(1024) + 0.5) / 1024)  # quantiles of the exponential distribution
 
 
 class CostCache(NamedTuple):
@@ -33,9 +33,11 @@ class CostCache(NamedTuple):
     pulse: _Singles  # (house, 2 × padded slot): the indoor pulse, after as many zeros
     discomfort: Floats  # (house,): the price of its cold and warm slots
     end_short_k: Floats  # (house,)
-    tank_room_k: Floats  # (house,): at least this much is left under the limit, all day
+    tank_least_k: Floats  # (house,): at least this much is left under the limit, all day
+    tank_left_k: Floats  # (house, slot): under the limit
+    scratch_k: Floats  # (slot,)
     trial_k: _Singles  # (2, padded slot)
-    trial: Floats  # (2, 3): discomfort, end_short_k and tank_room_k after the move
+    trial: Floats  # (2, 3): discomfort, end_short_k and tank_least_k after the move
 
 
 def cost_cache_for(houses: Houses) -> CostCache:
@@ -47,9 +49,10 @@ def cost_cache_for(houses: Houses) -> CostCache:
     pulse[:, padded : padded + slots] = houses.indoor_pulse
     short_k = np.full((count, padded), -_FAR_K, np.float32)
     trial_k = np.zeros((2, padded), np.float32)
-    discomfort, end_short_k, tank_room_k = np.zeros((3, count))
-    trial = np.zeros((2, 3))
-    return CostCache(short_k, band_k, pulse, discomfort, end_short_k, tank_room_k, trial_k, trial)
+    discomfort, end_short_k, tank_least_k = np.zeros((3, count))
+    tank = tank_least_k, np.zeros((count, slots)), np.zeros(slots)
+    trial = trial_k, np.zeros((2, 3))
+    return CostCache(short_k, band_k, pulse, discomfort, end_short_k, *tank, *trial)
 
 
 @kernel
@@ -74,10 +77,10 @@ def anneal(
         propose(linear, candidate, house, ceiling_kw)
         if candidate.flips[0] == 0:
             continue
-        allowance = temperature * _LUCK[draw(candidate, len(_LUCK))]
+        allowance = temperature * _EXPONENTIAL[draw(candidate, len(_EXPONENTIAL))]
         allowance -= _shift_load(linear, candidate, ceiling_kw)
         if _houses_afford(linear, candidate, cache, allowance):
-            _keep(candidate, cache)
+            _keep(linear.houses, candidate, cache)
         else:
             _shift_load_back(linear.houses, candidate)
             undo(candidate)
@@ -133,13 +136,13 @@ def _houses_afford(
     involved = 2 if candidate.flips[1] else 1
     for who in range(involved):
         house = candidate.house[who]
-        end_short_k, room_k = cache.end_short_k[house], cache.tank_room_k[house]
+        end_short_k, room_k = cache.end_short_k[house], cache.tank_least_k[house]
         for flip in range(candidate.flips[who]):
             slot = candidate.slot[who, flip]
             heat_kw = candidate.sign[who, flip] * houses.heat_kw[house, slot]
             end_short_k -= heat_kw * houses.tank_pulse[house, slots - 1 - slot]
             room_k -= max(heat_kw, 0.0) * houses.tank_pulse[house, 0]
-        cache.trial[who, _END_SHORT], cache.trial[who, _TANK_ROOM] = end_short_k, room_k
+        cache.trial[who, _END_SHORT], cache.trial[who, _TANK_LEAST] = end_short_k, room_k
         more_short_k = max(end_short_k, 0.0) - max(cache.end_short_k[house], 0.0)
         allowance += cache.discomfort[house] - linear.prices.tank_end * more_short_k
     for who in range(involved):
@@ -151,9 +154,9 @@ def _houses_afford(
         return False
     for who in range(involved):
         house = candidate.house[who]
-        if cache.trial[who, _TANK_ROOM] < 0 or houses.cuts_short[house]:
-            cache.trial[who, _TANK_ROOM] = _tank_room_k(houses, candidate, house)
-            if cache.trial[who, _TANK_ROOM] < -_TOLERANCE:
+        if cache.trial[who, _TANK_LEAST] < 0 or houses.cuts_short[house]:
+            cache.trial[who, _TANK_LEAST] = _try_tank(houses, candidate, cache, who)
+            if cache.trial[who, _TANK_LEAST] < -_TOLERANCE:
                 return False
     return True
 
@@ -186,30 +189,39 @@ def _discomfort(linear: Superposition, short_k: _Singles, band_k: _Singles) -> f
 
 
 @inlined
-def _tank_room_k(houses: Houses, candidate: Candidate, house: int) -> float:
+def _try_tank(houses: Houses, candidate: Candidate, cache: CostCache, who: int) -> float:
     """The least that is left under the limit. Negative, too, if a run ends early short of it."""
-    indoor_k, tank_k, least_k, run = 0.0, 0.0, math.inf, 0
-    carried_in = houses.was_on[house]
+    house, left_k, least_k = candidate.house[who], cache.scratch_k, math.inf
+    for slot in range(len(left_k)):
+        left_k[slot] = cache.tank_left_k[house, slot]
+    _flip_tank(houses, candidate, who, left_k)
+    run, carried_in = 0, houses.was_on[house]
     for slot, on in enumerate(candidate.on[house]):
-        indoor_k, tank_k = stepped(
-            houses, house, indoor_k, tank_k, on * houses.heat_kw[house, slot]
-        )
-        room_k = houses.tank_headroom_k[house, slot] - tank_k
-        least_k = min(least_k, room_k if on else max(room_k, 0.0))
+        least_k = min(least_k, left_k[slot] if on else max(left_k[slot], 0.0))
         ends_early = not on and not carried_in and 0 < run < houses.min_run[house]
-        if ends_early and room_k > houses.heat_kw[house, slot] * houses.tank_pulse[house, 0]:
+        if ends_early and left_k[slot] > houses.heat_kw[house, slot] * houses.tank_pulse[house, 0]:
             return -1.0
         run, carried_in = (run + 1) * on, carried_in and on
     return least_k
 
 
 @inlined
-def _keep(candidate: Candidate, cache: CostCache) -> None:
+def _flip_tank(houses: Houses, candidate: Candidate, who: int, left_k: Floats) -> None:
+    house = candidate.house[who]
+    for flip in range(candidate.flips[who]):
+        slot = candidate.slot[who, flip]
+        heat_kw = candidate.sign[who, flip] * houses.heat_kw[house, slot]
+        add_pulse(left_k, slot, -heat_kw, houses.tank_pulse[house])
+
+
+@inlined
+def _keep(houses: Houses, candidate: Candidate, cache: CostCache) -> None:
     for who in range(2 if candidate.flips[1] else 1):
         house = candidate.house[who]
         cache.discomfort[house] = cache.trial[who, _DISCOMFORT]
         cache.end_short_k[house] = cache.trial[who, _END_SHORT]
-        cache.tank_room_k[house] = cache.trial[who, _TANK_ROOM]
+        cache.tank_least_k[house] = cache.trial[who, _TANK_LEAST]
+        _flip_tank(houses, candidate, who, cache.tank_left_k[house])
         list_switches(candidate, house)
         short_k, trial_k = cache.short_k[house], cache.trial_k[who]
         for at in range(len(trial_k)):
@@ -222,18 +234,23 @@ def _recount(linear: Superposition, candidate: Candidate, cache: CostCache) -> f
     houses, prices, cost = linear.houses, linear.prices, 0.0
     candidate.pumps_kw[:] = 0.0
     for house in range(len(candidate.on)):
-        indoor_k, tank_k, was_on = 0.0, 0.0, houses.was_on[house]
+        short_k, left_k, was_on = cache.scratch_k, cache.tank_left_k[house], houses.was_on[house]
+        for slot in range(len(left_k)):
+            short_k[slot] = houses.min_rise_k[house, slot]
+            left_k[slot] = houses.tank_headroom_k[house, slot]
         for slot, on in enumerate(candidate.on[house]):
-            heat_kw = on * houses.heat_kw[house, slot]
-            indoor_k, tank_k = stepped(houses, house, indoor_k, tank_k, heat_kw)
-            cache.short_k[house, slot] = houses.min_rise_k[house, slot] - indoor_k
+            if on:
+                add_pulse(short_k, slot, -houses.heat_kw[house, slot], houses.indoor_pulse[house])
+                add_pulse(left_k, slot, -houses.heat_kw[house, slot], houses.tank_pulse[house])
+            cache.short_k[house, slot] = short_k[slot]
             candidate.pumps_kw[slot] += on * houses.power_kw[house]
             cost += prices.start * (on and not was_on)
             was_on = on
         list_switches(candidate, house)
         cache.discomfort[house] = _discomfort(linear, cache.short_k[house], cache.band_k[house])
-        cache.end_short_k[house] = houses.tank_end_rise_k[house] - tank_k
-        cache.tank_room_k[house] = 0.0  # so the next move that adds heat finds out
+        end_rise_k = houses.tank_headroom_k[house, -1] - left_k[-1]
+        cache.end_short_k[house] = houses.tank_end_rise_k[house] - end_rise_k
+        cache.tank_least_k[house] = 0.0  # so the next move that adds heat finds out
         cost += cache.discomfort[house] + prices.tank_end * max(cache.end_short_k[house], 0.0)
     for slot, pumps_kw in enumerate(candidate.pumps_kw):
         cost += _load_cost(linear, slot, pumps_kw)

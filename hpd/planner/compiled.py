@@ -5,6 +5,8 @@ from typing import TypeVar, cast
 
 from numba import njit
 
+from hpd.arrays import Floats
+
 _Function = TypeVar("_Function", bound=Callable[..., object])
 
 # A kernel allocates nothing, so it can do without reference counts, which would triple its time.
@@ -22,3 +24,11 @@ def kernel(function: _Function) -> _Function:
 def inlined(function: _Function) -> _Function:
     """Compile a function that only kernels call."""
     return cast("_Function", njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+@inlined
+def add_pulse(row: Floats, slot: int, size: float, pulse: Floats) -> None:
+    """Superpose one slot's heat on a row of temperatures."""
+    later = row[slot:]
+    for lag in range(len(later)):
+        later[lag] += size * pulse[lag]

@@ -20,5 +20,5 @@ def solve_exactly(problem: Problem, seconds: float) -> Exact:
     model = exact_model(superpose(problem))
     program = Program(model, mip_rel_gap=0)
     program.solve(seconds)
-    on = program.values(model.duty).reshape(problem.cop.shape) > 0.5
+    on = program.values(model.duty).reshape(problem.heat_kw.shape) > 0.5
     return Exact(on if program.has_solution else None, program.objective, program.integer_bound)

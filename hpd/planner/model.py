@@ -79,27 +79,29 @@ def _add_duty(model: Model, linear: Superposition, blocks: Blocks) -> None:
 
 
 def _add_heat_flow(model: Model, linear: Superposition, blocks: Blocks) -> None:
-    """(1) and (2), solved exactly across each block."""
-    houses = linear.houses
+    """rise[b] = carry^slots × rise[b − 1] + duty[b] × the rise from heating all through b."""
+    houses, nodes = linear.houses, range(linear.houses.carry.shape[1])
     lag = np.repeat(blocks.last, blocks.slots) - np.arange(blocks.edges[-1])
-    pulses = {INDOOR: houses.indoor_pulse, TANK: houses.tank_pulse}
-    heating = {n: blocks.total(houses.heat_kw * pulses[n][:, lag]).tolist() for n in pulses}
+    heating = [blocks.total(houses.heat_kw * houses.pulse[:, lag, n]).tolist() for n in nodes]
     lengths = blocks.slots.tolist()
     carry = {n: np.linalg.matrix_power(houses.carry, n).tolist() for n in set(lengths)}
-    model.rise_k = rise_k = pyo.Var(model.houses, model.blocks, [INDOOR, TANK])
+    model.rise_k = rise_k = pyo.Var(model.houses, model.blocks, nodes)
 
     def flow(m: Model, h: int, b: int, node: int) -> object:
         gained = heating[node][h][b] * m.duty[h, b]
         if b:
-            of_indoor, of_tank = carry[lengths[b]][h][node]
-            gained += of_indoor * rise_k[h, b - 1, INDOOR] + of_tank * rise_k[h, b - 1, TANK]
+            shares = enumerate(carry[lengths[b]][h][node])
+            gained += sum(share * rise_k[h, b - 1, other] for other, share in shares)
         return gained - rise_k[h, b, node] == 0
 
     model.heat_flow = pyo.Constraint(rise_k.index_set(), rule=flow)
 
 
 def _add_comfort(model: Model, linear: Superposition, blocks: Blocks) -> None:
-    """The band can be left, at a price. So one cold house voids no other's plan."""
+    """rise + cold ≥ min_rise and rise − warm ≤ max_rise.
+
+    The band can be left, at a price. So one cold house voids no other's plan.
+    """
     min_rise_k = linear.houses.min_rise_k[:, blocks.last].tolist()
     max_rise_k = linear.houses.max_rise_k[:, blocks.last].tolist()
     each = model.duty.index_set()
@@ -125,7 +127,7 @@ def _add_tank_limits(model: Model, linear: Superposition, blocks: Blocks) -> Non
 
 
 def _add_peaks(model: Model, linear: Superposition, blocks: Blocks) -> None:
-    """The day and the look-ahead each have a peak of their own."""
+    """net + pumps ≤ peak. The day and the look-ahead each have a peak of their own."""
     feeder = linear.feeder
     net_kw, period = blocks.mean(feeder.net_kw).tolist(), feeder.period[blocks.last].tolist()
     least_kw = feeder.least_peak_kw.tolist()

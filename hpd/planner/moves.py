@@ -32,7 +32,7 @@ class Candidate(NamedTuple):
     slot: Ints  # (2, flip)
     sign: Ints  # (2, flip): 1 for ON, -1 for OFF
     starts: Ints  # (1,): how many the move adds
-    dice: NDArray[np.uint64]  # (1,)
+    random_state: NDArray[np.uint64]  # (1,)
 
 
 def candidate_of(on: Bools, seed: np.random.SeedSequence) -> Candidate:
@@ -47,15 +47,15 @@ def candidate_of(on: Bools, seed: np.random.SeedSequence) -> Candidate:
         slot=np.zeros((2, 2 * slots), np.int64),
         sign=np.zeros((2, 2 * slots), np.int64),
         starts=np.zeros(1, np.int64),
-        dice=seed.generate_state(1, np.uint64).astype(np.uint64),
+        random_state=seed.generate_state(1, np.uint64).astype(np.uint64),
     )
 
 
 @inlined
 def draw(candidate: Candidate, below: int) -> int:
     """A random whole number. NumPy's generators would take longer than the rest of a move."""
-    candidate.dice[0] += _GOLDEN
-    bits = (candidate.dice[0] ^ (candidate.dice[0] >> np.uint64(32))) * _MIXER
+    candidate.random_state[0] += _GOLDEN
+    bits = (candidate.random_state[0] ^ (candidate.random_state[0] >> np.uint64(32))) * _MIXER
     return int(np.int64((bits >> np.uint64(32)) * np.uint64(below) >> np.uint64(32)))
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from hpd.arrays import Bools, Floats, Ints
-from hpd.thermal.model import Fleet, State
+from hpd.thermal.model import INDOOR, TANK, Fleet, State, exact_step, inputs_of
 
 Effort = Literal["quick", "standard", "thorough"]
 GivesWay = Literal["comfort", "capacity"]
@@ -24,7 +24,7 @@ class Problem:
 
     fleet: Fleet
     start: State
-    cop: Floats  # (house, slot)
+    heat_kw: Floats  # (house, slot), while on
     min_run_slots: Ints  # (house,)
     min_rest_slots: Ints  # (house,)
     cuts_out: bool = True  # the tank limit may end a run before its minimum
@@ -49,11 +49,24 @@ class Problem:
     start_cost: float = 0.0
 
     @property
+    def parts(self) -> list[object]:
+        """Every array and value in it, for a fingerprint."""
+        own = vars(self).copy()
+        return [*vars(own.pop("fleet")).values(), *vars(own.pop("start")).values(), *own.values()]
+
+    def simulate(self, heat_kw: Floats | float, margin_k: Floats) -> tuple[Floats, Floats]:
+        """Indoor and tank temperature at the end of each slot, as (house, slot)."""
+        inputs = inputs_of(self.fleet, self.outdoor_c + margin_k, heat_kw)
+        nodes_c = exact_step(self.fleet, self.slot_hours).simulate(self.start.nodes_c, inputs)
+        return nodes_c[:, 1:, INDOOR], nodes_c[:, 1:, TANK]
+
+    @property
     def overload_price_per_kwh(self) -> float:
         """More than a kWh can save, and less than the cold that it prevents."""
         savings = 4 * (float(abs(self.price_per_kwh).max()) + self.peak_price_per_kw / 24)
         if self.tank_end_min_c is not None:
-            tank_k_per_kwh = float((self.cop.max(axis=1) / self.fleet.tank_c_kwh_per_k).max())
+            cop = self.heat_kw.max(axis=1) / self.fleet.power_kw
+            tank_k_per_kwh = float((cop / self.fleet.tank_c_kwh_per_k).max())
             for_tanks = 1.25 * self.tank_end_price_per_k * tank_k_per_kwh
             savings = max(savings, min(for_tanks, self.cold_price_per_kh / 2))
         return max(savings, self.cold_price_per_kh / 20)

@@ -72,7 +72,7 @@ class Relaxation:
             """A block's bound applies in its last slot. More than one slot bears spills back."""
             return np.clip(per_slot(duals) - most * before_last, 0, most)
 
-        limit_duals = -program.reduced_costs(model.rise_k)[TANK::2]
+        limit_duals = -program.reduced_costs(model.rise_k).reshape(*shape, -1)[:, :, TANK]
         return Relaxed(
             peak_kw=np.maximum(program.values(model.peak_kw), self._terms.feeder.least_peak_kw),
             duty=per_slot(program.values(model.duty)),

@@ -3,8 +3,8 @@
 import numpy as np
 
 from hpd.arrays import Bools, Floats, Ints
-from hpd.planner.compiled import inlined, kernel
-from hpd.planner.superposition import Houses, Superposition, committed, pumps_kw, stepped
+from hpd.planner.compiled import add_pulse, inlined, kernel
+from hpd.planner.superposition import Houses, Superposition, committed, pumps_kw
 
 _SLACK_KW = 1e-9
 
@@ -20,7 +20,7 @@ def round_duty(linear: Superposition, duty: Floats, peak_kw: Floats) -> Bools:
     left_kw = allowed_kw - pumps_kw(houses, on) + _SLACK_KW
 
     count, slots = on.shape
-    due, served, rise_k = np.cumsum(duty, axis=1), np.zeros(count), np.zeros((count, 2))
+    due, served, left_k = np.cumsum(duty, axis=1), np.zeros(count), houses.tank_headroom_k.copy()
     running, free_from, rows = houses.was_on, houses.held.copy(), np.arange(count)
     for slot in range(slots):
         # A run that goes on needs one slot more; one that starts needs its whole minimum.
@@ -28,7 +28,7 @@ def round_duty(linear: Superposition, duty: Floats, peak_kw: Floats) -> Bools:
         middle = np.minimum(slot + np.where(running, houses.min_rest, length) // 2, slots - 1)
         behind = due[rows, middle] - served - length / 2
         asking = np.argsort(-behind, kind="stable")[: np.count_nonzero(behind > 0)]
-        _serve(houses, on, slot, asking, length, free_from, left_kw, rise_k)
+        _serve(houses, on, slot, asking, length, free_from, left_kw, left_k)
         running = on[:, slot]
         served += running
     return on
@@ -43,13 +43,13 @@ def _serve(
     length: Ints,
     free_from: Ints,
     left_kw: Floats,
-    rise_k: Floats,
+    left_k: Floats,
 ) -> None:
-    """Switch on, in order, those that may and that fit. Then take all houses through the slot."""
+    """Switch on, in order, those that may and that fit. ``left_k`` is under the tank limit."""
     for house in asking:
         end = min(slot + length[house], len(left_kw))
-        if free_from[house] <= slot and _has_room(left_kw[slot:end], houses.power_kw[house]):
-            fits = _fitting(houses, house, rise_k[house], slot, end)
+        if free_from[house] <= slot and _has_headroom(left_kw[slot:end], houses.power_kw[house]):
+            fits = _fitting(houses, house, left_k[house], slot, end)
             if fits == end or houses.cuts_short[house]:
                 for served in range(slot, fits):
                     on[house, served] = True
@@ -58,13 +58,12 @@ def _serve(
     for house in range(len(on)):
         if not on[house, slot] and (on[house, slot - 1] if slot else houses.was_on[house]):
             free_from[house] = slot + houses.min_rest[house]
-        heat_kw = on[house, slot] * houses.heat_kw[house, slot]
-        own_k = rise_k[house]
-        own_k[0], own_k[1] = stepped(houses, house, own_k[0], own_k[1], heat_kw)
+        if on[house, slot]:
+            add_pulse(left_k[house], slot, -houses.heat_kw[house, slot], houses.tank_pulse[house])
 
 
 @inlined
-def _has_room(left_kw: Floats, power_kw: float) -> bool:
+def _has_headroom(left_kw: Floats, power_kw: float) -> bool:
     for kw in left_kw:  # noqa: SIM110 (Numba compiles no generator)
         if kw < power_kw:
             return False
@@ -72,11 +71,12 @@ def _has_room(left_kw: Floats, power_kw: float) -> bool:
 
 
 @inlined
-def _fitting(houses: Houses, house: int, rise_k: Floats, begin: int, end: int) -> int:
+def _fitting(houses: Houses, house: int, left_k: Floats, begin: int, end: int) -> int:
     """The first slot of a run that would take the tank past its limit, or else ``end``."""
-    indoor_k, tank_k = rise_k[0], rise_k[1]
     for slot in range(begin, end):
-        indoor_k, tank_k = stepped(houses, house, indoor_k, tank_k, houses.heat_kw[house, slot])
-        if tank_k > houses.tank_headroom_k[house, slot]:
+        rise_k = 0.0
+        for heated in range(begin, slot + 1):
+            rise_k += houses.heat_kw[house, heated] * houses.tank_pulse[house, slot - heated]
+        if rise_k > left_k[slot]:
             return slot
     return end

@@ -20,15 +20,15 @@ from hpd.thermal.model import Fleet, State
 class _Budget:
     fine_blocks: int  # the most of all houses together; one LP may have a quarter of it
     cuts: int  # LPs that tighten a small zone's bound
-    aims: int  # pairs of peaks that a small zone tries
+    targets: int  # pairs of peaks that a small zone tries
     moves: float  # for a zone of ten houses or more
     moves_per_house: float  # on top, for a day of 5-minute slots
 
 
 _BUDGETS: dict[Effort, _Budget] = {
-    "quick": _Budget(fine_blocks=0, cuts=2, aims=2, moves=1e5, moves_per_house=5e3),
-    "standard": _Budget(fine_blocks=5000, cuts=12, aims=7, moves=5e6, moves_per_house=2.7e4),
-    "thorough": _Budget(fine_blocks=20_000, cuts=40, aims=12, moves=5e7, moves_per_house=3e5),
+    "quick": _Budget(fine_blocks=0, cuts=2, targets=2, moves=1e5, moves_per_house=5e3),
+    "standard": _Budget(fine_blocks=5000, cuts=12, targets=7, moves=5e6, moves_per_house=2.7e4),
+    "thorough": _Budget(fine_blocks=20_000, cuts=40, targets=12, moves=5e7, moves_per_house=3e5),
 }
 _SLOTS_A_DAY = 288
 _TINY_EXTRA = 9
@@ -45,10 +45,10 @@ def solve(
     if len(problem.fleet) <= GROUP_HOUSES:
         more = _TINY_EXTRA // len(problem.fleet)  # the fewer, the lumpier, and the quicker to try
         warm_start = start_small(
-            linear, block_slots, budget.cuts + more, budget.aims + more // 3, relaxing
+            linear, block_slots, budget.cuts + more, budget.targets + more // 3, relaxing
         )
     else:
-        warm_start = start_large(linear, block_slots, budget.aims, relaxing)
+        warm_start = start_large(linear, block_slots, budget.targets, relaxing)
     cut_short = not relaxing.left_s
 
     on = round_duty(linear, warm_start.duty, warm_start.target_peaks_kw[0])
@@ -68,7 +68,7 @@ def warm_up() -> None:
         day_slots=1,
         fleet=Fleet(*[one] * len(fields(Fleet))),
         start=State.at_rest(one, one),
-        cop=cell,
+        heat_kw=cell,
         min_run_slots=np.ones(1, np.int64),
         min_rest_slots=np.ones(1, np.int64),
         comfort_min_c=cell,
@@ -103,5 +103,5 @@ def _block_slots(problem: Problem, budget: _Budget) -> int:
 
 def _moves(problem: Problem, budget: _Budget) -> int:
     """Fitting heat pumps under the peak is hard for a small zone, and no harder for a large one."""
-    house_days = problem.cop.size / _SLOTS_A_DAY
+    house_days = problem.heat_kw.size / _SLOTS_A_DAY
     return int(budget.moves * min(house_days / 10, 1) + budget.moves_per_house * house_days)

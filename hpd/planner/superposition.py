@@ -10,9 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hpd.arrays import Bools, Floats, Ints
-from hpd.planner.compiled import inlined
 from hpd.planner.problem import Problem
-from hpd.thermal.model import INDOOR, TANK, exact_step, simulate
+from hpd.thermal.model import HEAT, INDOOR, TANK, exact_step
 
 DAY, LOOKAHEAD = 0, 1
 
@@ -24,8 +23,9 @@ class Houses(NamedTuple):
 
     power_kw: Floats
     heat_kw: Floats  # (house, slot), while on
-    carry: Floats  # (house, 2, 2): what a slot leaves of the [indoor, tank] rise
-    indoor_pulse: Floats  # (house, lag): the rise, in K, after one slot of 1 kW of heat
+    carry: Floats  # (house, node, node): what a slot leaves of the rise
+    pulse: Floats  # (house, lag, node): the rise, in K, after one slot of 1 kW of heat
+    indoor_pulse: Floats  # (house, lag)
     tank_pulse: Floats
     min_rise_k: Floats  # (house, slot): with less indoor rise than this, the house is cold
     max_rise_k: Floats  # (house, slot): with more than this, it is too warm
@@ -46,7 +46,7 @@ class Feeder(NamedTuple):
     peak_price: Floats  # (period,)
     least_peak_kw: Floats  # (period,): no schedule has a lower peak
     may_overload: bool
-    overload_price: float  # for 1 kW beyond the room, through one slot
+    overload_price: float  # for 1 kW beyond the headroom, through one slot
     overload_fixed_cost: float  # for each slot with any such load
 
 
@@ -81,18 +81,6 @@ def committed(houses: Houses) -> Bools:
     return houses.was_on[:, None] & (slots < houses.held[:, None])
 
 
-@inlined
-def stepped(
-    houses: Houses, house: int, indoor_k: float, tank_k: float, heat_kw: float
-) -> tuple[float, float]:
-    """A house's indoor and tank rise, one slot on."""
-    to_indoor, to_tank = houses.carry[house, INDOOR], houses.carry[house, TANK]
-    return (
-        to_indoor[0] * indoor_k + to_indoor[1] * tank_k + houses.indoor_pulse[house, 0] * heat_kw,
-        to_tank[0] * indoor_k + to_tank[1] * tank_k + houses.tank_pulse[house, 0] * heat_kw,
-    )
-
-
 def convolve(series: Floats, pulse: Floats) -> Floats:
     """Row by row, over the length of the series."""
     slots = series.shape[1]
@@ -115,25 +103,16 @@ def peaks_kw(feeder: Feeder, drawn_kw: Floats) -> Floats:
 
 def _houses(problem: Problem) -> Houses:
     fleet, start, hours = problem.fleet, problem.start, problem.slot_hours
-    heat_kw = _floats(problem.cop * fleet.power_kw[:, None])
-    step = exact_step(fleet, hours)
-    pulse = np.empty((heat_kw.shape[1], len(fleet), 2))
-    pulse[0] = step.per_heat_kw
-    for lag in range(1, len(pulse)):
-        pulse[lag] = step.carried(pulse[lag - 1])
-    tank_pulse = _floats(pulse[:, :, TANK].T)
-
-    def coasting_c(margin_k: Floats) -> tuple[Floats, Floats]:
-        indoor_c, tank_c = simulate(fleet, start, 0 * heat_kw, problem.outdoor_c + margin_k, hours)
-        return indoor_c[:, 1:], tank_c[:, 1:]
-
-    cold_indoor_c, cold_tank_c = coasting_c(-problem.cold_margin_k)
-    warm_indoor_c, warm_tank_c = coasting_c(problem.warm_margin_k)
+    heat_kw, step = _floats(problem.heat_kw), exact_step(fleet, hours)
+    pulse = step.pulse(HEAT, heat_kw.shape[1])
+    tank_pulse = _floats(pulse[:, :, TANK])
+    cold_indoor_c, cold_tank_c = problem.simulate(0, -problem.cold_margin_k)
+    warm_indoor_c, warm_tank_c = problem.simulate(0, problem.warm_margin_k)
     tank_headroom_k = np.maximum(fleet.tank_max_c[:, None] - warm_tank_c, 0)
     end_min_c = cold_tank_c[:, -1] if problem.tank_end_min_c is None else problem.tank_end_min_c
 
     minimum = np.where(start.on, problem.min_run_slots, problem.min_rest_slots)
-    held = np.ceil(minimum - start.held_s / (3600 * hours) - 1e-9).clip(0, len(pulse))
+    held = np.ceil(minimum - start.held_s / (3600 * hours) - 1e-9).clip(0, heat_kw.shape[1])
     fits = np.logical_and.accumulate(convolve(heat_kw, tank_pulse) <= tank_headroom_k, axis=1).sum(
         1
     )
@@ -142,7 +121,8 @@ def _houses(problem: Problem) -> Houses:
         power_kw=_floats(fleet.power_kw),
         heat_kw=heat_kw,
         carry=_floats(step.carry),
-        indoor_pulse=_floats(pulse[:, :, INDOOR].T),
+        pulse=_floats(pulse),
+        indoor_pulse=_floats(pulse[:, :, INDOOR]),
         tank_pulse=tank_pulse,
         min_rise_k=_floats(problem.comfort_min_c - cold_indoor_c),
         max_rise_k=_floats(problem.comfort_max_c - warm_indoor_c),

@@ -10,7 +10,7 @@ import numpy as np
 from hpd.arrays import Bools, Floats, true_runs
 from hpd.errors import HpdError
 from hpd.planner.problem import Problem
-from hpd.thermal.model import exact_step, simulate
+from hpd.thermal.model import HEAT, TANK, exact_step
 
 _TOLERANCE = 1e-6  # in K and in kW
 
@@ -32,21 +32,13 @@ def verify(problem: Problem, on: Bools) -> Verified:
     """Raise `BrokenRuleError` unless the schedule can be carried out."""
     fleet, hours = problem.fleet, problem.slot_hours
     _require(
-        on.dtype == np.bool_ and on.shape == problem.cop.shape, "is not ON or OFF in each slot"
+        on.dtype == np.bool_ and on.shape == problem.heat_kw.shape, "is not ON or OFF in each slot"
     )
-    full_kw = problem.cop * fleet.power_kw[:, None]
-
-    def temperatures_c(heat_kw: Floats, margin_k: Floats) -> tuple[Floats, Floats]:
-        indoor_c, tank_c = simulate(
-            fleet, problem.start, heat_kw, problem.outdoor_c + margin_k, hours
-        )
-        return indoor_c[:, 1:], tank_c[:, 1:]
-
-    cold_indoor_c, cold_tank_c = temperatures_c(full_kw * on, -problem.cold_margin_k)
-    warm_indoor_c, warm_tank_c = temperatures_c(full_kw * on, problem.warm_margin_k)
+    cold_indoor_c, cold_tank_c = problem.simulate(problem.heat_kw * on, -problem.cold_margin_k)
+    warm_indoor_c, warm_tank_c = problem.simulate(problem.heat_kw * on, problem.warm_margin_k)
     over_limit_k = warm_tank_c - fleet.tank_max_c[:, None]
     _require(not (on & (over_limit_k > _TOLERANCE)).any(), "heats a tank past its limit")
-    slot_rise_k = full_kw * exact_step(fleet, hours).per_heat_kw[:, 1:]
+    slot_rise_k = problem.heat_kw * exact_step(fleet, hours).drive[:, TANK, HEAT, None]
     finishing = _check_runs(problem, on, at_limit=over_limit_k + slot_rise_k > -_TOLERANCE)
 
     pumps_kw = (fleet.power_kw[:, None] * on).sum(axis=0)

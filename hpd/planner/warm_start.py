@@ -1,4 +1,4 @@
-"""What the search sets out from: a fractional schedule, the peaks to aim at, and a lower bound."""
+"""What the search sets out from: a fractional schedule, the peaks to try, and a lower bound."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,7 @@ from hpd.planner.relax import Relaxation, without_lp
 from hpd.planner.superposition import DAY, LOOKAHEAD, Superposition
 
 _FAR_POINTS, _NEAR_POINTS = 150, 250
-_ELBOW_ROOM, _AIMS_APART, _REACH = 0.05, 0.08, 1.2  # in heat pumps
+_SLACK, _TARGETS_APART, _REACH = 0.05, 0.08, 1.2  # in heat pumps
 
 
 @dataclass(frozen=True)
@@ -23,18 +23,18 @@ class WarmStart:
 
 
 def start_large(
-    linear: Superposition, block_slots: int, aims: int, deadline: Deadline
+    linear: Superposition, block_slots: int, targets: int, deadline: Deadline
 ) -> WarmStart:
     """Many heat pumps fill almost any room, so the LP's peaks need only a little more."""
     relaxed = relax_in_groups(linear, block_slots, deadline) or without_lp(linear)
-    count = max(1, aims * GROUP_HOUSES // len(relaxed.duty))
+    count = max(1, targets * GROUP_HOUSES // len(relaxed.duty))
     spare_kw = linear.houses.power_kw.max() * (np.arange(count) + 0.4) / count
     target_peaks_kw = [relaxed.peak_kw + kw for kw in spare_kw]
     return WarmStart(relaxed.duty, target_peaks_kw, lower_bound(linear, relaxed))
 
 
 def start_small(
-    linear: Superposition, block_slots: int, cuts: int, aims: int, deadline: Deadline
+    linear: Superposition, block_slots: int, cuts: int, targets: int, deadline: Deadline
 ) -> WarmStart:
     """A few heat pumps fit under some peaks far better than under others, so look for those.
 
@@ -55,7 +55,7 @@ def start_small(
         return grid_kw[[DAY, LOOKAHEAD], np.unravel_index(costs.argmin(), costs.shape)]
 
     above = (grid_kw - relaxed.peak_kw[:, None]) / pump_kw
-    near = (above > -_AIMS_APART) & (above < _REACH)
+    near = (above > -_TARGETS_APART) & (above < _REACH)
     for cut in range(cuts):
         peak_kw = cheapest_kw(near | (cut % 3 == 2))  # some cuts serve only the bound
         relaxation.hold_peaks(peak_kw, bound.usable_kw(peak_kw[feeder.period] - feeder.net_kw))
@@ -64,8 +64,8 @@ def start_small(
         table = np.maximum(table, np.add.outer(*bound.by_peak(held)))
 
     target_peaks_kw: list[Floats] = []
-    while len(target_peaks_kw) < aims and near[DAY].any():
+    while len(target_peaks_kw) < targets and near[DAY].any():
         peak_kw = cheapest_kw(near)
-        near[DAY] &= abs(grid_kw[DAY] - peak_kw[DAY]) > _AIMS_APART * pump_kw
-        target_peaks_kw.append(peak_kw + _ELBOW_ROOM * pump_kw)
+        near[DAY] &= abs(grid_kw[DAY] - peak_kw[DAY]) > _TARGETS_APART * pump_kw
+        target_peaks_kw.append(peak_kw + _SLACK * pump_kw)
     return WarmStart(relaxed.duty, target_peaks_kw or [relaxed.peak_kw], float(table.min()))

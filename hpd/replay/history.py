@@ -1,5 +1,6 @@
 """What a replay takes from the operator's database: the weather, the load, and the forecasts."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 
@@ -8,20 +9,26 @@ from sqlalchemy import Connection
 
 from hpd.arrays import Floats
 from hpd.config import Config
-from hpd.errors import InputError, some
+from hpd.errors import InputError
 from hpd.feeder import Zone
-from hpd.forecast import LOAD_HISTORY_DAYS
+from hpd.forecast import LOAD_HISTORY_DAYS, repeat_last_day
+from hpd.inputs.commands import planned_duty
 from hpd.inputs.forecast_errors import catch_up_errors
-from hpd.inputs.measurements import Measurements, slot_means
-from hpd.inputs.state_estimation import planned_duty
+from hpd.inputs.forecasts import expected_outdoor
+from hpd.inputs.measurements import Measurements
+from hpd.inputs.plan_forecasts import covers_the_day
+from hpd.inputs.prices import read_prices
 from hpd.quantities import Key, Quantity
-from hpd.series import Series, bridged, coverage
-from hpd.settlement.outcome import ENOUGH_COVERAGE
+from hpd.scheduling.horizon import Horizon
+from hpd.series import Series, bridged, coverage, first_known, slot_means
+from hpd.settlement.day_record import ENOUGH_COVERAGE
 from hpd.store.database import Database
+from hpd.store.replays import describe
 from hpd.store.time_series import add_readings, copy_inputs, sources_of
-from hpd.timegrid import DAY, ONE_DAY, Grid, Stamp, days
+from hpd.timegrid import DAY, HOUR, ONE_DAY, Grid, Stamp, days
 
 _ALL_KNOWN: Stamp = 2**62
+_SHORT_GAP_S = 4 * HOUR
 
 
 @dataclass(frozen=True)
@@ -30,30 +37,46 @@ class ActualDay:
 
     day: date
     grid: Grid
-    outdoor_c: Floats  # with its gaps bridged
+    outdoor_c: Floats  # with stand-ins in its gaps
     net_load_kw: dict[str, Floats]  # by zone, with NaN in its gaps
+    lacks: list[str]  # with any of these, the day counts in no policy's figures
 
 
-def read_actuals(config: Config, database: Database, first: date, last: date) -> list[ActualDay]:
-    """Refuse a period with days of which too little is known."""
-    world, lacking = [], dict[str, list[str]]()
+def read_actuals(
+    config: Config, database: Database, first: date, last: date, *, forecasts: bool = True
+) -> list[ActualDay]:
+    """Refuse a period of which most days lack something; ``forecasts`` too, if those are needed."""
+    period = Grid.between(config.grid(first).start, config.grid(last).end, config.planning.step_s)
+    actuals = []
     with database.read() as connection:
+        measured_c = Measurements(connection, period, _ALL_KNOWN).outdoor_c().value
+        outdoor_c = slot_means(_with_stand_ins(connection, period, measured_c))
         for day in days(first, last):
-            grid = config.grid(day)
-            edges_c = Measurements(connection, grid, _ALL_KNOWN).outdoor_c().value
+            grid, horizon = config.grid(day), Horizon.of(config, day, config.planning_time(day))
+            slots = slice(period.next_edge(grid.start), period.next_edge(grid.end))
             loads = {zone.id: _net_load_kw(connection, config, zone, day) for zone in config.zones}
-            named = {f"the load or PV of zone {zone}": kw for zone, kw in loads.items()}
-            for what, values in {"the outdoor temperature": edges_c[:-1], **named}.items():
-                if coverage(values) < ENOUGH_COVERAGE:
-                    lacking.setdefault(what, []).append(str(day))
-            world.append(ActualDay(day, grid, slot_means(bridged(edges_c)), loads))
-    if lacking:
-        what, when = next(iter(lacking.items()))
+            prices = read_prices(connection, config, grid, day_end=grid.end, as_of=_ALL_KNOWN)
+            expected = expected_outdoor(connection, horizon.whole, horizon.as_of)
+            known = {
+                "the outdoor temperature": coverage(measured_c[slots]),
+                **{f"the load or PV of zone {zone}": coverage(kw) for zone, kw in loads.items()},
+                "prices": prices.coverage,
+                "a temperature forecast": not forecasts or covers_the_day(expected, horizon),
+            }
+            lacks = [what for what, share in known.items() if share < ENOUGH_COVERAGE]
+            actuals.append(ActualDay(day, grid, outdoor_c[slots], loads, lacks))
+    if 2 * sum(bool(day.lacks) for day in actuals) > len(actuals):
         raise InputError(
-            f"{database.name} lacks {what} for most of {some(when, 3)}. "
-            "Load it with `hpd import actuals`, or choose other days."
+            f"Most of the period is missing: {database.name} lacks {describe(gaps_of(actuals))}. "
+            "Load it with `hpd import`, or choose other days."
         )
-    return world
+    return actuals
+
+
+def gaps_of(actuals: Sequence[ActualDay]) -> dict[str, list[str]]:
+    """By what they lack, the days that are left out."""
+    kinds = dict.fromkeys(what for actual in actuals for what in actual.lacks)
+    return {what: [str(a.day) for a in actuals if what in a.lacks] for what in kinds}
 
 
 def prepare(config: Config, database: Database, scratch: Database, first: date, last: date) -> None:
@@ -71,9 +94,17 @@ def prepare(config: Config, database: Database, scratch: Database, first: date, 
     catch_up_errors(config, scratch, as_of=config.planning_time(first))
 
 
+def _with_stand_ins(connection: Connection, period: Grid, measured_c: Floats) -> Floats:
+    """Bridge a short gap. In a long one, take the newest forecast, or else the day before."""
+    known = Series.samples(period.edges, measured_c).at(period.edges, bridge_s=_SHORT_GAP_S)
+    if np.isnan(known).any():
+        known = first_known([known, expected_outdoor(connection, period, _ALL_KNOWN).value])
+    return bridged(repeat_last_day(known, period))
+
+
 def _net_load_kw(connection: Connection, config: Config, zone: Zone, day: date) -> Floats:
     grid = config.grid(day)
-    assumed = planned_duty(connection, config, zone.houses, grid)
+    assumed = planned_duty(connection, zone.houses, grid, config.timezone)
     return Measurements(connection, grid, _ALL_KNOWN).net_load_kw(zone, assumed).value
 
 

@@ -8,9 +8,8 @@ from sqlalchemy import Connection
 
 from hpd.arrays import Floats
 from hpd.config import Config
-from hpd.feeder import Zone, band_of, cop_of, fleet_of
+from hpd.feeder import Zone, band_of, fleet_of, heat_of, initial_state
 from hpd.forecast import per_slot
-from hpd.inputs.state_estimation import initial_state, room_thermostat
 from hpd.plans import Plan
 from hpd.quantities import Key, Quantity
 from hpd.replay.history import ActualDay
@@ -19,7 +18,7 @@ from hpd.scheduling.deviations import Readings
 from hpd.series import Series
 from hpd.store.replays import Scenario
 from hpd.store.time_series import append_readings
-from hpd.thermal.model import State
+from hpd.thermal.model import GAIN, INDOOR, State, inputs_of
 from hpd.thermal.operation import Trace, operate, tank_hysteresis
 from hpd.timegrid import Grid, Stamp
 
@@ -41,31 +40,31 @@ class SimulatedZone:
         drawn = {name: getattr(fleet, name) * f for name, f in zip(_DRAWN, factors, strict=True)}
         fleet = replace(fleet, **drawn)
         self._start = initial_state(zone.houses, fleet, outdoor_c)
-        self._walls = Walls(self._start.indoor_c) if scenario.unmodelled else None
+        self._walls = Walls(self._start.nodes_c[:, INDOOR]) if scenario.unmodelled else None
         self._fleet = without_walls(fleet) if self._walls else fleet
         self._reported_until: Stamp | None = None
 
-    def begin(self, world: ActualDay) -> None:
+    def begin(self, actual: ActualDay) -> None:
         """Start the day, which must follow the last one. `obey` comes next."""
-        self._world, grid, houses = world, world.grid, len(self._fleet)
-        self._cop = cop_of(self.zone.houses, world.outdoor_c)
-        self._gain_kw = np.repeat(self._fleet.gain_kw[:, None], grid.slots, axis=1)
+        self._actual, grid, houses = actual, actual.grid, len(self._fleet)
+        self._heat_kw = heat_of(self.zone.houses, actual.outdoor_c)
+        self._inputs = inputs_of(self._fleet, actual.outdoor_c)
         self._noise_k = np.zeros((2, houses, grid.slots + 1))
         if self._scenario.mismatch:
-            random = self._random(world.day.toordinal())
+            random = self._random(actual.day.toordinal())
             level_kw = random.uniform(*_GAIN_KW, (houses, 1))
             hourly_kw = level_kw + _HOURLY_GAIN_KW * random.uniform(-1, 1, (houses, 25))
-            self._gain_kw = per_slot(hourly_kw.clip(*_GAIN_KW), grid)
+            self._inputs[:, :, GAIN] = per_slot(hourly_kw.clip(*_GAIN_KW), grid)
             self._noise_k = random.normal(0, _SENSOR_NOISE_K, self._noise_k.shape)
         if self._walls:
             self._walls.begin(grid)
-            self._cop = defrosted(self._cop, world.outdoor_c, grid)
-        unknown_c = np.full((2, houses, grid.slots + 1), np.nan)
-        self.trace = Trace(np.full((houses, grid.slots), np.nan), *unknown_c)
+            self._heat_kw = defrosted(self._heat_kw, actual.outdoor_c, grid)
+        unknown_c = np.full((houses, grid.slots + 1, self._start.nodes_c.shape[1]), np.nan)
+        self.trace = Trace(np.full((houses, grid.slots), np.nan), unknown_c)
 
     def obey(self, plan: Plan | None, now: Stamp) -> None:
         """From now on, follow the plan; a house that it does not control, its own thermostat."""
-        day, trace = self._world.grid, self.trace
+        day, trace = self._actual.grid, self.trace
         edge = day.next_edge(now)
         rest = day.part(edge, day.slots)
         command = np.full((len(self._fleet), rest.slots), np.nan)
@@ -73,31 +72,30 @@ class SimulatedZone:
         for row, house in enumerate(self.zone.house_ids):
             if house in parts:
                 command[row] = parts[house].on[-rest.slots :]
-        comfort_min_c, _ = band_of(self.zone.houses, rest, self._config.timezone)
-        own = room_thermostat(self._config, comfort_min_c)
+        band = band_of(self.zone.houses, rest, self._config.timezone)
+        own = self._config.thermostat.hysteresis(band.min_c)
         ahead = operate(
             self._fleet,
             self._state_at(edge),
             command,
             thermostat=tank_hysteresis(command.shape) if self._by_tank else own,
-            cop=self._cop[:, edge:],
-            outdoor_c=self._world.outdoor_c[edge:],
+            heat_kw=self._heat_kw[:, edge:],
+            inputs=self._inputs[:, edge:],
             slot_hours=day.slot_hours,
-            gain_kw=self._gain_kw[:, edge:],
             correct=self._walls.exchange_from(edge) if self._walls else None,
         )
         for name, values in vars(ahead).items():
             getattr(trace, name)[:, edge:] = values
 
     def end(self) -> Trace:
-        self._start = self._state_at(self._world.grid.slots)
+        self._start = self._state_at(self._actual.grid.slots)
         return self.trace
 
     def readings(self, grid: Grid) -> Readings:
         """What the sensors show over this part of the day."""
-        first = self._world.grid.next_edge(grid.start)
+        first = self._actual.grid.next_edge(grid.start)
         slots, edges = slice(first, first + grid.slots), slice(first, first + grid.slots + 1)
-        duty, net_load_kw = self.trace.duty[:, slots], self._world.net_load_kw[self.zone.id][slots]
+        duty, net_load_kw = self.trace.duty[:, slots], self._actual.net_load_kw[self.zone.id][slots]
         return Readings(
             grid=grid,
             indoor_c=(self.trace.indoor_c[:, edges] + self._noise_k[0, :, edges]).round(2),
@@ -108,8 +106,8 @@ class SimulatedZone:
 
     def report(self, connection: Connection, now: Stamp) -> None:
         """Store the readings up to now, as telemetry."""
-        step_s = self._world.grid.step_s
-        since = self._reported_until or self._world.grid.start
+        step_s = self._actual.grid.step_s
+        since = self._reported_until or self._actual.grid.start
         seen = self.readings(Grid(since, step_s, (now - since) // step_s))
         new = slice(1 if self._reported_until else 0, None)
 
@@ -121,7 +119,9 @@ class SimulatedZone:
             own = {
                 Quantity.INDOOR_TEMP_C: samples(seen.indoor_c[row]),
                 Quantity.TANK_TEMP_C: samples(seen.tank_c[row]),
-                Quantity.HEAT_PUMP_KW: Series.means(seen.grid, seen.duty[row] * house.power_kw),
+                Quantity.HEAT_PUMP_KW: Series.means(
+                    seen.grid, seen.duty[row] * house.heat_pump.power_kw
+                ),
             }
             fresh |= {Key(quantity, house=house.id): values for quantity, values in own.items()}
         append_readings(connection, fresh)
@@ -130,11 +130,8 @@ class SimulatedZone:
     def _state_at(self, edge: int) -> State:
         if edge == 0:
             return self._start
-        trace = self.trace
-        past = Trace(
-            trace.duty[:, :edge], trace.indoor_c[:, : edge + 1], trace.tank_c[:, : edge + 1]
-        )
-        return past.end(self._start, self._world.grid.step_s)
+        past = Trace(self.trace.duty[:, :edge], self.trace.nodes_c[:, : edge + 1])
+        return past.end(self._start, self._actual.grid.step_s)
 
     def _random(self, stream: int) -> np.random.Generator:
         """The same for every policy, and whatever other zones and days are replayed."""

@@ -1,4 +1,4 @@
-"""Live through the days as the daemon would: plan each evening, guard, settle, fit."""
+"""Go through the days as the daemon would: plan each evening, guard, settle, fit."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -13,18 +13,18 @@ from hpd.jobs.settle import settle_day
 from hpd.replay.history import ActualDay
 from hpd.replay.plant import SimulatedZone
 from hpd.replay.policies import TANK_HYSTERESIS, Policy
-from hpd.scheduling.deviations import Watch
+from hpd.scheduling.deviations import Deviations
 from hpd.store.database import Database
 from hpd.store.plans import Revision, read_plan, read_revisions
 from hpd.store.replays import Scenario
 from hpd.timegrid import MINUTE, ONE_DAY, Grid, Stamp
 
 
-def live_through(
+def simulate_days(
     config: Config,
     database: Database,
     executor: Executor,
-    world: Sequence[ActualDay],
+    actuals: Sequence[ActualDay],
     *,
     scenario: Scenario,
     policy: Policy,
@@ -33,30 +33,34 @@ def live_through(
 ) -> None:
     """Leave plans, telemetry and outcomes in ``database``; the plan after the last day if asked."""
     config = policy.applied_to(config, scenario)
-    by_tank, outdoor_c = policy.method == TANK_HYSTERESIS, world[0].outdoor_c[0]
+    by_tank, outdoor_c = policy.method == TANK_HYSTERESIS, actuals[0].outdoor_c[0]
     zones = [SimulatedZone(config, z, scenario, outdoor_c, by_tank=by_tank) for z in config.zones]
-    life = _Life(config, database, executor, zones)
+    simulation = _Simulation(config, database, executor, zones)
     if policy.plans:
-        plan_day(config, database, executor, world[0].day, now=config.planning_time(world[0].day))
-    for today in world:
-        life.pass_day(today, plan_next=policy.plans and (plan_beyond or today is not world[-1]))
+        plan_day(
+            config, database, executor, actuals[0].day, now=config.planning_time(actuals[0].day)
+        )
+    for today in actuals:
+        simulation.pass_day(
+            today, plan_next=policy.plans and (plan_beyond or today is not actuals[-1])
+        )
         on_day()
         executor.turns.offer()
 
 
 @dataclass
-class _Life:
+class _Simulation:
     config: Config
     database: Database
     executor: Executor
     zones: list[SimulatedZone]
-    watches: dict[str, tuple[Watch, list[Revision]]] = field(default_factory=dict)
+    watches: dict[str, tuple[Deviations, list[Revision]]] = field(default_factory=dict)
 
-    def pass_day(self, world: ActualDay, *, plan_next: bool) -> None:
+    def pass_day(self, actuals: ActualDay, *, plan_next: bool) -> None:
         config, database, executor = self.config, self.database, self.executor
-        day, grid = world.day, world.grid
+        day, grid = actuals.day, actuals.grid
         for zone in self.zones:
-            zone.begin(world)
+            zone.begin(actuals)
             self._obey(zone, day, grid.start)
 
         planning_time = config.planning_time(day + ONE_DAY)
@@ -87,13 +91,14 @@ class _Life:
         if not watch.controlled.all():
             return revisions[-1].status != "thermostat"  # a release may have run out
         readings = zone.readings(watch.watched(now))
-        is_alarmed = watch.may_replan(revisions, now) and watch.alarms(readings)
-        return bool(is_alarmed or watch.strays(readings).any())
+        made = [revision.known_at for revision in revisions if revision.reason == "guard"]
+        is_alarmed = watch.may_replan(made, now) and watch.alarms(readings)
+        return bool(is_alarmed or watch.not_following(readings).any())
 
     def _obey(self, zone: SimulatedZone, day: date, now: Stamp) -> None:
         with self.database.read() as connection:
             if plan := read_plan(connection, zone.zone.id, day):
-                watch = Watch(self.config.guard, zone.zone, plan)
+                watch = Deviations(self.config.guard, zone.zone, plan)
                 self.watches[plan.zone] = watch, read_revisions(connection, plan.zone, day)
         zone.obey(plan, now)
 

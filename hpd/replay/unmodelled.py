@@ -19,12 +19,12 @@ def without_walls(fleet: Fleet) -> Fleet:
     return replace(fleet, c_kwh_per_k=fleet.c_kwh_per_k * (1 - _IN_THE_WALLS))
 
 
-def defrosted(cop: Floats, outdoor_c: Floats, grid: Grid) -> Floats:
+def defrosted(heat_kw: Floats, outdoor_c: Floats, grid: Grid) -> Floats:
     """While it defrosts, a heat pump draws power and gives no heat. Each has a time of its own."""
-    shifted = grid.edges + np.arange(len(cop))[:, None] * 25 * MINUTE
+    shifted = grid.edges + np.arange(len(heat_kw))[:, None] * 25 * MINUTE
     defrosting_s = shifted // HOUR * _DEFROST_S + np.minimum(shifted % HOUR, _DEFROST_S)
     is_frosty = (outdoor_c > _FROSTY_C[0]) & (outdoor_c < _FROSTY_C[1])
-    return np.asarray(cop * (1 - is_frosty * np.diff(defrosting_s) / grid.step_s))
+    return np.asarray(heat_kw * (1 - is_frosty * np.diff(defrosting_s) / grid.step_s))
 
 
 class Walls:

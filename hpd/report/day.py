@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from sqlalchemy import Connection
 
+from hpd.arrays import finite
 from hpd.config import Config
 from hpd.outcomes import comfort_of
 from hpd.plans import HousePlan, Plan
 from hpd.publish.payload import payload
 from hpd.report.tables import plain
-from hpd.store.packing import finite
 from hpd.store.summaries import Period, planned_days
 from hpd.timegrid import ONE_DAY, Stamp, iso, local_date
 

@@ -13,7 +13,7 @@ from hpd.report.tables import Column, Row, Table
 from hpd.report.view import Tile, View
 from hpd.report.words import count, days_text, number
 from hpd.risk.methods import Method
-from hpd.store.replays import Replay, Summary
+from hpd.store.replays import Replay, Summary, describe
 from hpd.store.summaries import Period
 from hpd.timegrid import iso
 
@@ -32,7 +32,8 @@ def leading_policy(replay: Replay) -> int:
 
 def replay_rows(replay: Replay) -> list[Row]:
     shared = {"replay_id": replay.id, "created_at": iso(replay.created_at), "basis": "simulated"}
-    return [shared | vars(replay.scenario) | vars(s) for s in replay.policies.values()]
+    scenario = vars(replay.scenario) | {"left_out": describe(replay.scenario.left_out)}
+    return [shared | scenario | vars(s) for s in replay.policies.values()]
 
 
 def replay_view(config: Config, replay: Replay) -> View:
@@ -47,6 +48,8 @@ def replay_view(config: Config, replay: Replay) -> View:
         f"{days_text(Period(scenario.first_day, scenario.last_day))}. Simulated houses in the "
         f"stored weather{''.join(f', {trait}' for trait, holds in traits.items() if holds)}."
     )
+    if scenario.left_out:
+        lead += f" Left out of every figure, for want of {describe(scenario.left_out)}."
     columns = [
         Column("method", "Method"),
         Column("risk", "Risk level", "g"),

@@ -6,8 +6,8 @@ from typing import NamedTuple
 from sqlalchemy import Connection
 
 from hpd.config import Config
+from hpd.inputs.comfort import read_band
 from hpd.inputs.measurements import STATE_HOLD_S, TEMPERATURE_BRIDGE_S
-from hpd.inputs.state_estimation import wishes_on
 from hpd.quantities import Key, Quantity
 from hpd.store.health import LastSample, read_last_samples
 from hpd.timegrid import DAY, Grid, Stamp
@@ -63,8 +63,8 @@ def _cold(
     rooms = {s.key.house: s for s in fresh if s.key.quantity == Quantity.INDOOR_TEMP_C}
     cold = []
     for zone in config.zones if rooms else ():
-        wishes = wishes_on(connection, config, zone, Grid(now, config.planning.step_s, 1), now)
-        for house, min_c in zip(zone.house_ids, wishes.comfort_min_c[:, 0], strict=True):
+        band = read_band(connection, zone, Grid(now, 1, 1), config.timezone, now)
+        for house, min_c in zip(zone.house_ids, band.min_c[:, 0], strict=True):
             if house in rooms and rooms[house].value < min_c - COLD_BY_K:
                 cold.append(rooms[house])
     return sorted(cold, key=lambda sample: sample.value)

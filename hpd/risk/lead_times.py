@@ -20,20 +20,20 @@ class Errors:
 
 
 @dataclass(frozen=True)
-class Margins:
+class LeadMargins:
     above: Floats
     below: Floats
     samples: Ints  # how many errors each rests on; 0 where it is the prior
 
 
-def forecast_margins(errors: Errors, lead_h: Ints, risk: RiskSettings) -> Margins:
+def forecast_margins(errors: Errors, lead_h: Ints, risk: RiskSettings) -> LeadMargins:
     """The margins at the given lead times.
 
     A lead with too few days of errors borrows those of the next longer leads, which are no
     smaller. If that is still too few it takes the prior, or the widest margin found if larger.
     """
     if risk.method == "deterministic":
-        return Margins(np.zeros(len(lead_h)), np.zeros(len(lead_h)), np.zeros_like(lead_h))
+        return LeadMargins(np.zeros(len(lead_h)), np.zeros(len(lead_h)), np.zeros_like(lead_h))
     pools = [_pool(errors, lead, risk.min_days) for lead in lead_h.tolist()]
     samples = np.array([len(pool) for pool in pools], dtype=np.int64)
     padded = np.full((len(pools), samples.max(initial=1)), np.nan)
@@ -46,7 +46,7 @@ def forecast_margins(errors: Errors, lead_h: Ints, risk: RiskSettings) -> Margin
         margins[samples > 0] = found
         return margins
 
-    return Margins(side(+1), side(-1), samples)
+    return LeadMargins(side(+1), side(-1), samples)
 
 
 def _pool(errors: Errors, lead_h: int, min_days: int) -> Floats:
@@ -57,7 +57,7 @@ def _pool(errors: Errors, lead_h: int, min_days: int) -> Floats:
     return np.empty(0)
 
 
-def model_margins(errors_k: Floats, risk: RiskSettings) -> Margins:
+def model_margins(errors_k: Floats, risk: RiskSettings) -> LeadMargins:
     """One house's margins per hour of lead, from its (day, hour) prediction errors.
 
     They only ever narrow the band. The prior grows with the lead, as a model's error does, and
@@ -65,7 +65,7 @@ def model_margins(errors_k: Floats, risk: RiskSettings) -> Margins:
     """
     hours = errors_k.shape[1]
     if risk.method == "deterministic":
-        return Margins(np.zeros(hours), np.zeros(hours), np.zeros(hours, dtype=np.int64))
+        return LeadMargins(np.zeros(hours), np.zeros(hours), np.zeros(hours, dtype=np.int64))
     samples = np.isfinite(errors_k).sum(axis=0)
     trust = np.minimum(samples / risk.min_days, 1)
     prior = risk.prior * -np.expm1(-np.arange(1, hours + 1) / _PRIOR_RISE_HOURS)
@@ -76,4 +76,4 @@ def model_margins(errors_k: Floats, risk: RiskSettings) -> Margins:
             found[samples > 0] = margin(sign * errors_k.T[samples > 0], risk).clip(min=0)
         return np.asarray(found + (1 - trust) * np.maximum(prior - found, 0))
 
-    return Margins(side(+1), side(-1), samples)
+    return LeadMargins(side(+1), side(-1), samples)

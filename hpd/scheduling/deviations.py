@@ -1,17 +1,15 @@
 """Hold a plan against the latest readings. Pure, so that replay can ask it thousands of times."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hpd.arrays import Bools, Floats
 from hpd.config.planning import Guard
-from hpd.feeder import Zone
-from hpd.inputs.state_estimation import Wishes
+from hpd.feeder import Band, Zone
 from hpd.plans import Note, Plan
-from hpd.scheduling.problem_builder import names
-from hpd.store.plans import Revision
+from hpd.scheduling.zone_inputs import Forecast
 from hpd.thermal.operation import RUNNING_DUTY
 from hpd.timegrid import HOUR, MINUTE, Grid, Stamp
 
@@ -21,6 +19,7 @@ _FORESEEN_S = 4 * HOUR  # a tank takes about this long to turn a room round
 _OFF_PLAN_K = 0.15
 _CUT_OUT_WITHIN_K = 3
 _DISOBEYED_S = HOUR
+_SURGE_FADES_HOURS = 2
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,7 @@ class Readings:
     feeder_kw: Floats  # per slot
 
 
-class Watch:
+class Deviations:
     """The plan must hold all the zone's houses. Readings are those of `watched` slots."""
 
     def __init__(self, settings: Guard, zone: Zone, plan: Plan) -> None:
@@ -54,22 +53,22 @@ class Watch:
         since = max(grid.edge(grid.next_edge(now)) - _WATCHED_S, self.plan.revised_from)
         return grid.part(min(grid.next_edge(since), grid.next_edge(now)), grid.next_edge(now))
 
-    def may_replan(self, revisions: Sequence[Revision], now: Stamp) -> bool:
-        made = [revision.known_at for revision in revisions if revision.reason == "guard"]
+    def may_replan(self, made: Sequence[Stamp], now: Stamp) -> bool:
+        """Given when the guard made its earlier revisions of this day."""
         rested = not made or now - made[-1] >= self._settings.min_gap_minutes * MINUTE
         return rested and len(made) < self._settings.max_replans_per_day
 
-    def outdated_by(self, wishes: Wishes, rest: Grid) -> list[Note]:
+    def outdated_by(self, band: Band, controlled: Bools) -> list[Note]:
         """Whether the operator now wants something else for the rest of the day."""
-        changed = wishes.controlled(self._zone.houses, rest) != self.controlled
-        changed |= (abs(wishes.comfort_min_c - self._min_c[:, -rest.slots :]) > 0.01).any(axis=1)
-        changed |= (abs(wishes.comfort_max_c - self._max_c[:, -rest.slots :]) > 0.01).any(axis=1)
+        changed, rest = controlled != self.controlled, slice(-band.min_c.shape[1], None)
+        changed |= (abs(band.min_c - self._min_c[:, rest]) > 0.01).any(axis=1)
+        changed |= (abs(band.max_c - self._max_c[:, rest]) > 0.01).any(axis=1)
         return self._note("Band or control changed for", changed)
 
     def alarms(self, readings: Readings) -> list[Note]:
         return self._leaving_band(readings) + self._near_capacity(readings)
 
-    def strays(self, readings: Readings) -> Bools:
+    def not_following(self, readings: Readings) -> Bools:
         """The houses whose heat pumps went against the plan for most of the last two hours."""
         first, edge = self._span(readings)
         planned = self._on[:, first:edge]
@@ -105,7 +104,7 @@ class Watch:
         return []
 
     def _note(self, words: str, houses: Bools) -> list[Note]:
-        return [Note("replanned", f"{words} {names(self._zone, houses)}.")] if houses.any() else []
+        return [Note("replanned", f"{words} {self._zone.names(houses)}.")] if houses.any() else []
 
     def _span(self, readings: Readings) -> tuple[int, int]:
         grid = self.plan.grid
@@ -120,3 +119,16 @@ def _recent_mean(values: Floats, count: int) -> Floats:
     recent = values[:, -count:]
     known = np.isfinite(recent).sum(axis=1)
     return np.asarray(np.nansum(recent, axis=1) / np.where(known > 0, known, np.nan))
+
+
+def with_load_surge(net_load: Forecast, plan: Plan, past: Grid, feeder_kw: Floats) -> Forecast:
+    """If the feeder has just carried more than its plan and margin, expect that to fade slowly."""
+    above_kw = feeder_kw - plan.on_grid(plan.heat_pumps_kw + plan.power_margin_kw, past)
+    recent = -max(1, _FRESH_S // 2 // past.step_s) - 1
+    if (surge_kw := float(np.nanmax(above_kw[recent:] - net_load.value[0], initial=0))) <= 0:
+        return net_load
+    fading = np.exp(-np.arange(len(net_load.value)) * past.slot_hours / _SURGE_FADES_HOURS)
+    note = Note("load_surge", f"Load is {surge_kw:.1f} kW above forecast and margin.")
+    return replace(
+        net_load, value=net_load.value + surge_kw * fading, notes=[*net_load.notes, note]
+    )

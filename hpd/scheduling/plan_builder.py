@@ -6,33 +6,32 @@ from typing import Any
 import numpy as np
 
 from hpd.arrays import Floats
-from hpd.feeder import Zone
-from hpd.inputs.site import Horizon
-from hpd.inputs.state_estimation import Wishes
+from hpd.feeder import Band, Zone
 from hpd.planner.problem import Solution
 from hpd.plans import HousePlan, Note, Plan
-from hpd.scheduling.problem_builder import Situation, names
-from hpd.store.parameters import Version
+from hpd.scheduling.horizon import Horizon
+from hpd.scheduling.margins import Margins
+from hpd.scheduling.zone_inputs import ZoneInputs
 
 _WORTH_NAMING_K = 0.1
 _WORTH_NAMING_KW = 0.01
 
 
-def unplanned(zone: Zone, horizon: Horizon, wishes: Wishes, versions: list[Version]) -> Plan:
+def thermostat_plan(zone: Zone, horizon: Horizon, band: Band, versions: list[int]) -> Plan:
     """The plan that needs no forecast: every house follows its own thermostat."""
     grid = horizon.published
     unknown, unknown_c = np.full(grid.slots, np.nan), np.full(grid.slots + 1, np.nan)
     houses = [
         HousePlan(
-            house=version.house,
+            house=zone.houses[row].id,
             controlled=False,
             on=np.zeros(grid.slots, dtype=np.bool_),
             indoor_c=unknown_c,
             tank_c=unknown_c,
-            comfort_min_c=wishes.comfort_min_c[row, : grid.slots],
-            comfort_max_c=wishes.comfort_max_c[row, : grid.slots],
+            comfort_min_c=band.min_c[row, : grid.slots],
+            comfort_max_c=band.max_c[row, : grid.slots],
             model_margin_k=0,
-            parameters_version=version.version,
+            parameters_version=version,
         )
         for row, version in enumerate(versions)
     ]
@@ -55,14 +54,14 @@ def unplanned(zone: Zone, horizon: Horizon, wishes: Wishes, versions: list[Versi
     )
 
 
-def drafted(situation: Situation, solution: Solution | None) -> Plan:
+def build_plan(inputs: ZoneInputs, margins: Margins, solution: Solution | None = None) -> Plan:
     """The plan for a solution; with none, what the houses will do on their thermostats."""
-    blank = unplanned(situation.zone, situation.horizon, situation.wishes, situation.versions)
-    controlled, slots = situation.controlled & (solution is not None), blank.grid.slots
-    command = np.full((len(controlled), situation.horizon.grid.slots), np.nan)
+    blank = thermostat_plan(inputs.zone, inputs.horizon, inputs.band, inputs.versions)
+    controlled, slots = inputs.controlled & (solution is not None), blank.grid.slots
+    command = np.full((len(controlled), inputs.horizon.grid.slots), np.nan)
     if solution:
         command[controlled] = solution.on
-    trace = situation.predict(command)
+    trace = inputs.predict(command)
     on = np.where(controlled[:, None], command == 1, trace.on)[:, :slots]
     houses = [
         replace(
@@ -71,23 +70,24 @@ def drafted(situation: Situation, solution: Solution | None) -> Plan:
             on=on[row],
             indoor_c=trace.indoor_c[row, : slots + 1],
             tank_c=trace.tank_c[row, : slots + 1],
-            model_margin_k=float(situation.model_cold_k[row, :slots].max()),
+            model_margin_k=float(margins.model_cold_k[row, :slots].max()),
         )
         for row, house in enumerate(blank.houses)
     ]
+    shortfalls = _shortfalls(inputs, margins, solution) if solution else []
     return replace(
         blank,
-        notes=(*situation.notes, *(_shortfalls(situation, solution) if solution else ())),
-        outdoor_c=situation.site.outdoor_c[:slots],
-        net_load_kw=situation.outlook.net_load_kw[:slots],
-        power_margin_kw=situation.outlook.power_margin_kw[:slots],
-        heat_pumps_kw=situation.fleet.power_kw @ on,
-        price_per_kwh=situation.site.price_per_kwh[:slots],
+        notes=(*inputs.notes, *margins.notes, *shortfalls),
+        outdoor_c=inputs.outdoor_c.value[:slots],
+        net_load_kw=inputs.net_load_kw.value[:slots],
+        power_margin_kw=margins.power_kw[:slots],
+        heat_pumps_kw=inputs.fleet.power_kw @ on,
+        price_per_kwh=inputs.price_per_kwh[:slots],
         houses=tuple(houses),
     )
 
 
-def after(previous: Plan | None, plan: Plan) -> Plan:
+def as_revision(previous: Plan | None, plan: Plan) -> Plan:
     """Make ``plan`` the next revision, which repeats the slots of ``previous`` that are past."""
     if previous is None:
         return plan
@@ -106,14 +106,14 @@ def after(previous: Plan | None, plan: Plan) -> Plan:
     return replace(plan, grid=previous.grid, houses=houses, **joined(previous, plan))
 
 
-def _shortfalls(situation: Situation, solution: Solution) -> list[Note]:
-    grid, controlled, notes = situation.horizon.published, situation.controlled, []
+def _shortfalls(inputs: ZoneInputs, margins: Margins, solution: Solution) -> list[Note]:
+    grid, controlled, notes = inputs.horizon.published, inputs.controlled, []
     overload_kw = solution.overload_kw[: grid.slots]
     if overload_kw.max() > _WORTH_NAMING_KW:
         minutes = (overload_kw > _WORTH_NAMING_KW).sum() * grid.step_s // 60
         message = (
             f"Load, with its margin, is up to {overload_kw.max():.1f} kW above the capacity of "
-            f"{situation.zone.capacity_kw:g} kW, for {minutes} minutes."
+            f"{inputs.zone.capacity_kw:g} kW, for {minutes} minutes."
         )
         notes.append(Note("overload", message))
 
@@ -123,7 +123,7 @@ def _shortfalls(situation: Situation, solution: Solution) -> list[Note]:
         by_house[controlled] = beyond_k[:, : grid.slots].max(axis=1)
         return by_house
 
-    cold_k = worst(solution.cold_k, situation.model_cold_k)
+    cold_k = worst(solution.cold_k, margins.model_cold_k)
     kinds = [
         ("cold_shortfall", cold_k, "may be up to {:.1f} K under their bands"),
         (
@@ -133,12 +133,14 @@ def _shortfalls(situation: Situation, solution: Solution) -> list[Note]:
         ),
         (
             "warm_shortfall",
-            worst(solution.warm_k, situation.model_warm_k),
+            worst(solution.warm_k, margins.model_warm_k),
             "may be up to {:.1f} K over their bands",
         ),
     ]
     for code, by_house, what in kinds:
         if (short := by_house > _WORTH_NAMING_K).any():
-            houses = names(situation.zone, short)
+            houses = inputs.zone.names(short)
             notes.append(Note(code, f"These {what.format(by_house.max())}: {houses}."))
+    if solution.hit_deadline:
+        notes.append(Note("deadline", "The solver ran out of time; this is its best so far."))
     return notes

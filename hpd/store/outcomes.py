@@ -7,7 +7,7 @@ from typing import Any
 
 from sqlalchemy import Connection, insert, select, update
 
-from hpd.outcomes import Comfort, HouseOutcome, ZoneOutcome
+from hpd.outcomes import Comfort, HouseOutcome, ThermostatEnd, ZoneOutcome
 from hpd.store.packing import (
     digest_of,
     pack_curves,
@@ -17,9 +17,6 @@ from hpd.store.packing import (
 )
 from hpd.store.schema import house_days, zone_days
 from hpd.timegrid import Grid, Stamp
-
-ThermostatEnd = dict[str, list[float]]
-"""By house: indoor and tank temperature and 1 or 0, at the end of its simulated thermostat day."""
 
 
 def add_outcome(

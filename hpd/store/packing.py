@@ -38,8 +38,3 @@ def digest_of(*parts: object) -> str:
     for part in parts:
         digest.update(part.tobytes() if isinstance(part, np.ndarray) else repr(part).encode())
     return digest.hexdigest()[:32]
-
-
-def finite(value: float) -> float | None:
-    """NULL is how the database says NaN."""
-    return float(value) if np.isfinite(value) else None

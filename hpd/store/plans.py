@@ -2,16 +2,15 @@
 
 from collections.abc import Collection, Sequence
 from datetime import date
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from sqlalchemy import Connection, Select, insert, select, update
 
-from hpd.arrays import true_runs
-from hpd.plans import HousePlan, Plan, Reason
+from hpd.arrays import finite, true_runs
+from hpd.plans import HousePlan, MarginUsed, Plan, Reason
 from hpd.store.bulk import insert_new
 from hpd.store.packing import (
-    finite,
     pack_curves,
     pack_temperatures,
     unpack_curves,
@@ -22,17 +21,6 @@ from hpd.store.schema import deliveries, house_plans, margins, plans, runs
 from hpd.timegrid import Grid, Stamp
 
 _CURVES = "outdoor_c", "net_load_kw", "power_margin_kw", "heat_pumps_kw", "price_per_kwh"
-
-MarginKind = Literal["cold", "warm", "power"]
-
-
-class MarginUsed(NamedTuple):
-    kind: MarginKind
-    time: Stamp
-    lead_h: int
-    margin: float
-    risk: float
-    samples: int
 
 
 class Revision(NamedTuple):

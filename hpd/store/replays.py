@@ -3,7 +3,7 @@
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from datetime import date
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 from sqlalchemy import Connection, delete, insert, select, update
 
 from hpd import __version__
+from hpd.errors import some
 from hpd.planner.problem import Effort
 from hpd.store import schema
 from hpd.store.database import Database
@@ -32,6 +33,7 @@ class Scenario:
     seed: int = 0
     learning: bool = True
     guard: bool = True
+    left_out: dict[str, list[str]] = field(default_factory=dict)  # days, by what they lack
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,6 +63,10 @@ class Replay:
     version: str
     scenario: Scenario
     policies: dict[int, Summary]  # by the id that `open_archive` takes
+
+
+def describe(left_out: dict[str, list[str]]) -> str:
+    return "; ".join(f"{what} for {some(days, 30)}" for what, days in left_out.items())
 
 
 def add_replay(
@@ -122,4 +128,4 @@ _Record = TypeVar("_Record", Scenario, Summary)
 
 
 def _from_row(kind: type[_Record], row: Any) -> _Record:
-    return kind(**{field.name: getattr(row, field.name) for field in fields(kind)})
+    return kind(**{f.name: getattr(row, f.name) for f in fields(kind)})

@@ -1,5 +1,6 @@
 """The record of each job that was run."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
 from datetime import date
 from typing import Any, Literal
@@ -32,6 +33,10 @@ class Run:
     notes: tuple[Note, ...] = ()
     error: str | None = None
     version: str = __version__
+
+
+def status_of(notes: Iterable[Note]) -> Status:
+    return "degraded" if any(note.needs_attention for note in notes) else "ok"
 
 
 def add_run(connection: Connection, run: Run) -> int:

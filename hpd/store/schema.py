@@ -297,6 +297,7 @@ replays = Table(
     *_required(Double, "mismatch"),
     *_required(Integer, "seed"),
     *_required(Boolean, "unmodelled", "learning", "guard"),
+    Column("left_out", JSON, nullable=False, server_default="{}"),
     UniqueConstraint("digest"),
 )
 

@@ -8,8 +8,7 @@ from sqlalchemy import Connection, Date, Integer, TableClause, cast, column, fun
 
 from hpd.arrays import Floats
 from hpd.outcomes import Basis
-from hpd.plans import Note, Reason
-from hpd.store.plans import MarginKind
+from hpd.plans import MarginKind, Note, Reason
 from hpd.store.realised_errors import ErrorKind
 from hpd.store.runs import Status, notes_from
 from hpd.store.schema import forecast_errors, house_plans, margins, plans, runs, zone_days

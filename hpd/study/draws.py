@@ -8,11 +8,12 @@ from typing import Literal
 import numpy as np
 from sqlalchemy import Connection, select
 
-from hpd.arrays import Floats
+from hpd.arrays import Floats, Ints
+from hpd.config import Config
 from hpd.errors import InputError
-from hpd.scheduling.problem_builder import Situation
+from hpd.scheduling.horizon import Horizon
+from hpd.scheduling.zone_inputs import ZoneInputs
 from hpd.series import bridged, coverage
-from hpd.store.plans import MarginUsed
 from hpd.store.realised_errors import SITE, ErrorKind
 from hpd.store.schema import forecast_errors
 from hpd.timegrid import HOUR, midnight
@@ -54,16 +55,19 @@ def draw(history: ErrorDays, how: Draws, days: int, seed: int) -> ErrorDays:
     )
 
 
-def read_error_days(connection: Connection, situation: Situation) -> ErrorDays:
+def read_error_days(connection: Connection, config: Config, inputs: ZoneInputs) -> ErrorDays:
     """The days in the margins' window of which both errors were known at planning time."""
-    cold = [used for used in situation.site.margins_used if used.kind == "cold"]
-    zone, power = situation.zone.id, situation.outlook.margins_used
-    outdoor_k = _by_day(connection, situation, "outdoor_temp_c", SITE, cold)
-    net_load_kw = _by_day(connection, situation, "net_load_kw", zone, power)
+    zone, horizon = inputs.zone.id, inputs.horizon
+    outdoor_k = _by_day(
+        connection, config, horizon, "outdoor_temp_c", SITE, inputs.outdoor_c.lead_h
+    )
+    net_load_kw = _by_day(
+        connection, config, horizon, "net_load_kw", zone, inputs.net_load_kw.lead_h
+    )
     both = sorted(outdoor_k.keys() & net_load_kw.keys())
-    if len(both) < (needed := situation.config.risk.min_days):
+    if len(both) < (needed := config.risk.min_days):
         raise InputError(
-            f"A study of {situation.horizon.day} needs {needed} earlier days (risk.min_days) with "
+            f"A study of {horizon.day} needs {needed} earlier days (risk.min_days) with "
             f"errors of both the temperature and the load of zone {zone}, and there are "
             f"{len(both)}: {len(outdoor_k)} of the temperature, {len(net_load_kw)} of the load. "
             "Choose a later day, or load more with `hpd import forecasts` and `hpd import actuals`."
@@ -75,13 +79,14 @@ def read_error_days(connection: Connection, situation: Situation) -> ErrorDays:
 
 def _by_day(
     connection: Connection,
-    situation: Situation,
+    config: Config,
+    horizon: Horizon,
     quantity: ErrorKind,
     zone: str,
-    hours: list[MarginUsed],
+    leads_h: Ints,
 ) -> dict[date, Floats]:
     """For each past day and hour, the error whose lead time is nearest to that of the plan."""
-    config, horizon, e = situation.config, situation.horizon, forecast_errors.c
+    e, hours = forecast_errors.c, len(leads_h)
     query = select(e.day, e.time, e.lead_h, e.actual - e.forecast).where(
         e.quantity == quantity,
         e.zone == zone,
@@ -91,10 +96,10 @@ def _by_day(
     found: dict[date, dict[int, list[tuple[int, float]]]] = defaultdict(lambda: defaultdict(list))
     for day, time, lead_h, error in connection.execute(query):
         hour = (time - midnight(day, config.timezone)) // HOUR
-        if hour < len(hours):  # the past day may be longer, by a change of the clocks
-            found[day][hour].append((abs(lead_h - hours[hour].lead_h), error))
+        if hour < hours:  # the past day may be longer, by a change of the clocks
+            found[day][hour].append((abs(lead_h - leads_h[hour]), error))
     days = {
-        day: np.array([min(known[h])[1] if h in known else np.nan for h in range(len(hours))])
+        day: np.array([min(known[h])[1] if h in known else np.nan for h in range(hours)])
         for day, known in found.items()
     }
     return {day: bridged(row) for day, row in days.items() if coverage(row) >= _WHOLE_ENOUGH}

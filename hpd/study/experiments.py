@@ -1,32 +1,50 @@
 """The paper's three experiments for one zone. Every figure is simulated."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from hpd.arrays import Floats
 from hpd.config import Config
+from hpd.config.planning import Planning, Risk
 from hpd.executor import Executor, TaskFailed
-from hpd.feeder import Zone, cop_of
-from hpd.inputs.state_estimation import room_thermostat
-from hpd.planner.problem import Solution
+from hpd.feeder import Zone
 from hpd.plans import Note
 from hpd.replay.policies import TANK_HYSTERESIS, THERMOSTAT
 from hpd.risk.methods import METHODS_WITH_LEVEL, Method
-from hpd.scheduling.plan_builder import drafted
-from hpd.scheduling.problem_builder import Situation
+from hpd.scheduling.margins import margins_for
+from hpd.scheduling.plan_builder import build_plan
+from hpd.scheduling.problem_builder import build_problem
 from hpd.scheduling.solver_task import solve_task
+from hpd.scheduling.zone_inputs import ZoneInputs
 from hpd.store.database import Database
 from hpd.study.draws import Draws, ErrorDays, draw
-from hpd.study.monte_carlo import Days, live_through
-from hpd.study.setting import Policy, read_setting
-from hpd.thermal.operation import Hysteresis, Trace, operate, tank_hysteresis
+from hpd.study.monte_carlo import Days, under_errors
+from hpd.study.setting import read_setting
+from hpd.thermal.operation import Trace, tank_hysteresis
 
 METHODS: tuple[Method, ...] = "deterministic", "kde", "gaussian", "robust"
 RISK_LEVELS = 0.1, 0.05, 0.01, 0.001
+
+
+class Policy(NamedTuple):
+    method: Method
+    temperature_risk: float
+    power_risk: float
+
+    def applied_to(self, risk: Risk) -> Risk:
+        """The houses are their models, so they keep no margin for those."""
+        changes = {
+            "method": self.method,
+            "temperature": risk.temperature.model_copy(update={"level": self.temperature_risk}),
+            "power": risk.power.model_copy(update={"level": self.power_risk}),
+            "house": risk.house.model_copy(update={"prior_k": 0}),
+        }
+        return risk.model_copy(update=changes)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -105,32 +123,34 @@ def study_zone(
 ) -> Study:
     """All schedules meet the same Monte Carlo days. Nothing is stored or published."""
     policies = policies_of(config)
-    setting = read_setting(config, database, zone, day, policies)
+    planning = config.planning.model_copy(update={"hold_tank": True})  # (13), and no look-ahead
+    config = config.model_copy(update={"planning": planning})
+    inputs, history = read_setting(config, database, zone, day)
 
     def solve(policy: Policy) -> _Schedule:
-        schedule = _Schedule.solved(executor, policy, setting.situations[policy])
+        schedule = _Schedule.solved(executor, inputs, policy, config.risk, planning)
         on_solved()
         return schedule
 
     schedules = dict(zip(policies, executor.each(solve, policies), strict=True))
     traces, trials = [schedule.trace for schedule in schedules.values()], {}
     for how in draws:
-        lived = live_through(setting.day, traces, draw(setting.history, how, samples, seed))
+        lived = under_errors(inputs, traces, draw(history, how, samples, seed))
         for policy, days in zip(policies, lived, strict=True):
             trials[how, policy] = schedules[policy].trial(how, days)
 
-    forecast, min_c = setting.day, setting.day.wishes.comfort_min_c
+    alone = np.full(inputs.band.min_c.shape, np.nan)
     operated: dict[str, Trace] = {
-        TANK_HYSTERESIS: _unscheduled(forecast, tank_hysteresis(min_c.shape)),
-        THERMOSTAT: _unscheduled(forecast, room_thermostat(config, min_c)),
+        TANK_HYSTERESIS: replace(inputs, thermostat=tank_hysteresis(alone.shape)).predict(alone),
+        THERMOSTAT: inputs.predict(alone),
         **{str(policy.method): schedules[policy].trace for policy in _methods(config)},
     }
     return Study(
         zone=zone.id,
         houses=len(zone.houses),
-        mean_outdoor_c=float(forecast.site.outdoor_c.mean()),
-        history_days=len(setting.history),
-        scheduling=[_operation(forecast, name, trace) for name, trace in operated.items()],
+        mean_outdoor_c=float(inputs.outdoor_c.value.mean()),
+        history_days=len(history),
+        scheduling=[_operation(inputs, name, trace) for name, trace in operated.items()],
         methods=[trials[key] for key in product(draws, _methods(config))],
         risk_levels=[trials[key] for key in product(draws, _risk_levels())],
     )
@@ -148,23 +168,26 @@ def _risk_levels() -> list[Policy]:
 @dataclass(frozen=True)
 class _Schedule:
     policy: Policy
-    situation: Situation
-    solution: Solution
+    gap: float
     trace: Trace  # under the forecast
+    heat_pump_cost: float
+    notes: tuple[Note, ...]
 
     @classmethod
-    def solved(cls, executor: Executor, policy: Policy, situation: Situation) -> "_Schedule":
+    def solved(
+        cls, executor: Executor, inputs: ZoneInputs, policy: Policy, risk: Risk, planning: Planning
+    ) -> "_Schedule":
+        margins = margins_for(inputs, policy.applied_to(risk))
         try:
-            solution = executor.run(solve_task(situation.problem(), situation.config.planning))
+            solution = executor.run(solve_task(build_problem(inputs, margins, planning), planning))
         except TaskFailed as error:
             raise TaskFailed(f"The solver failed for {policy.method}: {error}.") from None
-        return cls(policy, situation, solution, situation.predict(solution.on.astype(np.float64)))
+        trace = inputs.predict(solution.on.astype(np.float64))
+        notes = build_plan(inputs, margins, solution).notes
+        return cls(policy, solution.gap, trace, _heat_pump_cost(inputs, trace), notes)
 
     def trial(self, draws: Draws, days: Days) -> Trial:
         has_level = self.policy.method in METHODS_WITH_LEVEL
-        notes = drafted(self.situation, self.solution).notes
-        if self.solution.hit_deadline:
-            notes += (Note("deadline", "The solver ran out of time, so a repeat may differ."),)
         return Trial(
             draws=draws,
             method=self.policy.method,
@@ -174,33 +197,21 @@ class _Schedule:
             feeder_energy_cost=Spread.of(days.feeder_energy_cost),
             comfort_rate=Spread.of(days.comfort_rate, higher_is_better=True),
             min_indoor_c=Spread.of(days.min_indoor_c, higher_is_better=True),
-            heat_pump_cost=_heat_pump_cost(self.situation, self.trace),
-            gap=self.solution.gap,
-            notes=notes,
+            heat_pump_cost=self.heat_pump_cost,
+            gap=self.gap,
+            notes=self.notes,
         )
 
 
-def _unscheduled(day: Situation, thermostat: Hysteresis) -> Trace:
-    return operate(
-        day.fleet,
-        day.start,
-        np.full(thermostat.on_c.shape, np.nan),
-        thermostat=thermostat,
-        cop=cop_of(day.zone.houses, day.site.outdoor_c),
-        outdoor_c=day.site.outdoor_c,
-        slot_hours=day.horizon.grid.slot_hours,
-    )
-
-
-def _operation(day: Situation, method: str, trace: Trace) -> Operation:
+def _operation(day: ZoneInputs, method: str, trace: Trace) -> Operation:
     no_error = np.zeros((1, day.horizon.grid.hourly.slots))
-    [lived] = live_through(day, [trace], ErrorDays(no_error, no_error))
+    [lived] = under_errors(day, [trace], ErrorDays(no_error, no_error))
     peak_cost = lived.peak_kw.item() * day.zone.peak_price_per_kw
     total_cost = peak_cost + lived.feeder_energy_cost.item()
-    stored_kwh = day.fleet.c_kwh_per_k * (trace.indoor_c[:, -1] - day.start.indoor_c)
-    stored_kwh += day.fleet.tank_c_kwh_per_k * (trace.tank_c[:, -1] - day.start.tank_c)
-    cop = cop_of(day.zone.houses, day.site.outdoor_c).mean(axis=1)
-    stored_worth = float((stored_kwh / cop).sum() * day.site.price_per_kwh.mean())
+    rise_k = trace.nodes_c[:, -1] - day.start.nodes_c
+    stored_kwh = (day.fleet.capacities_kwh_per_k * rise_k).sum(axis=1)
+    cop = day.heat_kw.mean(axis=1) / day.fleet.power_kw
+    stored_worth = float((stored_kwh / cop).sum() * day.price_per_kwh.mean())
     return Operation(
         method=method,
         **{name: value.item() for name, value in vars(lived).items()},
@@ -212,6 +223,6 @@ def _operation(day: Situation, method: str, trace: Trace) -> Operation:
     )
 
 
-def _heat_pump_cost(day: Situation, trace: Trace) -> float:
+def _heat_pump_cost(day: ZoneInputs, trace: Trace) -> float:
     power_kw = day.fleet.power_kw @ trace.duty
-    return float(power_kw @ day.site.price_per_kwh * day.horizon.grid.slot_hours)
+    return float(power_kw @ day.price_per_kwh * day.horizon.grid.slot_hours)

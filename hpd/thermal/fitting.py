@@ -1,14 +1,22 @@
 """Learn one house's parameters, by minimising the error of day-long predictions."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 from scipy.optimize import least_squares
-from scipy.signal import lfilter
 
 from hpd.arrays import Bools, Floats
-from hpd.series import bridged
-from hpd.thermal.model import INDOOR, Parameters, single_step
+from hpd.series import bridged, first_known
+from hpd.thermal.model import (
+    INDOOR,
+    TANK,
+    Fleet,
+    Parameters,
+    Step,
+    accumulate,
+    exact_step,
+    inputs_of,
+)
 
 MIN_DAYS = 3
 
@@ -30,7 +38,7 @@ class Record:
     """One house's telemetry over whole days, back to back. NaN is missing."""
 
     slots_per_day: int
-    tank_efficiency: float
+    fleet: Fleet  # of this one house
     heat_kw: Floats  # per slot, thermal
     outdoor_c: Floats  # per slot
     indoor_c: Floats  # per edge
@@ -118,32 +126,27 @@ class _Days:
 
     def errors_k(self, parameters: Parameters) -> Floats:
         """Measured minus predicted, as (node, day, slot)."""
-        step = single_step(parameters, self._record.tank_efficiency, self._hours)
-        push = (
-            np.multiply.outer(step.per_heat_kw[0], self._cut(self._heat_kw))
-            + np.multiply.outer(step.per_outdoor_c[0], self._cut(self._outdoor_c))
-            + step.per_gain_kw[0, :, None, None] * parameters.gain_kw
+        fleet = replace(
+            self._record.fleet, **{k: np.array([v]) for k, v in vars(parameters).items()}
         )
-        tank_c = np.where(
-            np.isnan(self._start_tank_c), self._tank_c(parameters), self._start_tank_c
+        step, inputs = (
+            exact_step(fleet, self._hours),
+            inputs_of(fleet, self._outdoor_c, self._heat_kw),
         )
-        push[:, :, 0] += step.carry[0] @ np.array([np.nan_to_num(self._start_indoor_c), tank_c])
-        # The two modes decay apart from each other, so each is a first-order filter.
-        decays, shapes = (part.real for part in np.linalg.eig(step.carry[0]))
-        pushes = np.tensordot(np.linalg.inv(shapes), push, 1)
-        modes = [
-            lfilter([1], [1, -decay], mode) for decay, mode in zip(decays, pushes, strict=True)
-        ]
-        return np.asarray(self.measured_c - np.tensordot(shapes, np.array(modes), 1))
+        tank_c = first_known([self._start_tank_c, self._inferred_tank_c(step, inputs)])
+        starts_c = np.column_stack([np.nan_to_num(self._start_indoor_c), tank_c])
+        predicted_c = step.simulate(starts_c, inputs.reshape(len(starts_c), -1, inputs.shape[-1]))
+        return self.measured_c - np.moveaxis(predicted_c[:, 1:], -1, 0)
 
-    def _tank_c(self, parameters: Parameters) -> Floats:
-        """The tank at each day's start, from (1) alone, driven by the measured room."""
-        r = parameters.tank_r_k_per_kw
-        decay = np.exp(-self._hours / (r * parameters.tank_c_kwh_per_k))
-        heading_c = self._indoor_c[:-1] + r * self._heat_kw
-        first_c = self._cut(heading_c)[0].mean()
-        rise_k = lfilter([0, 1 - decay], [1, -decay], heading_c - first_c)
-        return np.asarray(first_c + rise_k[:: self._record.slots_per_day])
+    def _inferred_tank_c(self, step: Step, inputs: Floats) -> Floats:
+        """The tank at each day's start, in a simulation whose room is held on its readings."""
+        carry, pushes = step.carry.copy(), step.driven(inputs)
+        carry[:, INDOOR], pushes[:, :, INDOOR] = 0, self._indoor_c[1:]
+        per_day = self._record.slots_per_day
+        start_c = np.linalg.solve(
+            np.eye(len(carry[0])) - carry[0], pushes[0, :per_day].mean(axis=0)
+        )
+        return accumulate(carry, start_c[None], pushes)[0, :-1:per_day, TANK]
 
     def _near_starts(self, edges_c: Floats, hours: float) -> Floats:
         """At each day's start, the mean of the last few readings, if they are recent enough."""

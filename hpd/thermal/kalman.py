@@ -13,22 +13,22 @@ _AT_START_K = np.array([0.3, 1.5])
 _DRIFT_K_PER_ROOT_HOUR = np.array([0.15, 0.5])
 _SENSOR_K = np.array([0.1, 0.1])
 
-_SURPRISE_K = 0.6  # a reading this far from the model is taken at its word
+_JUMP_K = 0.6  # a reading this far from the model is taken at its word
 _LOST_K = 2.0  # a room this much colder than thought casts doubt on its tank as well
 
 
-class Tracker:
+class KalmanFilter:
     """A `Correction`. Each house keeps its start temperatures until its first reading."""
 
     def __init__(self, fleet: Fleet, readings_c: Floats, outdoor_c: Floats, hours: float) -> None:
         """``readings_c`` is (node, house, edge), with NaN where there is none."""
         self._fleet, self._readings_c, self._outdoor_c = fleet, readings_c, outdoor_c
-        self._seen = np.zeros((2, len(fleet)), dtype=np.bool_)
+        self._seen = np.zeros((len(readings_c), len(fleet)), dtype=np.bool_)
         self._has_tank_sensor = np.isfinite(readings_c[TANK, :, 1:]).any(axis=1)
         self._carry = exact_step(fleet, hours).carry
         self._drift = np.diag(_DRIFT_K_PER_ROOT_HOUR**2 * hours)
         self._covariance = np.tile(np.diag(_AT_START_K**2), (len(fleet), 1, 1))
-        self._assumed_c = np.empty((len(fleet), 2))
+        self._assumed_c = np.empty(0)
 
     def __call__(self, edge: int, nodes_c: Floats) -> Floats:
         if edge == 0:
@@ -46,12 +46,12 @@ class Tracker:
         seen = np.isfinite(reading_c)
         miss_k = np.where(seen, reading_c - nodes_c[:, node], 0)
         first = seen & ~self._seen[node]
-        self._covariance[first | (abs(miss_k) > _SURPRISE_K), node, node] += 1e4
+        self._covariance[first | (abs(miss_k) > _JUMP_K), node, node] += 1e4
         spread = self._covariance[:, node, node] + _SENSOR_K[node] ** 2
         gain = self._covariance[:, :, node] * (seen / spread)[:, None]
         self._covariance = self._covariance - gain[:, :, None] * self._covariance[:, None, node]
         self._seen[node] |= seen
-        nodes_c = nodes_c + gain * miss_k[:, None]
+        nodes_c = np.asarray(nodes_c + gain * miss_k[:, None])
 
         lost = ~first & (miss_k < -_LOST_K) & ~self._has_tank_sensor
         doubtful = (first & ~self._seen[TANK]) | lost

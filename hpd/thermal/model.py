@@ -1,12 +1,23 @@
-"""The two-node house, indoor air and buffer tank: equations (1) and (2) of Li, Wu and Zhang."""
+"""The physics of a house, stated here and nowhere else.
 
-from dataclasses import dataclass, fields
+A house is a few temperatures, its *nodes*, driven by *inputs*. With ``T`` the indoor air and ``W``
+the buffer tank, in °C, kW, kWh/K and hours::
+
+    C      dT/dt = efficiency × (W − T) / R_tank − (T − outdoor) / R + gain
+    C_tank dW/dt = heat − (W − T) / R_tank
+
+These are (1) and (2) of Li, Wu and Zhang. Only `_rates` and `inputs_of` know them. All else works
+on any ``dx/dt = A x + B u``, however many nodes ``x`` and inputs ``u`` it has.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from hpd.arrays import Bools, Floats
 
-INDOOR, TANK = 0, 1
+INDOOR, TANK = NODES = range(2)
+HEAT, OUTDOOR, GAIN = INPUTS = range(3)
 
 
 @dataclass(frozen=True)
@@ -36,84 +47,76 @@ class Fleet:
     def __len__(self) -> int:
         return len(self.power_kw)
 
+    @property
+    def capacities_kwh_per_k(self) -> Floats:
+        """(house, node)"""
+        return np.column_stack([self.c_kwh_per_k, self.tank_c_kwh_per_k])
+
 
 @dataclass(frozen=True)
 class State:
     """Some houses at one instant."""
 
-    indoor_c: Floats
-    tank_c: Floats
+    nodes_c: Floats  # (house, node)
     on: Bools
     held_s: Floats  # since the heat pump last switched; infinite if it is free to switch
 
     @classmethod
     def at_rest(cls, indoor_c: Floats, tank_c: Floats) -> "State":
         """With every heat pump off, and free to start."""
-        return cls(indoor_c, tank_c, np.zeros(len(tank_c), np.bool_), np.full(len(tank_c), np.inf))
+        off, free_s = np.zeros(len(tank_c), np.bool_), np.full(len(tank_c), np.inf)
+        return cls(np.column_stack([indoor_c, tank_c]), off, free_s)
 
 
 @dataclass(frozen=True)
 class Step:
-    """One slot of the exact solution, for inputs that hold through the slot.
+    """One slot of the exact solution, for inputs that hold through it: x' = carry x + drive u."""
 
-    With ``x`` the temperatures [indoor, tank] of a house::
-
-        x' = carry @ x + per_heat_kw * heat_kw + per_outdoor_c * outdoor_c + per_gain_kw * gain_kw
-    """
-
-    carry: Floats  # (house, 2, 2)
-    per_heat_kw: Floats  # (house, 2)
-    per_outdoor_c: Floats  # (house, 2)
-    per_gain_kw: Floats  # (house, 2)
+    carry: Floats  # (house, node, node)
+    drive: Floats  # (house, node, input)
 
     def carried(self, nodes_c: Floats) -> Floats:
-        """What a slot leaves of the (house, 2) temperatures."""
+        """What a slot leaves of the (house, node) temperatures."""
         return np.asarray(self.carry @ nodes_c[:, :, None])[:, :, 0]
 
-    def push_k(self, outdoor_c: Floats, gain_kw: Floats) -> Floats:
-        """What weather and (house, slot) gains add in each slot, as (slot, house, 2)."""
-        weather_k = self.per_outdoor_c * outdoor_c[:, None, None]
-        return np.asarray(weather_k + self.per_gain_kw * gain_kw.T[:, :, None])
+    def driven(self, inputs: Floats) -> Floats:
+        """What the (house, slot, input) inputs add, as (house, slot, node)."""
+        return np.asarray(inputs @ self.drive.mT)
+
+    def simulate(self, start_c: Floats, inputs: Floats) -> Floats:
+        """The temperatures as (house, edge, node), the start included. Nothing cuts out."""
+        return accumulate(self.carry, start_c, self.driven(inputs))
+
+    def pulse(self, which_input: int, slots: int) -> Floats:
+        """(house, lag, node): the rise that one unit of an input through one slot leaves."""
+        first_k = self.drive[:, :, which_input]
+        return accumulate(self.carry, first_k, np.zeros((len(first_k), slots - 1, len(NODES))))
 
 
 def exact_step(fleet: Fleet, hours: float) -> Step:
-    """Discretise (1) and (2) with the matrix exponential."""
-    loss, emission = 1 / fleet.r_k_per_kw, 1 / fleet.tank_r_k_per_kw
-    received = fleet.tank_efficiency * emission
-    zero, one = np.zeros(len(fleet)), np.ones(len(fleet))
-    room = np.array([-loss - received, received, zero, loss, one]) / fleet.c_kwh_per_k
-    tank = np.array([emission, -emission, one, zero, zero]) / fleet.tank_c_kwh_per_k
-    rates = np.stack([room.T, tank.T], axis=1)  # by indoor, tank, heat, outdoor and gain
-    # The two modes are real, distinct and decaying, so the exponential is taken of each apart.
-    decay, shapes = (part.real for part in np.linalg.eig(rates[:, :, :2]))
+    """carry = exp(A h) and drive = (carry − I) B / A, by mode. The modes are real, and decay."""
+    between, by_input = np.split(_rates(fleet), [len(NODES)], axis=2)
+    decay, shapes = (part.real for part in np.linalg.eig(between))
     to_modes = np.linalg.inv(shapes)
-    carry = shapes * np.exp(decay * hours)[:, None] @ to_modes
-    driven = shapes * (np.expm1(decay * hours) / decay)[:, None] @ to_modes @ rates[:, :, 2:]
-    return Step(carry, driven[:, :, 0], driven[:, :, 1], driven[:, :, 2])
+    return Step(
+        carry=shapes * np.exp(decay * hours)[:, None] @ to_modes,
+        drive=shapes * (np.expm1(decay * hours) / decay)[:, None] @ to_modes @ by_input,
+    )
 
 
-def single_step(parameters: Parameters, tank_efficiency: float, hours: float) -> Step:
-    """`exact_step` for one house. Its heat pump plays no part in that."""
-    known = vars(parameters) | {"tank_efficiency": tank_efficiency}
-    fleet = Fleet(**{f.name: np.array([known.get(f.name, np.nan)]) for f in fields(Fleet)})
-    return exact_step(fleet, hours)
+def inputs_of(fleet: Fleet, outdoor_c: Floats, heat_kw: Floats | float = 0) -> Floats:
+    """(house, slot, input), from the weather in each slot and the (house, slot) heat."""
+    by_input = np.broadcast_arrays(heat_kw, outdoor_c, fleet.gain_kw[:, None])
+    return np.stack(by_input, axis=-1, dtype=np.float64)
 
 
-def simulate(
-    fleet: Fleet, start: State, heat_kw: Floats, outdoor_c: Floats, hours: float
-) -> tuple[Floats, Floats]:
-    """Return indoor and tank temperature as (house, edge), the start included.
-
-    ``heat_kw`` is (house, slot) and thermal; ``outdoor_c`` is per slot. Nothing cuts out.
-    """
-    step = exact_step(fleet, hours)
-    path = np.empty((len(outdoor_c) + 1, len(fleet), 2))
-    path[0] = np.column_stack([start.indoor_c, start.tank_c])
-    path[1:] = step.push_k(outdoor_c, fleet.gain_kw[:, None])
-    path[1:] += step.per_heat_kw * heat_kw.T[:, :, None]
-    for slot in range(len(outdoor_c)):
-        path[slot + 1] += step.carried(path[slot])
-    return path[:, :, INDOOR].T, path[:, :, TANK].T
+def accumulate(carry: Floats, start: Floats, pushes: Floats) -> Floats:
+    """Solve x[t + 1] = carry x[t] + pushes[t] for all t, doubling the span summed in each pass."""
+    path, span = np.concatenate([start[:, None], pushes], axis=1), 1
+    while span < path.shape[1]:
+        path[:, span:] += path[:, :-span] @ carry.mT
+        carry, span = carry @ carry, 2 * span
+    return path
 
 
 def steady_tank_c(fleet: Fleet, indoor_c: Floats, outdoor_c: float) -> Floats:
@@ -121,3 +124,17 @@ def steady_tank_c(fleet: Fleet, indoor_c: Floats, outdoor_c: float) -> Floats:
     need_kw = np.maximum((indoor_c - outdoor_c) / fleet.r_k_per_kw - fleet.gain_kw, 0)
     tank_c = indoor_c + need_kw * fleet.tank_r_k_per_kw / fleet.tank_efficiency
     return np.minimum(tank_c, fleet.tank_max_c)
+
+
+def _rates(fleet: Fleet) -> Floats:
+    """[A B], as (house, node, node + input)."""
+    loss, emission = 1 / fleet.r_k_per_kw, 1 / fleet.tank_r_k_per_kw
+    received = fleet.tank_efficiency * emission
+    zero, one = np.zeros(len(fleet)), np.ones(len(fleet))
+    flows_kw = np.array(
+        [  # by indoor, tank; heat, outdoor, gain
+            [-loss - received, received, zero, loss, one],
+            [emission, -emission, one, zero, zero],
+        ]
+    )
+    return np.asarray(np.moveaxis(flows_kw, -1, 0) / fleet.capacities_kwh_per_k[:, :, None])

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpd.arrays import Bools, Floats
-from hpd.thermal.model import INDOOR, TANK, Fleet, State, exact_step
+from hpd.thermal.model import HEAT, INDOOR, TANK, Fleet, State, exact_step
 
 RUNNING_DUTY = 0.15
 """A heat pump counts as on from this share of its rating, which is well above standby."""
 
 Correction = Callable[[int, Floats], Floats]
-"""Takes an edge's index and the (house, 2) temperatures there, and returns better ones."""
+"""Takes an edge's index and the (house, node) temperatures there, and returns better ones."""
 
 
 @dataclass(frozen=True)
@@ -32,8 +32,15 @@ def tank_hysteresis(shape: tuple[int, ...]) -> Hysteresis:
 @dataclass(frozen=True)
 class Trace:
     duty: Floats  # (house, slot): electrical power as a share of the rating
-    indoor_c: Floats  # (house, edge)
-    tank_c: Floats  # (house, edge)
+    nodes_c: Floats  # (house, edge, node)
+
+    @property
+    def indoor_c(self) -> Floats:
+        return self.nodes_c[:, :, INDOOR]
+
+    @property
+    def tank_c(self) -> Floats:
+        return self.nodes_c[:, :, TANK]
 
     @property
     def on(self) -> Bools:
@@ -45,7 +52,7 @@ class Trace:
         unlike_last = on[:, ::-1] != on[:, -1:]
         never_switched_s = start.held_s + self.duty.shape[1] * step_s
         held_s = np.where(unlike_last.any(axis=1), unlike_last.argmax(1) * step_s, never_switched_s)
-        return State(self.indoor_c[:, -1], self.tank_c[:, -1], on[:, -1], held_s)
+        return State(self.nodes_c[:, -1], on[:, -1], held_s)
 
 
 def operate(
@@ -54,34 +61,33 @@ def operate(
     command: Floats,
     *,
     thermostat: Hysteresis,
-    cop: Floats,
-    outdoor_c: Floats,
+    heat_kw: Floats,
+    inputs: Floats,
     slot_hours: float,
-    gain_kw: Floats | None = None,
     correct: Correction | None = None,
 ) -> Trace:
     """Run the houses through the slots.
 
     ``command`` is the (house, slot) duty asked for; where it is NaN the thermostat decides.
-    ``gain_kw``, also (house, slot), replaces the fleet's steady gain.
+    ``heat_kw`` is what each heat pump gives at full duty, and ``inputs`` are all the others.
     """
     step, correct = exact_step(fleet, slot_hours), correct or (lambda _, nodes_c: nodes_c)
-    push_k = step.push_k(outdoor_c, fleet.gain_kw[:, None] if gain_kw is None else gain_kw)
-    full_rise_k = step.per_heat_kw * (cop.T * fleet.power_kw)[:, :, None]
+    push_k = step.driven(inputs).swapaxes(0, 1)
+    full_rise_k = step.drive[:, :, HEAT] * heat_kw.T[:, :, None]
     duty_per_k = 1 / np.maximum(full_rise_k[:, :, TANK], 1e-9)
     duty, is_free = command.T.copy(), np.isnan(command.T)
     any_is_free, calling = is_free.any(), start.on
 
-    path = np.empty((len(outdoor_c) + 1, len(fleet), 2))
-    path[0] = correct(0, np.column_stack([start.indoor_c, start.tank_c]))
-    for slot in range(len(outdoor_c)):
+    path = np.empty((len(duty) + 1, *start.nodes_c.shape))
+    path[0] = correct(0, start.nodes_c)
+    for slot in range(len(duty)):
         if any_is_free:
             sensed_c = path[slot, :, thermostat.node]
             calling = calling & (sensed_c < thermostat.off_c[:, slot])
             calling |= sensed_c <= thermostat.on_c[:, slot]
             np.copyto(duty[slot], calling, where=is_free[slot])
         coasted_c = step.carried(path[slot]) + push_k[slot]
-        room_k = np.maximum(fleet.tank_max_c - coasted_c[:, TANK], 0)
-        duty[slot] = np.minimum(duty[slot], room_k * duty_per_k[slot])
+        headroom_k = np.maximum(fleet.tank_max_c - coasted_c[:, TANK], 0)
+        duty[slot] = np.minimum(duty[slot], headroom_k * duty_per_k[slot])
         path[slot + 1] = correct(slot + 1, coasted_c + full_rise_k[slot] * duty[slot, :, None])
-    return Trace(duty.T, path[:, :, INDOOR].T, path[:, :, TANK].T)
+    return Trace(duty.T, path.swapaxes(0, 1))

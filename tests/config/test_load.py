@@ -7,7 +7,7 @@ from hpd.config import load_config
 from hpd.config.houses import HouseEntry, ZoneEntry
 from hpd.config.model import Settings
 from hpd.errors import InputError
-from hpd.feeder import band_of, cop_of
+from hpd.feeder import band_of, heat_of
 from tests.support.history import DAY
 from tests.support.needs import ROOT
 from tests.support.site import make_config, write_config
@@ -24,7 +24,7 @@ def with_list(folder, content):
 
 def test_the_shipped_config_has_the_papers_houses():
     config = load_config(ROOT / "config/ten-houses.toml")
-    assert sum(house.power_kw for house in config.houses.values()) == pytest.approx(47)
+    assert sum(house.heat_pump.power_kw for house in config.houses.values()) == pytest.approx(47)
     prices = config.tariff.timetable.on(config.grid(DAY).hourly, config.timezone)
     assert (
         prices.tolist() == np.repeat([0.5, 1, 1.5, 1, 1.5, 1, 0.5], [7, 3, 5, 3, 3, 2, 1]).tolist()
@@ -68,7 +68,7 @@ def test_band_and_cop_follow_the_clock_and_the_weather(tmp_path):
     houses = [config.house("x")]
     [low], _ = band_of(houses, config.grid(DAY).hourly, config.timezone)
     assert low.tolist() == [16] * 6 + [18] * 16 + [16] * 2
-    assert cop_of(houses, np.array([-20.0, 0, 5])).tolist() == [[2, 3, 3.5]]
+    assert (heat_of(houses, np.array([-20.0, 0, 5])) / 4.5).tolist() == [[2, 3, 3.5]]
 
 
 def test_an_installers_figures_displace_the_default_parameters(tmp_path):
@@ -89,7 +89,7 @@ def test_an_installers_figures_displace_the_default_parameters(tmp_path):
 )
 def test_the_house_list_is_read_as_spreadsheets_save_it(tmp_path, content):
     [house] = with_list(tmp_path, content)
-    assert (house.id, house.parameters.r_k_per_kw, house.power_kw) == ("007", 2.5, 4.5)
+    assert (house.id, house.parameters.r_k_per_kw, house.heat_pump.power_kw) == ("007", 2.5, 4.5)
 
 
 @pytest.mark.parametrize(

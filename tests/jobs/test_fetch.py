@@ -2,9 +2,9 @@ from datetime import date, time
 
 import numpy as np
 import pytest
+from hpd.inputs.site import Horizon, site_outlook, zone_outlook
 
 from hpd.inputs.measurements import Measurements
-from hpd.inputs.site import Horizon, site_outlook, zone_outlook
 from hpd.jobs.fetch import fetch_forecasts, fetch_outcomes
 from hpd.quantities import Key, Quantity
 from hpd.series import Series

@@ -4,14 +4,16 @@ import numpy as np
 import pytest
 
 from hpd.feeder import fleet_of
-from hpd.inputs.measurements import Measurements, slot_means
+from hpd.inputs.measurements import Measurements
 from hpd.jobs.fit import fit_due, fit_houses
 from hpd.quantities import Quantity
+from hpd.series import slot_means
 from hpd.store.parameters import add_pin, record_configured
-from hpd.thermal.model import State, simulate
+from hpd.thermal.model import State
 from hpd.timegrid import DAY as DAY_S
 from hpd.timegrid import Grid
 from tests.support.history import DAY, Inline
+from tests.support.problems import simulate
 from tests.support.publishing import rows
 
 

@@ -8,7 +8,7 @@ import pytest
 from hpd.planner.exact import solve_exactly
 from hpd.planner.solve import solve
 from hpd.thermal.model import State
-from tests.support.problems import plain
+from tests.support.problems import just_switched, plain
 
 
 @pytest.fixture(params=["planner", "milp"])
@@ -74,7 +74,7 @@ def test_a_start_cost_joins_two_runs(pattern):
 
 @pytest.mark.parametrize(("was_on", "price", "expected"), [(True, 1, "1100"), (False, -1, "0011")])
 def test_a_run_or_rest_from_before_midnight_is_finished(pattern, was_on, price, expected):
-    start = State(np.array([20.0]), np.array([36.0]), np.array([was_on]), np.array([3600.0]))
+    start = just_switched(was_on)
     least = {"min_run_slots": np.array([3]), "min_rest_slots": np.array([3])}
     assert pattern(plain(start=start, price_per_kwh=np.full(4, price), **least)) == [expected]
 

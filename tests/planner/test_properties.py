@@ -9,8 +9,8 @@ from hpd.planner.exact import solve_exactly
 from hpd.planner.solve import solve
 from hpd.planner.superposition import superpose
 from hpd.planner.verify import verify
-from hpd.thermal.model import State, simulate
-from tests.support.problems import awkward, winter_day
+from hpd.thermal.model import State
+from tests.support.problems import awkward, simulate, winter_day
 
 
 @pytest.mark.parametrize("seed", range(60))
@@ -26,9 +26,9 @@ def test_bound_optimum_and_plan_are_in_order(seed):
 def test_the_bound_of_a_zone_that_is_relaxed_in_groups_holds_too(seed, monkeypatch):
     monkeypatch.setattr(groups, "GROUP_HOUSES", 1)
     problem = awkward(seed)
-    terms, optimum = superpose(problem), solve_exactly(problem, 60).objective
-    relaxed = groups.relax_in_groups(terms, 2, Deadline(60))
-    assert bound.lower_bound(terms, relaxed) <= optimum + 1e-5 * (1 + abs(optimum))
+    linear, optimum = superpose(problem), solve_exactly(problem, 60).objective
+    relaxed = groups.relax_in_groups(linear, 2, Deadline(60))
+    assert bound.lower_bound(linear, relaxed) <= optimum + 1e-5 * (1 + abs(optimum))
 
 
 @pytest.mark.parametrize("seed", range(200, 225))
@@ -59,7 +59,7 @@ def test_houses_with_small_tanks_stay_warm():
 
 def test_a_cold_house_recovers_at_once_and_spoils_no_other():
     problem = winter_day(4, 5)
-    indoor_c, tank_c = problem.start.indoor_c.copy(), problem.start.tank_c.copy()
+    indoor_c, tank_c = problem.start.nodes_c.T[:2].copy()
     indoor_c[0] = tank_c[0] = 12
     found = solve(replace(problem, start=State.at_rest(indoor_c, tank_c)), effort="quick")
     still_cold = np.flatnonzero(found.cold_k[0] > 1)[-1]
@@ -81,7 +81,7 @@ def test_a_zone_that_is_too_small_gets_little_overload_or_cold_houses():
 def test_with_no_time_at_all_there_is_still_a_sensible_plan(houses):
     problem = winter_day(6, houses)
     found = solve(problem, deadline_s=0)
-    heat_kw = found.on * problem.cop * problem.fleet.power_kw[:, None]
+    heat_kw = found.on * problem.heat_kw
     indoor_c, _ = simulate(problem.fleet, problem.start, heat_kw, problem.outdoor_c, 1 / 12)
     assert found.hit_deadline
     assert found.bound <= found.objective

@@ -4,11 +4,10 @@ import numpy as np
 import pytest
 
 from hpd.planner.verify import BrokenRuleError, verify
-from hpd.thermal.model import State
-from tests.support.problems import plain
+from tests.support.problems import just_switched, plain
 
 TWO = np.array([2])
-JUST_ON = State(np.array([20.0]), np.array([36.0]), np.array([True]), np.array([3600.0]))
+JUST_ON = just_switched(True)
 
 
 def schedule(text):

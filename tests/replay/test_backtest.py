@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 
 from hpd.errors import InputError
+from hpd.inputs.forecasts import expected_outdoor
 from hpd.quantities import IMPORTED, Key, Quantity
 from hpd.replay.backtest import replay
+from hpd.replay.history import read_actuals
 from hpd.replay.policies import policies_of
-from hpd.series import Series
+from hpd.series import Series, slot_means
 from hpd.store.plans import read_plan
 from hpd.store.replays import Scenario, open_archive, read_replays
 from hpd.store.time_series import add_forecasts, add_readings
@@ -25,7 +27,8 @@ def feeder(tmp_path, database):
 def run(feeder, length, methods=("kde",), risks=(), **traits):
     scenario = Scenario(first_day=DAY, last_day=DAY + timedelta(length - 1), **traits)
     policies = policies_of(methods, risks)
-    return replay(feeder.config, feeder.database, Inline(), scenario, policies, now=0)
+    done = replay(feeder.config, feeder.database, Inline(), scenario, policies, now=0)
+    return done.id, list(done.policies.values()), done.scenario.left_out
 
 
 def schedules(feeder, replay_id, length):
@@ -94,6 +97,55 @@ def test_a_lower_risk_costs_more(feeder):
     assert bold.mean_total_cost < careful.mean_total_cost
 
 
-def test_days_without_data_are_refused_by_name(feeder):
-    with pytest.raises(InputError, match=r"lacks .* 2025-02-07"):
-        run(feeder, 30)
+def cut(feeder, table, quantity, start, end, column="start"):
+    series = f"SELECT id FROM series WHERE quantity = '{quantity}'"
+    with feeder.database.write() as connection:
+        connection.exec_driver_sql(
+            f"DELETE FROM {table} WHERE series_id IN ({series}) "
+            f"AND {column} >= {start} AND {column} < {end}"
+        )
+
+
+@pytest.mark.parametrize(
+    ("table", "quantity", "lack"),
+    [
+        ("readings", "outdoor_temp_c", "the outdoor temperature"),
+        ("readings", "load_kw", "the load or PV of zone z1"),
+        ("forecasts", "outdoor_temp_c", "a temperature forecast"),
+    ],
+)
+def test_a_day_with_a_hole_is_named_and_counts_for_no_policy(feeder, table, quantity, lack):
+    hole = feeder.config.grid(DAY + ONE_DAY)
+    cut(feeder, table, quantity, hole.start + 1, hole.end)
+    replay_id, summaries, left_out = run(feeder, 3, ("kde", "thermostat"))
+    assert left_out == {lack: ["2025-01-22"]}
+    assert [summary.days for summary in summaries] == [2, 2]
+    assert summaries[0].min_indoor_c > 17.5
+    with open_archive(feeder.database, replay_id) as archive:
+        [(mean_kw,)] = rows(archive, "SELECT avg(peak_kw) FROM zone_days WHERE day <> '2025-01-22'")
+    assert summaries[0].mean_peak_kw == pytest.approx(mean_kw)
+
+
+def test_a_day_without_market_prices_is_left_out(tmp_path, database):
+    config = make_config(tmp_path, SHORT_MEMORY + '[sources]\nprices = ["imported"]\n')
+    feeder = Feeder(config, database, after=3)
+    with database.write() as connection:
+        for hours in (config.grid(day).hourly for day in (DAY, DAY + 2 * ONE_DAY)):
+            prices = Series.means(hours, [0.3] * 24)
+            add_readings(connection, Key(Quantity.PRICE, source=IMPORTED), prices, known_at=0)
+    assert run(feeder, 3, ["thermostat"])[2] == {"prices": ["2025-01-22"]}
+
+
+def test_the_forecast_stands_in_for_missing_weather(feeder):
+    whole = read_actuals(feeder.config, feeder.database, DAY, DAY + 2 * ONE_DAY)
+    cut(feeder, "readings", "outdoor_temp_c", whole[1].grid.start + 1, whole[1].grid.end)
+    holed = read_actuals(feeder.config, feeder.database, DAY, DAY + 2 * ONE_DAY)
+    with feeder.database.read() as connection:
+        forecast_c = expected_outdoor(connection, whole[1].grid, 2**40).value
+    assert holed[1].outdoor_c[1:-1] == pytest.approx(slot_means(forecast_c)[1:-1])
+    assert holed[0].outdoor_c == pytest.approx(whole[0].outdoor_c)
+
+
+def test_a_period_that_is_mostly_missing_is_refused_by_name(feeder):
+    with pytest.raises(InputError, match=r"lacks the outdoor temperature for 2025-02-07"):
+        run(feeder, 40)

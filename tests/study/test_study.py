@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 from hpd.errors import InputError
-from hpd.feeder import cop_of
+from hpd.feeder import heat_of
 from hpd.forecast import per_slot
 from hpd.study.draws import ErrorDays, draw
 from hpd.study.experiments import study_zone
-from hpd.study.monte_carlo import live_through
-from hpd.study.setting import Policy, read_setting
-from hpd.thermal.model import simulate
+from hpd.study.monte_carlo import under_errors
+from hpd.study.setting import read_setting
 from tests.support.history import DAY, SHORT_MEMORY, Feeder, Inline
+from tests.support.problems import simulate
 from tests.support.publishing import rows
 from tests.support.site import hpd, make_config
 
@@ -23,16 +23,17 @@ def feeder(tmp_path, database):
     return Feeder(make_config(tmp_path, CURVED + SHORT_MEMORY), database)
 
 
-def test_the_monte_carlo_shortcut_equals_plain_simulation(feeder):
+def test_the_monte_carlo_shortcut_equals_plain_simulation(feeder, tmp_path):
     [zone] = feeder.config.zones
-    day = read_setting(feeder.config, feeder.database, zone, DAY, [Policy("kde", 0.1, 0.1)]).day
+    config = make_config(tmp_path, CURVED + SHORT_MEMORY, planning="hold_tank = true")
+    day, _ = read_setting(config, feeder.database, zone, DAY)
     random = np.random.default_rng(0)
     trace = day.predict((random.random((4, 96)) < 0.3).astype(float))
     errors = ErrorDays(random.normal(-2, 2, (3, 24)), random.normal(0, 1, (3, 24)))
-    [lived] = live_through(day, [trace], errors)
+    [lived] = under_errors(day, [trace], errors)
     for number, error_k in enumerate(per_slot(errors.outdoor_k, feeder.grid)):
-        outdoor_c = day.site.outdoor_c + error_k
-        heat_kw = trace.duty * day.fleet.power_kw[:, None] * cop_of(zone.houses, outdoor_c)
+        outdoor_c = day.outdoor_c.value + error_k
+        heat_kw = trace.duty * heat_of(zone.houses, outdoor_c)
         indoor_c = simulate(day.fleet, day.start, heat_kw, outdoor_c, 0.25)[0][:, 1:]
         assert lived.min_indoor_c[number] == pytest.approx(indoor_c.min())
         assert lived.comfort_rate[number] == (abs(indoor_c - 21) <= 3).mean(axis=1).min()

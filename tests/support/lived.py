@@ -5,7 +5,7 @@ from datetime import timedelta
 from hpd.replay.backtest import replay
 from hpd.replay.history import read_actuals
 from hpd.replay.policies import Policy, policies_of
-from hpd.replay.simulation import live_through
+from hpd.replay.simulation import simulate_days
 from hpd.store.replays import Scenario
 from tests.support.history import DAY, Feeder, Inline
 
@@ -20,6 +20,6 @@ def live(config, database):
     scenario = Scenario(first_day=FIRST, last_day=last, mismatch=0.2)
     policies = policies_of(["kde", "thermostat"], [0.5, 0.01])
     replay(config, database, Inline(), Scenario(first_day=last, last_day=last), policies, now=0)
-    world = read_actuals(config, database, FIRST, last)
-    live_through(config, database, Inline(), world, scenario=scenario, **options)
+    actuals = read_actuals(config, database, FIRST, last)
+    simulate_days(config, database, Inline(), actuals, scenario=scenario, **options)
     return feeder

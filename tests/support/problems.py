@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hpd.planner.problem import Problem
-from hpd.thermal.model import Fleet, State, steady_tank_c
+from hpd.thermal.model import INDOOR, TANK, Fleet, State, exact_step, inputs_of, steady_tank_c
 
 
 def plain(houses=1, slots=4, slot_hours=1.0, **changes):
@@ -19,7 +19,7 @@ def plain(houses=1, slots=4, slot_hours=1.0, **changes):
         day_slots=slots,
         fleet=Fleet(each(3), each(5), each(2.4), each(5), each(1), each(0), each(5), each(60)),
         start=State.at_rest(each(20), each(36)),
-        cop=np.full((houses, slots), 3.0),
+        heat_kw=np.full((houses, slots), 15.0),
         min_run_slots=np.ones(houses, np.int64),
         min_rest_slots=np.ones(houses, np.int64),
         comfort_min_c=np.full((houses, slots), 18.0),
@@ -37,6 +37,17 @@ def plain(houses=1, slots=4, slot_hours=1.0, **changes):
         tank_end_price_per_k=20.0,
     )
     return replace(problem, **changes)
+
+
+def just_switched(on):
+    """The house of `plain`, an hour after its heat pump switched."""
+    return replace(plain().start, on=np.array([on]), held_s=np.array([3600.0]))
+
+
+def simulate(fleet, start, heat_kw, outdoor_c, hours):
+    """Indoor and tank temperature, as (house, edge)."""
+    nodes_c = exact_step(fleet, hours).simulate(start.nodes_c, inputs_of(fleet, outdoor_c, heat_kw))
+    return nodes_c[:, :, INDOOR], nodes_c[:, :, TANK]
 
 
 def winter_day(seed, houses=10, *, slots=432, day_slots=288, slot_hours=1 / 12, tank=(4.5, 5.5)):
@@ -67,7 +78,7 @@ def winter_day(seed, houses=10, *, slots=432, day_slots=288, slot_hours=1 / 12, 
         day_slots=day_slots,
         fleet=fleet,
         start=State.at_rest(indoor_c, steady_tank_c(fleet, indoor_c, outdoor_c[0])),
-        cop=np.tile(3 + outdoor_c / 15, (houses, 1)),
+        heat_kw=np.outer(fleet.power_kw, 3 + outdoor_c / 15),
         min_run_slots=np.full(houses, 4),
         min_rest_slots=np.full(houses, 4),
         outdoor_c=outdoor_c,
@@ -99,7 +110,11 @@ def awkward(seed, most_houses=3, most_slots=12):
     held_s = random.integers(1, 4, houses) * 3600 * slot_hours
     return replace(
         usual,
-        start=State(random.uniform(16, 22, houses), tank_c, random.random(houses) < 0.5, held_s),
+        start=replace(
+            State.at_rest(random.uniform(16, 22, houses), tank_c),
+            on=random.random(houses) < 0.5,
+            held_s=held_s,
+        ),
         min_run_slots=random.integers(1, 5, houses),
         min_rest_slots=random.integers(1, 5, houses),
         cuts_out=bool(random.random() < 0.7),

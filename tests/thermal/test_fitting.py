@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from hpd.thermal.fitting import Record, fit_house
-from hpd.thermal.model import Parameters, simulate
-from tests.support.problems import plain
+from hpd.thermal.model import Parameters
+from tests.support.problems import plain, simulate
 
 CONFIGURED = Parameters(3, 5, 2.4, 5, 0)
 TRUE = Parameters(2.65, 5.6, 2.15, 4.4, 0.6)
@@ -19,7 +19,9 @@ def record_of(parameters, days=20, seed=0):
     heat_kw = 15.0 * np.repeat(random.random(slots // 8) < 0.42, 8)
     indoor_c, tank_c = simulate(fleet, plain().start, heat_kw[None], outdoor_c, 0.25)
     noise_k = random.normal(0, 0.1, (2, slots + 1))
-    return Record(SLOTS, 1, heat_kw, outdoor_c, indoor_c[0] + noise_k[0], tank_c[0] + noise_k[1])
+    return Record(
+        SLOTS, fleet, heat_kw, outdoor_c, indoor_c[0] + noise_k[0], tank_c[0] + noise_k[1]
+    )
 
 
 def with_gaps(record):

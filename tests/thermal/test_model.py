@@ -5,10 +5,10 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from hpd.thermal import survey
-from hpd.thermal.kalman import Tracker
-from hpd.thermal.model import State, simulate, steady_tank_c
+from hpd.thermal.kalman import KalmanFilter
+from hpd.thermal.model import State, inputs_of, steady_tank_c
 from hpd.thermal.operation import Hysteresis, operate
-from tests.support.problems import plain, winter_day
+from tests.support.problems import plain, simulate, winter_day
 
 FLEET, START = plain().fleet, plain().start
 
@@ -36,9 +36,11 @@ def test_the_steady_tank_holds_the_room():
 
 def run(fleet, command, slots=288, start=START, **options):
     thermostat = Hysteresis(np.full((1, slots), 19.0), np.full((1, slots), 19.5))
-    weather = {"cop": np.full((1, slots), 3.0), "outdoor_c": np.zeros(slots), "slot_hours": 1 / 12}
+    weather = {"heat_kw": np.full((1, slots), 15.0), "inputs": inputs_of(fleet, np.zeros(slots))}
     command = np.full((1, slots), command)
-    return operate(fleet, start, command, thermostat=thermostat, **weather, **options)
+    return operate(
+        fleet, start, command, thermostat=thermostat, slot_hours=1 / 12, **weather, **options
+    )
 
 
 def test_a_heat_pump_cuts_out_at_its_tank_limit():
@@ -60,12 +62,12 @@ def test_the_end_of_a_trace_knows_how_long_it_has_been_running():
     assert run(FLEET, 0.0, slots=5).end(START, 300).held_s.tolist() == [np.inf]
 
 
-def test_the_tracker_finds_a_tank_that_has_no_sensor():
+def test_the_filter_finds_a_tank_that_has_no_sensor():
     true = run(FLEET, np.nan, start=State.at_rest(np.array([20.0]), np.array([46.0])))
     noise_k = np.random.default_rng(0).normal(0, 0.1, true.indoor_c.shape)
     readings_c = np.array([true.indoor_c + noise_k, true.tank_c * np.nan])
     blind = run(FLEET, true.duty)
-    tracked = run(FLEET, true.duty, correct=Tracker(FLEET, readings_c, np.zeros(288), 1 / 12))
+    tracked = run(FLEET, true.duty, correct=KalmanFilter(FLEET, readings_c, np.zeros(288), 1 / 12))
     assert abs(blind.tank_c[0, -1] - true.tank_c[0, -1]) > 2
     assert tracked.tank_c[0, -1] == pytest.approx(true.tank_c[0, -1], abs=1)
     assert tracked.indoor_c[0, -1] == pytest.approx(true.indoor_c[0, -1], abs=0.1)

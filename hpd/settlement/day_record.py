@@ -1,0 +1,35 @@
+"""What is known of one zone's finished day."""
+
+from dataclasses import dataclass
+from datetime import date
+
+from hpd.arrays import Floats
+from hpd.feeder import Band, Zone
+from hpd.plans import Note
+from hpd.thermal.model import Fleet
+from hpd.thermal.operation import Trace
+from hpd.timegrid import Grid
+
+ENOUGH_COVERAGE = 0.5
+"""A figure rests on data for at least this share of the day, or it is not given."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class DayRecord:
+    """Arrays are (house, slot) or per slot, with NaN for what is unknown."""
+
+    zone: Zone
+    day: date
+    grid: Grid
+    fleet: Fleet
+    outdoor_c: Floats  # with its gaps bridged
+    weather_coverage: float
+    price_per_kwh: Floats
+    band: Band
+    measured_c: Floats
+    measured_duty: Floats
+    modelled: Trace
+    was_on: Floats  # by house, in the slot before the day
+    metered_kw: Floats
+    net_load_kw: Floats
+    notes: list[Note]
