@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hpd.arrays import Floats
+from hpd.arrays import Bools, Floats
 from hpd.planner.compiled import add_pulse, inlined, kernel
 from hpd.planner.moves import Candidate, draw, list_switches, propose, undo
 from hpd.planner.superposition import Houses, Superposition
@@ -34,7 +34,8 @@ class CostCache(NamedTuple):
     discomfort: Floats  # (house,): the price of its cold and warm slots
     end_short_k: Floats  # (house,)
     tank_least_k: Floats  # (house,): at least this much is left under the limit, all day
-    tank_left_k: Floats  # (house, slot): under the limit
+    tank_left_k: Floats  # (house, slot): under the limit, for the schedule in `tank_on`
+    tank_on: Bools  # (house, slot): caught up with the candidate only when the limit is near
     scratch_k: Floats  # (slot,)
     trial_k: _Singles  # (2, padded slot)
     trial: Floats  # (2, 3): discomfort, end_short_k and tank_least_k after the move
@@ -50,7 +51,12 @@ def cost_cache_for(houses: Houses) -> CostCache:
     short_k = np.full((count, padded), -_FAR_K, np.float32)
     trial_k = np.zeros((2, padded), np.float32)
     discomfort, end_short_k, tank_least_k = np.zeros((3, count))
-    tank = tank_least_k, np.zeros((count, slots)), np.zeros(slots)
+    tank = (
+        tank_least_k,
+        houses.tank_headroom_k.copy(),
+        np.zeros((count, slots), np.bool_),
+        np.zeros(slots),
+    )
     trial = trial_k, np.zeros((2, 3))
     return CostCache(short_k, band_k, pulse, discomfort, end_short_k, *tank, *trial)
 
@@ -80,7 +86,7 @@ def anneal(
         allowance = temperature * _EXPONENTIAL[draw(candidate, len(_EXPONENTIAL))]
         allowance -= _shift_load(linear, candidate, ceiling_kw)
         if _houses_afford(linear, candidate, cache, allowance):
-            _keep(linear.houses, candidate, cache)
+            _keep(candidate, cache)
         else:
             _shift_load_back(linear.houses, candidate)
             undo(candidate)
@@ -155,7 +161,7 @@ def _houses_afford(
     for who in range(involved):
         house = candidate.house[who]
         if cache.trial[who, _TANK_LEAST] < 0 or houses.cuts_short[house]:
-            cache.trial[who, _TANK_LEAST] = _try_tank(houses, candidate, cache, who)
+            cache.trial[who, _TANK_LEAST] = _try_tank(houses, candidate.on[house], cache, house)
             if cache.trial[who, _TANK_LEAST] < -_TOLERANCE:
                 return False
     return True
@@ -189,15 +195,17 @@ def _discomfort(linear: Superposition, short_k: _Singles, band_k: _Singles) -> f
 
 
 @inlined
-def _try_tank(houses: Houses, candidate: Candidate, cache: CostCache, who: int) -> float:
+def _try_tank(houses: Houses, row: Bools, cache: CostCache, house: int) -> float:
     """The least that is left under the limit. Negative, too, if a run ends early short of it."""
-    house, left_k, least_k = candidate.house[who], cache.scratch_k, math.inf
-    for slot in range(len(left_k)):
-        left_k[slot] = cache.tank_left_k[house, slot]
-    _flip_tank(houses, candidate, who, left_k)
-    run, carried_in = 0, houses.was_on[house]
-    for slot, on in enumerate(candidate.on[house]):
+    left_k, known, least_k = cache.tank_left_k[house], cache.tank_on[house], math.inf
+    for slot, on in enumerate(row):
+        if on != known[slot]:
+            known[slot], heat_kw = on, (1 - 2 * on) * houses.heat_kw[house, slot]
+            add_pulse(left_k, slot, heat_kw, houses.tank_pulse[house])
         least_k = min(least_k, left_k[slot] if on else max(left_k[slot], 0.0))
+    run, carried_in = 0, houses.was_on[house]
+    for slot in range(len(row) * houses.cuts_short[house]):
+        on = row[slot]
         ends_early = not on and not carried_in and 0 < run < houses.min_run[house]
         if ends_early and left_k[slot] > houses.heat_kw[house, slot] * houses.tank_pulse[house, 0]:
             return -1.0
@@ -206,22 +214,12 @@ def _try_tank(houses: Houses, candidate: Candidate, cache: CostCache, who: int) 
 
 
 @inlined
-def _flip_tank(houses: Houses, candidate: Candidate, who: int, left_k: Floats) -> None:
-    house = candidate.house[who]
-    for flip in range(candidate.flips[who]):
-        slot = candidate.slot[who, flip]
-        heat_kw = candidate.sign[who, flip] * houses.heat_kw[house, slot]
-        add_pulse(left_k, slot, -heat_kw, houses.tank_pulse[house])
-
-
-@inlined
-def _keep(houses: Houses, candidate: Candidate, cache: CostCache) -> None:
+def _keep(candidate: Candidate, cache: CostCache) -> None:
     for who in range(2 if candidate.flips[1] else 1):
         house = candidate.house[who]
         cache.discomfort[house] = cache.trial[who, _DISCOMFORT]
         cache.end_short_k[house] = cache.trial[who, _END_SHORT]
         cache.tank_least_k[house] = cache.trial[who, _TANK_LEAST]
-        _flip_tank(houses, candidate, who, cache.tank_left_k[house])
         list_switches(candidate, house)
         short_k, trial_k = cache.short_k[house], cache.trial_k[who]
         for at in range(len(trial_k)):
@@ -234,22 +232,21 @@ def _recount(linear: Superposition, candidate: Candidate, cache: CostCache) -> f
     houses, prices, cost = linear.houses, linear.prices, 0.0
     candidate.pumps_kw[:] = 0.0
     for house in range(len(candidate.on)):
-        short_k, left_k, was_on = cache.scratch_k, cache.tank_left_k[house], houses.was_on[house]
-        for slot in range(len(left_k)):
+        short_k, was_on = cache.scratch_k, houses.was_on[house]
+        cache.end_short_k[house] = houses.tank_end_rise_k[house]
+        for slot in range(len(short_k)):
             short_k[slot] = houses.min_rise_k[house, slot]
-            left_k[slot] = houses.tank_headroom_k[house, slot]
         for slot, on in enumerate(candidate.on[house]):
             if on:
-                add_pulse(short_k, slot, -houses.heat_kw[house, slot], houses.indoor_pulse[house])
-                add_pulse(left_k, slot, -houses.heat_kw[house, slot], houses.tank_pulse[house])
+                heat_kw = houses.heat_kw[house, slot]
+                add_pulse(short_k, slot, -heat_kw, houses.indoor_pulse[house])
+                cache.end_short_k[house] -= heat_kw * houses.tank_pulse[house, -1 - slot]
             cache.short_k[house, slot] = short_k[slot]
             candidate.pumps_kw[slot] += on * houses.power_kw[house]
             cost += prices.start * (on and not was_on)
             was_on = on
         list_switches(candidate, house)
         cache.discomfort[house] = _discomfort(linear, cache.short_k[house], cache.band_k[house])
-        end_rise_k = houses.tank_headroom_k[house, -1] - left_k[-1]
-        cache.end_short_k[house] = houses.tank_end_rise_k[house] - end_rise_k
         cache.tank_least_k[house] = 0.0  # so the next move that adds heat finds out
         cost += cache.discomfort[house] + prices.tank_end * max(cache.end_short_k[house], 0.0)
     for slot, pumps_kw in enumerate(candidate.pumps_kw):

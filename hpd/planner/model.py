@@ -90,8 +90,8 @@ def _add_heat_flow(model: Model, linear: Superposition, blocks: Blocks) -> None:
     def flow(m: Model, h: int, b: int, node: int) -> object:
         gained = heating[node][h][b] * m.duty[h, b]
         if b:
-            shares = enumerate(carry[lengths[b]][h][node])
-            gained += sum(share * rise_k[h, b - 1, other] for other, share in shares)
+            for other, share in enumerate(carry[lengths[b]][h][node]):
+                gained += share * rise_k[h, b - 1, other]
         return gained - rise_k[h, b, node] == 0
 
     model.heat_flow = pyo.Constraint(rise_k.index_set(), rule=flow)
