@@ -25,7 +25,7 @@ $(BIN)/python:
 	$(INSTALL) -e .
 	touch $@
 
-.venv/installed-dev: pyproject.toml deploy/requirements.txt | $(BIN)/python
-	$(INSTALL) -e '.[dev]'
+.venv/installed-dev: pyproject.toml deploy/requirements.txt constraints-dev.txt | $(BIN)/python
+	$(INSTALL) -c constraints-dev.txt -e '.[dev]'
 	$(BIN)/python -m compileall -q hpd
 	touch $@ .venv/installed
