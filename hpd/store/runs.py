@@ -44,7 +44,7 @@ def read_runs(connection: Connection, first_day: date, last_day: date) -> list[R
     """The runs for these days, oldest first."""
     query = select(*(runs.c[f.name] for f in fields(Run))).order_by(runs.c.id)
     rows = connection.execute(query.where(runs.c.day.between(first_day, last_day)))
-    return [Run(**row._asdict() | {"notes": notes_from(row.notes)}) for row in rows]
+    return [Run(**with_notes(row)) for row in rows]
 
 
 def read_plan_runs(connection: Connection, day: date) -> dict[str, Run]:
@@ -55,3 +55,8 @@ def read_plan_runs(connection: Connection, day: date) -> dict[str, Run]:
 
 def notes_from(stored: list[dict[str, str]]) -> tuple[Note, ...]:
     return tuple(Note(**note) for note in stored)
+
+
+def with_notes(row: Any) -> dict[str, Any]:
+    """The cells of a row, with its stored notes as `Note`s."""
+    return {**row._asdict(), "notes": notes_from(row.notes)}

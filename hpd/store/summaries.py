@@ -11,7 +11,7 @@ from hpd.outcomes import Basis
 from hpd.plans import Note, Reason
 from hpd.store.plans import MarginKind
 from hpd.store.realised_errors import ErrorKind
-from hpd.store.runs import Status, notes_from
+from hpd.store.runs import Status, with_notes
 from hpd.store.schema import forecast_errors, house_plans, margins, plans, runs, zone_days
 from hpd.timegrid import Stamp
 
@@ -117,7 +117,7 @@ def read_plan_days(connection: Connection, period: Period) -> list[PlanDay]:
     query = select(*own, p.heat_pump_cost, runs.c.status, runs.c.gap, *counts, runs.c.notes)
     query = query.join_from(plans, runs).where(p.in_force, p.day.between(*period))
     rows = connection.execute(query.order_by(p.day, p.zone))
-    return [PlanDay(**row._asdict() | {"notes": notes_from(row.notes)}) for row in rows]
+    return [PlanDay(**with_notes(row)) for row in rows]
 
 
 def read_zone_days(connection: Connection, period: Period) -> list[ZoneDay]:
