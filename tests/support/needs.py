@@ -24,9 +24,11 @@ def program(name, *folders):
 
 def shared(relative):
     """A file of the reference material, which is kept beside the checkout and not in it."""
-    path = ROOT.parent / "shared" / relative
-    if not path.exists():
-        pytest.skip(f"reference material {relative} is not beside the checkout")
+    folder = ROOT.parent / "shared"
+    if not folder.exists():
+        pytest.skip("the reference material is not beside the checkout")
+    if not (path := folder / relative).exists():
+        pytest.fail(f"{folder} lacks {relative}")
     return path
 
 
