@@ -2,6 +2,7 @@
 
 SQLite and NumPy let go of that lock at every row and every small operation. Two busy threads then
 spend most of their time handing it back and forth, and together take far longer than in turn.
+These threads are hpd's own, which read and write around each task, so a pool cannot do this.
 """
 
 import threading

@@ -1,6 +1,9 @@
 """Ask a provider for JSON: in bounded time and size, and within its rate limit.
 
 A URL may hold an API key, so no message repeats a URL or the text of a library's exception.
+
+The retries are not stamina's, whose waits cannot be interrupted when hpd stops. With the waits done
+here, beside the quota and a Retry-After that outlives the job, it would replace only a ``for``.
 """
 
 import logging
@@ -45,7 +48,7 @@ class Stopped(Exception):
     """hpd is shutting down."""
 
 
-class _Passing(Exception):
+class _Transient(Exception):
     """A failure that another try may get past."""
 
 
@@ -135,18 +138,18 @@ class Client:
         headers = {"User-Agent": USER_AGENT, "Accept": "application/json", **(headers or {})}
         failure = ""
         for attempt in range(self._retries + 1):
-            self._take_turn(attempt, quota, failure)
+            self._wait_to_call(attempt, quota, failure)
             try:
                 reply = self._download(url, params or {}, headers)
                 if reply.status in empty:
                     return None, reply
                 self._check_status(reply, explain)
                 return self._parse(reply, model), reply
-            except _Passing as passing:
-                failure = str(passing)
+            except _Transient as transient:
+                failure = str(transient)
         raise self.error(failure)
 
-    def _take_turn(self, attempt: int, quota: Quota | None, failure: str) -> None:
+    def _wait_to_call(self, attempt: int, quota: Quota | None, failure: str) -> None:
         """Sit out a short wait. Give up rather than sit out a long one, or break the quota."""
         barred_s = self.memo.get("retry_at", 0) - self.now
         if barred_s > DAY:  # the clock was set back
@@ -190,12 +193,12 @@ class Client:
             case failures.SSLError():
                 return self.error("failed the TLS handshake. Check the clock and the certificates")
             case failures.Timeout():
-                return _Passing(f"did not answer within {self.timeout_s:g} s")
+                return _Transient(f"did not answer within {self.timeout_s:g} s")
             case failures.ChunkedEncodingError() | failures.ContentDecodingError():
-                return _Passing("broke off its reply")
+                return _Transient("broke off its reply")
             case failures.TooManyRedirects() | ValueError():
                 return self.error(f"cannot be asked. Check [sources.{self.name}]")
-        return _Passing(f"cannot be reached. Check the network, and sources.{self.name}.url")
+        return _Transient(f"cannot be reached. Check the network, and sources.{self.name}.url")
 
     def _check_status(self, reply: Reply, explain: Callable[[Reply], Refusal]) -> None:
         if reply.status in (HTTPStatus.OK, HTTPStatus.NON_AUTHORITATIVE_INFORMATION):
@@ -213,7 +216,7 @@ class Client:
         asked = self.now + int(after[:9]) if after.isdecimal() else reply.time("Retry-After")
         if retry_at := max(asked or 0, refusal.retry_at or 0):
             self.memo["retry_at"] = min(retry_at, self.now + DAY)
-        raise _Passing(failure)
+        raise _Transient(failure)
 
     def _parse(self, reply: Reply, model: type[_Model]) -> _Model:
         try:
@@ -221,7 +224,7 @@ class Client:
         except ValidationError as error:
             fault = error.errors()[0]
         if fault["type"] == "json_invalid":
-            raise _Passing("sent a reply that is cut off, or is not JSON")
+            raise _Transient("sent a reply that is cut off, or is not JSON")
         place = ".".join(map(str, fault["loc"]))[:_LONGEST_REASON] or "the top"
         what = fault["msg"].removeprefix("Value error, ")
         raise self.error(f"sent a reply that hpd cannot read, at {place}: {what}")

@@ -32,6 +32,13 @@ def test_a_task_that_raises_hangs_or_dies_fails_alone():
         assert executor.run(Task(os.getpid, 60)) != os.getpid()
 
 
+def test_a_worker_that_is_killed_while_idle_is_replaced():
+    with open_executor(ExecutorSettings(workers=1)) as executor:
+        first = executor.run(Task(os.getpid, 60))
+        os.kill(first, signal.SIGKILL)
+        assert executor.run(Task(os.getpid, 60)) != first
+
+
 def test_closing_stops_a_task_at_once():
     executor = open_executor(ExecutorSettings(workers=1))
     threading.Timer(0.5, executor.close).start()
