@@ -1,12 +1,20 @@
+import os
 from contextlib import closing
 
 import pytest
 import structlog
+from hypothesis import settings
 
 from hpd.config.system import DatabaseSettings
 from hpd.store.database import Database
 from tests.support.postgres import Postgres
 from tests.support.site import make_config
+
+# No deadline, since speed is never measured by a test. CI tries the same cases on every run.
+settings.register_profile(
+    "hpd", max_examples=25, deadline=None, database=None, derandomize=bool(os.environ.get("CI"))
+)
+settings.load_profile("hpd")
 
 
 @pytest.fixture(autouse=True)

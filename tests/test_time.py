@@ -5,6 +5,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from hpd.feeder import Period, Timetable
 from hpd.forecast import Issue, forecast_load, merge_temperatures
@@ -32,12 +34,12 @@ def test_a_period_past_midnight_belongs_to_the_day_on_which_it_starts():
     ]
 
 
-@pytest.mark.parametrize("seed", range(10))
-def test_resampling_keeps_the_energy(seed):
-    random = np.random.default_rng(seed)
-    edges = np.unique([0, 4 * HOUR, *random.integers(0, 4 * HOUR, 30)])
-    series = Series.of(edges[:-1], edges[1:], random.uniform(0, 9, len(edges) - 1))
-    assert series.mean(HOURS).sum() == pytest.approx(series.value @ np.diff(edges) / HOUR)
+@given(st.dictionaries(st.integers(0, 4 * HOUR - 1), st.floats(0, 9), max_size=30))
+def test_resampling_keeps_the_energy(kw_from):
+    starts, kw = zip(*sorted(({0: 1.0} | kw_from).items()), strict=True)
+    edges = np.array([*starts, 4 * HOUR])
+    series = Series.of(edges[:-1], edges[1:], np.array(kw))
+    assert series.mean(HOURS).sum() == pytest.approx(series.value @ np.diff(edges) / HOUR, abs=1e-9)
 
 
 def test_a_gap_stays_a_gap():

@@ -2,6 +2,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy.optimize import minimize
 from scipy.stats import norm
 
@@ -47,11 +49,11 @@ def worst_mean_in_ball(points, nominal, radius):
     return -found.fun
 
 
-@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("method", ["kde", "gaussian"])
-def test_a_margin_is_the_worst_mean_in_the_kullback_leibler_ball(seed, method):
-    random = np.random.default_rng(seed)
-    errors, level, bandwidth = random.normal(0.5, 1, 12), random.uniform(0.2, 0.6), 0.6
+@settings(max_examples=3)
+@given(shifts=st.lists(st.floats(-0.3, 0.3), min_size=7, max_size=7), level=st.floats(0.2, 0.6))
+def test_a_margin_is_the_worst_mean_in_the_kullback_leibler_ball(method, shifts, level):
+    errors, bandwidth = ERRORS + shifts, 0.6  # with a spread that the points below resolve
     points = np.linspace(-5, 6.5, 47)
     centres, spread = (errors, bandwidth) if method == "kde" else ([errors.mean()], errors.std())
     density = norm.pdf(points[:, None], centres, spread).sum(axis=1)
@@ -66,12 +68,10 @@ def test_robust_is_the_same_on_both_sides_and_deterministic_is_nothing():
     assert margin(errors, replace(KDE, method="deterministic")).tolist() == [0, 0]
 
 
-@pytest.mark.parametrize("seed", range(20))
-def test_kde_moves_with_its_errors_grows_with_caution_and_ignores_padding(seed):
-    random = np.random.default_rng(seed)
-    errors = random.standard_t(3, random.integers(1, 80)) * 10 ** random.uniform(-2, 4)
+@given(st.lists(st.floats(-1e4, 1e4), min_size=1, max_size=80).map(np.array))
+def test_kde_moves_with_its_errors_grows_with_caution_and_ignores_padding(errors):
     found = margin(errors, KDE)
     assert errors.mean() < found <= errors.max() + 0.1 * np.sqrt(2 * np.log(10)) + 1e-6
-    assert margin(errors + 7, KDE) == pytest.approx(found + 7)
+    assert margin(errors + 7, KDE) == pytest.approx(found + 7, abs=1e-6)
     assert margin(errors, replace(KDE, level=0.01)) > found
     assert margin(np.append(errors, np.nan), KDE) == pytest.approx(found)
