@@ -2,16 +2,12 @@
 
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
 from hpd.config.base import ConfigPath, Id, Secret, Section, between
-from hpd.errors import InputError, suggest
 from hpd.quantities import Level, Quantity
-
-if TYPE_CHECKING:
-    from hpd.config.model import Config
 
 Unit = Literal["C", "F", "K", "W", "kW", "MW"]
 
@@ -161,41 +157,3 @@ class Publish(Section):
 
 class Alerts(Section):
     webhook: Webhook | None = None
-
-
-def check_messaging(config: "Config") -> None:
-    """Check these sections against the rest of the config."""
-    publish, topics = config.publish, config.telemetry.topics
-    on_broker = {
-        "publish.mqtt": publish.mqtt,
-        "publish.home_assistant": publish.home_assistant,
-        "publish.relays": publish.relays,
-        "telemetry.topics": topics,
-    }
-    for key, is_used in on_broker.items():
-        if is_used and not config.mqtt:
-            raise InputError(f"{key} needs a broker. Add an [mqtt] table with its host.")
-    zones = [zone.id for zone in config.zones]
-    for number, entry in enumerate(topics, start=1):
-        _check_known(f"telemetry.topics[{number}]", "house", entry.house, list(config.houses))
-        _check_known(f"telemetry.topics[{number}]", "zone", entry.zone, zones)
-    _check_relays(publish.relays, list(config.houses))
-
-
-def _check_relays(relays: tuple[RelayEntry, ...], houses: list[str]) -> None:
-    taken: set[object] = set()
-    for number, relay in enumerate(relays, start=1):
-        place = f"publish.relays[{number}]"
-        for house in relay.houses or ():
-            _check_known(place, "house", house, houses)
-        for house in relay.houses or houses:
-            output = relay.output or int(relay.kind == "tasmota")
-            claims = {house, (relay.topic.replace("{house}", house), output)}
-            if claims & taken:
-                raise InputError(f"{place}: house {house!r} or its relay is in an earlier entry.")
-            taken |= claims
-
-
-def _check_known(place: str, level: Level, name: str | None, known: list[str]) -> None:
-    if name is not None and name not in known:
-        raise InputError(f"{place}: there is no {level} {name!r}. {suggest(name, known)}")

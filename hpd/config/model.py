@@ -7,11 +7,10 @@ from zoneinfo import ZoneInfo
 from pydantic import InstanceOf
 
 from hpd.config.base import Section
-from hpd.config.daemon import Daemon
 from hpd.config.messaging import Alerts, Mqtt, Publish, Telemetry
 from hpd.config.planning import Guard, Learning, Planning, Risk, Site, Tariff, Thermostat
 from hpd.config.sources import Sources
-from hpd.config.system import DatabaseSettings, ExecutorSettings
+from hpd.config.system import Daemon, DatabaseSettings, ExecutorSettings
 from hpd.config.web import Web
 from hpd.errors import InputError, suggest
 from hpd.feeder import House, Zone

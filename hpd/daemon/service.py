@@ -7,7 +7,7 @@ import structlog
 
 from hpd import __version__
 from hpd.config import Config
-from hpd.config.messaging import check_messaging
+from hpd.config.cross_checks import check_messaging
 from hpd.daemon.context import Context
 from hpd.daemon.dashboard import Dashboard
 from hpd.daemon.messaging import MessagingDuties

@@ -11,7 +11,7 @@ import numpy as np
 
 from hpd import mqtt
 from hpd.config import Config
-from hpd.config.messaging import check_messaging
+from hpd.config.cross_checks import check_messaging
 from hpd.errors import HpdError, some
 from hpd.feeder import cop_of, fleet_of
 from hpd.inputs.forecast_errors import catch_up_errors

@@ -1,6 +1,6 @@
 import pytest
 
-from hpd.config.messaging import check_messaging
+from hpd.config.cross_checks import check_messaging
 from hpd.errors import InputError
 from tests.support.site import make_config
 
