@@ -31,7 +31,7 @@ def backup(
     file: Annotated[Path | None, typer.Argument(help="Default: hpd-DATE-TIME.db, here.")] = None,
 ) -> None:
     """Copy a SQLite database, even while the daemon runs."""
-    from hpd.store.care import back_up
+    from hpd.store.backup import back_up
     from hpd.store.database import Database, resolve_url
 
     name = time.strftime("hpd-%Y%m%d-%H%M%S.db", time.gmtime())

@@ -8,8 +8,8 @@ from hpd.arrays import take
 from hpd.inputs.measurements import POWER_HOLD_S, STATE_HOLD_S
 from hpd.quantities import Quantity
 from hpd.series import Series
-from hpd.store.care import measured_series, read_samples, replace_samples
 from hpd.store.database import Database
+from hpd.store.retention import measured_series, read_samples, replace_samples
 from hpd.timegrid import Grid, Stamp
 
 

@@ -12,9 +12,8 @@ from hpd.plans import Note
 from hpd.publish.outbox import retry_wait_s
 from hpd.publish.payload import SCHEMA_VERSION
 from hpd.publish.webhook import Receiver
-from hpd.store.alerts import raise_alert
+from hpd.store.alerts import Alert, raise_alert, record_alert_sent, unsent_alerts
 from hpd.store.database import Database, DatabaseError
-from hpd.store.outbox import Alert, record_alert_sent, unsent_alerts
 from hpd.timegrid import DAY, Stamp, iso, local_date
 
 log = structlog.get_logger()

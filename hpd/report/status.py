@@ -16,15 +16,9 @@ from hpd.report.tables import plain
 from hpd.report.totals import ZONE_DAY_KEYS, zone_day_row
 from hpd.report.view import merged
 from hpd.report.words import count, duration, number
-from hpd.store.health import (
-    Backlog,
-    read_alerts,
-    read_backlogs,
-    read_fault_counts,
-    read_last_planning,
-)
+from hpd.store.alerts import Alert, read_alerts
+from hpd.store.health import Backlog, read_backlogs, read_fault_counts, read_last_planning
 from hpd.store.key_value import read_stored
-from hpd.store.outbox import Alert
 from hpd.store.runs import Run, read_runs
 from hpd.store.summaries import (
     Period,

@@ -1,4 +1,4 @@
-"""What tells whether the installation is well: deliveries, sensors and alerts."""
+"""What tells whether the installation is well: deliveries, sensors and the last planning."""
 
 from datetime import date
 from typing import NamedTuple
@@ -6,9 +6,8 @@ from typing import NamedTuple
 from sqlalchemy import Connection, func, select
 
 from hpd.quantities import MEASURED, Key, Quantity
-from hpd.store.outbox import Alert
 from hpd.store.runs import Run, read_runs
-from hpd.store.schema import alerts, deliveries, plans, reading_faults, readings, runs, series
+from hpd.store.schema import deliveries, plans, reading_faults, readings, runs, series
 from hpd.timegrid import Stamp
 
 
@@ -58,12 +57,6 @@ def read_fault_counts(connection: Connection, day: date) -> dict[str, int]:
     f = reading_faults.c
     query = select(f.fault, func.sum(f["count"])).where(f.day == day).group_by(f.fault)
     return {fault: int(count) for fault, count in connection.execute(query.order_by(f.fault))}
-
-
-def read_alerts(connection: Connection, *, since: Stamp) -> list[Alert]:
-    """Newest first."""
-    query = select(*(alerts.c[name] for name in Alert._fields)).where(alerts.c.raised_at >= since)
-    return [Alert(*row) for row in connection.execute(query.order_by(alerts.c.id.desc()))]
 
 
 def read_last_planning(connection: Connection) -> list[Run]:

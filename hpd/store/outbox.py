@@ -1,26 +1,17 @@
-"""What still has to go out: plans to each channel, and alerts."""
+"""The plans that still have to go out to each channel."""
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping
 from datetime import date
-from typing import NamedTuple
 
 from sqlalchemy import Connection, bindparam, case, exists, func, literal, select, update
 
 from hpd.store.bulk import insert_into
-from hpd.store.schema import alerts, deliveries, house_plans, plans
+from hpd.store.schema import deliveries, house_plans, plans
 from hpd.timegrid import Stamp
 
 _d = deliveries.c
 _PENDING = _d.state == "pending"
-
-
-class Alert(NamedTuple):
-    day: date
-    code: str
-    subject: str
-    message: str
-    raised_at: Stamp
 
 
 def due_deliveries(
@@ -109,16 +100,3 @@ def plans_in_force(connection: Connection, first_day: date, last_day: date) -> l
     """Their ids, by day."""
     query = select(plans.c.id).where(plans.c.in_force, plans.c.day.between(first_day, last_day))
     return list(connection.scalars(query.order_by(plans.c.day, plans.c.id)))
-
-
-def unsent_alerts(connection: Connection, *, since: Stamp) -> list[Alert]:
-    """Oldest first."""
-    a = alerts.c
-    query = select(*(a[name] for name in Alert._fields)).order_by(a.id)
-    rows = connection.execute(query.where(a.sent_at.is_(None), a.raised_at >= since))
-    return [Alert(*row) for row in rows]
-
-
-def record_alert_sent(connection: Connection, alert: Alert, *, now: Stamp) -> None:
-    row = update(alerts).filter_by(day=alert.day, code=alert.code, subject=alert.subject)
-    connection.execute(row.where(alerts.c.sent_at.is_(None)).values(sent_at=now))

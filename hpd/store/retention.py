@@ -1,38 +1,15 @@
-"""Backups, and the reads and writes that thin old readings."""
-
-from contextlib import closing
-from pathlib import Path
+"""The reads and writes that thin old readings."""
 
 import numpy as np
 from sqlalchemy import Connection, delete, select
 
-from hpd.atomic import drafted
-from hpd.errors import InputError
 from hpd.quantities import MEASURED, Quantity
 from hpd.series import Series
 from hpd.store.bulk import insert_tuples
-from hpd.store.database import Database
 from hpd.store.schema import readings, series
 from hpd.timegrid import Stamp
 
 _r = readings.c
-
-
-def back_up(database: Database, path: Path) -> None:
-    """Copy a SQLite database as it is at one moment, while others go on writing to it."""
-    if not database.path:
-        raise InputError("Back up PostgreSQL with `pg_dump --format=custom --file=FILE DATABASE`.")
-    if not database.path.exists():
-        raise InputError(f"There is no database {database.name}. Run this where hpd runs.")
-    if path.exists():
-        raise InputError(f"{path} exists. Name a new file.")
-    try:
-        with drafted(path) as draft, database.read() as connection:
-            draft.touch(mode=database.path.stat().st_mode & 0o777)  # as private as the original
-            with closing(connection.connection.cursor()) as cursor:  # outside any transaction
-                cursor.execute("VACUUM INTO ?", [str(draft)])
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}.") from None
 
 
 def measured_series(connection: Connection) -> list[tuple[int, Quantity]]:
