@@ -1,5 +1,6 @@
 """One name for each thing that is measured or forecast. The unit is in the name."""
 
+import math
 from enum import StrEnum
 from typing import Literal, NamedTuple
 
@@ -50,6 +51,7 @@ _FACTS = {
     Quantity.HEAT_PUMP_ON: _Facts(("house",), 0, 1),
 }
 
+DASH = "–"
 MEASURED = "measured"
 """The source of readings from the feeder's own sensors and meters, live or imported."""
 
@@ -64,3 +66,14 @@ class Key(NamedTuple):
     zone: str = ""
     house: str = ""  # a house's series leave ``zone`` empty, so that it can change zone
     source: str = MEASURED
+
+
+def figure(value: float | None, form: str = ".1f") -> str:
+    """A number as text. One that is missing is a dash, never a zero.
+
+    A rate is never rounded up to 1, which is kept for a day without a single cold slot.
+    """
+    if value is None or not math.isfinite(value):
+        return DASH
+    is_rate = form.removeprefix("z") in (".3f", ".1%")
+    return format(min(value, 0.999) if is_rate and value < 1 else value, form)

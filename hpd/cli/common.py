@@ -2,14 +2,13 @@
 
 import itertools
 import json
-import math
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 from rich import box
@@ -18,6 +17,7 @@ from rich.table import Table
 from rich.text import Text
 
 from hpd.errors import InputError, some
+from hpd.quantities import figure
 
 if TYPE_CHECKING:
     from hpd.config import Config
@@ -29,6 +29,9 @@ _QUIET_S = 1
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
 CsvFlag = Annotated[bool, typer.Option("--csv", help="Print CSV instead of a table.")]
+EffortOption = Annotated[
+    Literal["quick", "standard", "thorough"], typer.Option(help="How hard each solve tries.")
+]
 
 
 def parse_day(text: str) -> date:
@@ -92,11 +95,19 @@ def print_table(title: str, headers: Sequence[str], rows: Iterable[Sequence[str]
     console().print(table)
 
 
-def figure(value: float | None, form: str = ".1f") -> str:
-    """A number for a table. One that is missing is a dash, never a zero; nor is 0.9996 whole."""
-    if value is None or math.isnan(value):
-        return "–"
-    return format(min(value, 0.999) if form == ".3f" and value < 1 else value, form)
+def print_figures(
+    title: str,
+    labels: Mapping[str, str],
+    columns: Mapping[str, tuple[str, str]],
+    rows: Iterable[Mapping[str, Any]],
+) -> None:
+    """By heading, ``labels`` gives the key of a text, and ``columns`` a number's key and format."""
+    cells = (
+        [str(row[key]) for key in labels.values()]
+        + [figure(row.get(key), form) for key, form in columns.values()]
+        for row in rows
+    )
+    print_table(title, [*labels, *columns], cells)
 
 
 def print_notes(notes: Iterable[tuple[str, str]]) -> None:

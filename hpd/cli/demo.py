@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hpd.cli.common import console, print_table, progress
+from hpd.quantities import figure
 
 if TYPE_CHECKING:
     from hpd.demo.run import Demo
@@ -57,8 +58,9 @@ def _print_savings(done: "Demo") -> None:
         ),
     )
     comfort = [day.comfort for day in days]
+    in_band = figure(fmean(c.comfort_rate or 0 for c in comfort), ".1%")
     console().print(
-        f"The worst house was in its band {fmean(c.comfort_rate or 0 for c in comfort):.1%} of the "
+        f"The worst house was in its band {in_band} of the "
         f"time, and the coldest room was {min(c.min_indoor_c or 0 for c in comfort):.1f} °C.\n"
         f"Minutes above capacity: {sum(day.overload_minutes or 0 for day in days):.0f}."
     )

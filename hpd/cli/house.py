@@ -1,44 +1,32 @@
-"""Commands about single houses: learn them, pin them, release them, change their bands."""
+"""Commands about single houses: pin them, release them, change their bands."""
 
 import time
-from datetime import date, datetime
+from datetime import datetime
 from typing import TYPE_CHECKING, Annotated, Any
+from zoneinfo import ZoneInfo
 
 import typer
 
 from hpd.cli.common import (
     JsonFlag,
     console,
-    day_option,
-    figure,
     opened,
+    print_figures,
     print_json,
-    print_table,
 )
+from hpd.cli.fit import FIT_COLUMNS
 from hpd.errors import InputError
-from hpd.timegrid import DAY, HOUR, ONE_DAY, Stamp, local_text
+from hpd.timegrid import DAY, HOUR, Grid, Stamp, iso, local_text
 
 if TYPE_CHECKING:
     from hpd.config import Config
-    from hpd.jobs.fit import Fitted
     from hpd.store.database import Database
     from hpd.store.overrides import Override
 
-app = typer.Typer()
-house = typer.Typer(help="Look at one house, or overrule hpd for it.", no_args_is_help=True)
-app.add_typer(house, name="house")
+app = typer.Typer(help="Show one house, or overrule hpd for it.", no_args_is_help=True)
 
 _LONGEST_S = 366 * DAY
 _WHEN = "local, as 2025-01-21 or '2025-01-21 18:00'"
-_PARAMETERS = {
-    "R K/kW": "r_k_per_kw",
-    "C kWh/K": "c_kwh_per_k",
-    "Tank R": "tank_r_k_per_kw",
-    "Tank C": "tank_c_kwh_per_k",
-    "Gain kW": "gain_kw",
-}
-_ERRORS = {"Before K": "error_before_k", "After K": "error_after_k"}
-
 _House = Annotated[str, typer.Argument(metavar="HOUSE")]
 _From = Annotated[str | None, typer.Option("--from", metavar="WHEN", help=f"Start, {_WHEN}.")]
 _Until = Annotated[str | None, typer.Option(metavar="WHEN", help=f"End, {_WHEN}.")]
@@ -47,33 +35,6 @@ _Reason = Annotated[str, typer.Option(help="A note, kept with it.")]
 
 
 @app.command()
-def fit(
-    context: typer.Context,
-    houses: Annotated[list[str] | None, typer.Option("--house", help="Only this house.")] = None,
-    last: Annotated[
-        date | None, day_option("--to", "The last day to use. Default: the latest with readings.")
-    ] = None,
-    json: JsonFlag = False,
-) -> None:
-    """Learn each house from its readings, and adopt a fit that predicts unseen days better."""
-    from hpd.executor import open_executor
-    from hpd.jobs.fit import fit_houses
-
-    with opened(context) as (config, database), open_executor(config.executor) as executor:
-        chosen = [config.house(name) for name in houses or config.houses]
-        until = last + ONE_DAY if last else None
-        results = fit_houses(config, database, executor, chosen, now=int(time.time()), until=until)
-    rows = [_fitted(result) for result in results]
-    if json:
-        print_json(rows)
-        return
-    title = "Day-ahead error of the room temperature (RMS), on days left out of the fit"
-    _print_parameters(title, ["house", "verdict"], rows)
-    if not any(result.fit for result in results):
-        console().print("A fit needs 3 whole days of room, heat-pump and outdoor readings.")
-
-
-@house.command()
 def show(context: typer.Context, name: _House, json: JsonFlag = False) -> None:
     """List a house's versions of its parameters, and its present and future overrides."""
     from hpd.store.overrides import read_overrides
@@ -86,7 +47,10 @@ def show(context: typer.Context, name: _House, json: JsonFlag = False) -> None:
         state = "pinned" if name in read_pins(connection, as_of=now) else "in force"
         versions = [
             {"version": v.version, "origin": v.origin, "state": state if v == used else ""}
-            | {key: getattr(v, key) for key in ("adopted", "days", *_ERRORS.values())}
+            | {
+                key: getattr(v, key)
+                for key in ("adopted", "days", "error_before_k", "error_after_k")
+            }
             | vars(v.parameters)
             for v in read_versions(connection, [name])[name]
         ]
@@ -95,12 +59,13 @@ def show(context: typer.Context, name: _House, json: JsonFlag = False) -> None:
     if json:
         print_json({"versions": versions, "overrides": [_in_json(o) for o in overrides]})
         return
-    _print_parameters(f"Parameters of {name}", ["version", "origin", "state"], versions)
+    labels = {"Version": "version", "Origin": "origin", "State": "state"}
+    print_figures(f"Parameters of {name}", labels, FIT_COLUMNS, versions)
     for override in overrides:
-        console().print(_describe(config, override))
+        console().print(_describe(config.timezone, override))
 
 
-@house.command()
+@app.command()
 def pin(
     context: typer.Context,
     name: _House,
@@ -120,7 +85,7 @@ def pin(
     console().print(f"{name} is pinned to version {version} of its parameters.")
 
 
-@house.command()
+@app.command()
 def unpin(context: typer.Context, name: _House) -> None:
     """Let a house follow its fits again."""
     from hpd.store.parameters import add_pin
@@ -130,7 +95,7 @@ def unpin(context: typer.Context, name: _House) -> None:
     console().print(f"{name} follows its fits.")
 
 
-@house.command()
+@app.command()
 def release(
     context: typer.Context,
     name: _House,
@@ -141,11 +106,11 @@ def release(
 ) -> None:
     """Leave a house to its own thermostat for a period, and plan it as uncontrolled load."""
     with opened(context) as (config, database):
-        period = _period(config, start, until, hours)
+        period = _period(config.timezone, start, until, hours)
         _override(config, database, name, period, reason=reason, released=True)
 
 
-@house.command()
+@app.command()
 def band(
     context: typer.Context,
     name: _House,
@@ -160,12 +125,12 @@ def band(
     if min_c is None and max_c is None:
         raise InputError("Give --min-c, --max-c or both.")
     with opened(context) as (config, database):
-        period = _period(config, start, until, hours)
+        period = _period(config.timezone, start, until, hours)
         band_c = {"comfort_min_c": min_c, "comfort_max_c": max_c}
         _override(config, database, name, period, reason=reason, **band_c)
 
 
-@house.command()
+@app.command()
 def resume(context: typer.Context, name: _House) -> None:
     """End a house's present and future releases and changes of band."""
     from hpd.store.overrides import cancel_overrides
@@ -175,30 +140,13 @@ def resume(context: typer.Context, name: _House) -> None:
     console().print(f"{name} is under control, in its usual band. Overrides ended: {count}.")
 
 
-def _fitted(result: "Fitted") -> dict[str, Any]:
-    fit = result.fit
-    figures = vars(fit) | vars(fit.parameters) if fit else {}
-    keys = "days", *_ERRORS.values(), *_PARAMETERS.values()
-    return {"house": result.house, "verdict": result.verdict} | {k: figures.get(k) for k in keys}
-
-
-def _print_parameters(title: str, labels: list[str], rows: list[dict[str, Any]]) -> None:
-    columns = _ERRORS | _PARAMETERS
-    cells = (
-        [str(row[label]) for label in labels]
-        + [figure(row["days"], "d"), *(figure(row[key], ".2f") for key in columns.values())]
-        for row in rows
-    )
-    print_table(title, [*map(str.capitalize, labels), "Days", *columns], cells)
-
-
 def _period(
-    config: "Config", start: str | None, until: str | None, hours: float | None
+    timezone: ZoneInfo, start: str | None, until: str | None, hours: float | None
 ) -> tuple[Stamp, Stamp]:
     def stamp(flag: str, text: str) -> Stamp:
         try:
             moment = datetime.fromisoformat(text)
-            return int(moment.replace(tzinfo=moment.tzinfo or config.timezone).timestamp())
+            return int(moment.replace(tzinfo=moment.tzinfo or timezone).timestamp())
         except (ValueError, OverflowError):
             raise InputError(f"{flag} {text!r} is not a time. Give it {_WHEN}.") from None
 
@@ -217,7 +165,6 @@ def _override(
 ) -> None:
     from hpd.inputs.state_estimation import wishes_on
     from hpd.store.overrides import Override, add_override
-    from hpd.timegrid import Grid
 
     now, zone = int(time.time()), config.zone(config.house(name).zone)
     start, end = max(period[0], now), period[1]
@@ -228,20 +175,18 @@ def _override(
         wishes = wishes_on(connection, config, zone, week, now)
         if (wishes.comfort_min_c >= wishes.comfort_max_c)[zone.house_ids.index(name)].any():
             raise InputError("The band's lower end must be below its upper end. Give both.")
-    console().print(_describe(config, override))
+    console().print(_describe(config.timezone, override))
     minutes = config.guard.every_minutes
     console().print(f"The daemon re-plans within {minutes} minutes; without it, run `hpd plan`.")
 
 
-def _describe(config: "Config", override: "Override") -> str:
+def _describe(timezone: ZoneInfo, override: "Override") -> str:
     ends = {"at least": override.comfort_min_c, "at most": override.comfort_max_c}
     kept = " and ".join(f"{words} {c:g} °C" for words, c in ends.items() if c is not None)
     what = "follows its own thermostat" if override.released else f"is kept at {kept}"
-    start, end = (local_text(stamp, config.timezone) for stamp in (override.start, override.end))
+    start, end = (local_text(stamp, timezone) for stamp in (override.start, override.end))
     return f"{override.house} {what} from {start} until {end}. {override.reason}".strip()
 
 
 def _in_json(override: "Override") -> dict[str, Any]:
-    from hpd.timegrid import iso
-
     return vars(override) | {k: iso(getattr(override, k)) for k in ("known_at", "start", "end")}

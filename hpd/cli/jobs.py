@@ -9,11 +9,10 @@ import typer
 from hpd.cli.common import (
     JsonFlag,
     day_option,
-    figure,
     opened,
+    print_figures,
     print_json,
     print_notes,
-    print_table,
 )
 from hpd.errors import HpdError
 from hpd.timegrid import DAY, ONE_DAY, local_date
@@ -113,20 +112,16 @@ def _planned(result: "Planned", run: "Run") -> dict[str, Any]:
 
 
 def _print_plans(title: str, zones: list[dict[str, Any]]) -> None:
-    headers = "Zone", "Revision", "Status", "Peak kW", "Capacity kW", "Cost", "Starts/house", "Gap"
-    rows = (
-        [
-            zone["zone"],
-            f"{zone['revision']}{'' if zone['is_new'] else ', unchanged'}",
-            zone["status"],
-            *(figure(zone[name]) for name in ("peak_kw", "capacity_kw")),
-            figure(zone["heat_pump_cost"], ".2f"),
-            figure(zone["starts_per_house"]),
-            figure(zone["gap"], ".1%"),
-        ]
-        for zone in zones
-    )
-    print_table(title, headers, rows)
+    columns = {
+        "Peak kW": ("peak_kw", ".1f"),
+        "Capacity kW": ("capacity_kw", ".1f"),
+        "Cost": ("heat_pump_cost", ".2f"),
+        "Starts/house": ("starts_per_house", ".1f"),
+        "Gap": ("gap", ".1%"),
+    }
+    rows = (z if z["is_new"] else z | {"revision": f"{z['revision']}, unchanged"} for z in zones)
+    labels = {"Zone": "zone", "Revision": "revision", "Status": "status"}
+    print_figures(title, labels, columns, rows)
     print_notes((zone["zone"], note["message"]) for zone in zones for note in zone["notes"])
 
 
@@ -149,13 +144,6 @@ def _print_outcomes(title: str, zones: list[dict[str, Any]]) -> None:
         "kWh": ("energy_kwh", ".0f"),
         "Cost": ("cost", ".2f"),
     }
-    rows = (
-        [
-            zone["zone"],
-            zone.get("basis", "no data"),
-            *(figure(zone.get(name), form) for name, form in columns.values()),
-        ]
-        for zone in zones
-    )
-    print_table(title, ["Zone", "Basis", *columns], rows)
+    rows = ({"basis": "no data"} | zone for zone in zones)
+    print_figures(title, {"Zone": "zone", "Basis": "basis"}, columns, rows)
     print_notes((zone["zone"], note["message"]) for zone in zones for note in zone["notes"])

@@ -3,19 +3,19 @@
 import time
 from collections.abc import Sequence
 from datetime import date
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from hpd.cli.common import (
     CsvFlag,
+    EffortOption,
     JsonFlag,
     console,
     day_option,
-    figure,
     opened,
+    print_figures,
     print_json,
-    print_table,
     progress,
 )
 
@@ -51,9 +51,7 @@ def replay(
         list[float] | None,
         typer.Option("--risk", help="A risk level for kde and gaussian. Repeatable."),
     ] = None,
-    effort: Annotated[
-        Literal["quick", "standard", "thorough"], typer.Option(help="How hard each solve tries.")
-    ] = "quick",
+    effort: EffortOption = "quick",
     mismatch: Annotated[
         float,
         typer.Option(
@@ -105,11 +103,7 @@ def replay(
 
 
 def _print_summaries(title: str, summaries: Sequence["Summary"]) -> None:
-    rows = (
-        [s.method, *(figure(getattr(s, name), form) for name, form in _COLUMNS.values())]
-        for s in summaries
-    )
-    print_table(title, ["Method", *_COLUMNS], rows)
+    print_figures(title, {"Method": "method"}, _COLUMNS, map(vars, summaries))
     console().print(
         "Peak, costs and starts per house are means per day. Total includes the peak's price.\n"
         "Comfort is the worst house's share of the day in its band; Over, time above capacity."

@@ -12,7 +12,6 @@ import typer
 from hpd.cli.common import (
     DEFAULT_CONFIGS,
     JsonFlag,
-    figure,
     opened,
     print_json,
     print_table,
@@ -20,6 +19,7 @@ from hpd.cli.common import (
     read_config,
 )
 from hpd.errors import InputError
+from hpd.quantities import figure
 
 app = typer.Typer()
 

@@ -9,15 +9,18 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from hpd.cli.common import (
+    EffortOption,
     JsonFlag,
     console,
     day_option,
     opened,
+    print_figures,
     print_json,
     print_notes,
     print_table,
     progress,
 )
+from hpd.quantities import figure
 
 if TYPE_CHECKING:
     from hpd.config import Config
@@ -61,9 +64,7 @@ def study(
     samples: Annotated[
         int, typer.Option(min=1, max=100_000, help="How many Monte Carlo days.")
     ] = 1000,
-    effort: Annotated[
-        Literal["quick", "standard", "thorough"], typer.Option(help="How hard each solve tries.")
-    ] = "standard",
+    effort: EffortOption = "standard",
     seed: Annotated[
         int, typer.Option(min=0, max=2**31 - 1, help="For the draws and the solver.")
     ] = 0,
@@ -134,13 +135,8 @@ def _print_study(result: "Study", when: str, samples: int) -> None:
 
 
 def _print_scheduling(operations: Sequence["Operation"]) -> None:
-    columns = _OPERATION_COLUMNS
-    rows = (
-        [row.method, *(format(getattr(row, name), form) for name, form in columns.values())]
-        for row in operations
-    )
     title = "Table 2. Scheduled against unscheduled: simulated under the forecast"
-    print_table(title, ["Method", *columns], rows)
+    print_figures(title, {"Method": "method"}, _OPERATION_COLUMNS, map(vars, operations))
     console().print(
         "Energy cost is the whole feeder's. Stored is the heat left in tanks and rooms;\n"
         "At equal heat, the total with that heat valued at the mean price.\n"
@@ -151,7 +147,7 @@ def _print_scheduling(operations: Sequence["Operation"]) -> None:
 def _print_methods(days: str, trials: Sequence["Trial"]) -> None:
     figures = _TRIAL_FIGURES | {"Coldest room °C": ("min_indoor_c", ".1f")}
     rows = (
-        [f"{label}, {which}", *(format(vars(getattr(t, name))[which], form) for t in trials)]
+        [f"{label}, {which}", *(figure(vars(getattr(t, name))[which], form) for t in trials)]
         for label, (name, form) in figures.items()
         for which in ("best", "worst", "mean")
     )
@@ -163,7 +159,7 @@ def _print_risk_levels(days: str, trials: Sequence["Trial"]) -> None:
     rows = (
         [
             f"{label}, temperature risk {level:g}",
-            *(format(getattr(t, name).mean, form) for t in trials if t.temperature_risk == level),
+            *(figure(getattr(t, name).mean, form) for t in trials if t.temperature_risk == level),
         ]
         for label, (name, form) in _TRIAL_FIGURES.items()
         for level in dict.fromkeys(trial.temperature_risk for trial in trials)

@@ -10,12 +10,12 @@ from sqlalchemy import Connection
 
 from hpd.arrays import Floats
 from hpd.config import Config
-from hpd.quantities import MEASURED
+from hpd.quantities import DASH, MEASURED
 from hpd.report.axes import calendar_axis, number_axis
 from hpd.report.charts import Chart, Layer, level
 from hpd.report.tables import Column, Table
 from hpd.report.view import Block, Tile, View
-from hpd.report.words import DASH, count, days_text, number, short_day
+from hpd.report.words import count, days_text, number, short_day
 from hpd.risk.methods import METHODS_WITH_LEVEL
 from hpd.store.plans import MarginKind
 from hpd.store.realised_errors import SITE, ErrorKind

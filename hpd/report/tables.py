@@ -7,7 +7,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from hpd.report.words import BASES, DASH, number
+from hpd.quantities import DASH
+from hpd.report.words import BASES, number
 
 Row = Mapping[str, Any]
 

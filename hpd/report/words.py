@@ -1,15 +1,14 @@
 """Numbers, days and bases as people read them. What is missing is a dash, never a zero."""
 
-import math
 from collections.abc import Iterable
 from datetime import date, datetime
 from zoneinfo import ZoneInfo
 
 from hpd.outcomes import Basis
+from hpd.quantities import figure
 from hpd.store.summaries import Period
 from hpd.timegrid import DAY, HOUR, MINUTE, Stamp
 
-DASH = "–"
 BASES: dict[str, str] = {
     "measured": "measured",
     "simulated": "simulated",
@@ -18,11 +17,7 @@ BASES: dict[str, str] = {
 
 
 def number(value: float | None, form: str = ",.1f") -> str:
-    if value is None or not math.isfinite(value):
-        return DASH
-    if form == ".1%" and 0.999 < value < 1:
-        value = 0.999  # 100 % is kept for a day without a single cold slot
-    return format(value, form if form.endswith("d") else f"z{form}").replace("-", "−")
+    return figure(value, form if form.endswith("d") else f"z{form}").replace("-", "−")
 
 
 def count(many: int, noun: str) -> str:
