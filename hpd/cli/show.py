@@ -1,4 +1,4 @@
-"""Look at what was planned, and at what happened."""
+"""Show what was planned, and what happened."""
 
 import time
 from datetime import date
@@ -46,7 +46,7 @@ def show(
     csv: CsvFlag = False,
 ) -> None:
     """Draw a day's plan: each house's ON and OFF, under price and load."""
-    from hpd.report.day import Outlook, day_to_show, outlook_of, plan_document
+    from hpd.report.day import HousePrediction, day_to_show, plan_document, prediction_of
     from hpd.report.house import runs_table
     from hpd.report.tables import as_csv
     from hpd.report.terminal import plan_lines
@@ -66,8 +66,8 @@ def show(
     if json:
         print_json([plan_document(plan, temperatures=bool(house)) for plan in plans])
     elif csv:
-        rows = [outlook_of(plan, part)._asdict() for plan in plans for part in plan.houses]
-        print(as_csv(Outlook._fields, rows), end="")
+        rows = [prediction_of(plan, part)._asdict() for plan in plans for part in plan.houses]
+        print(as_csv(HousePrediction._fields, rows), end="")
     else:
         width = console().width
         print("\n\n".join("\n".join(plan_lines(config, p, p.houses, width)) for p in plans))

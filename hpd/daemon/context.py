@@ -23,7 +23,7 @@ class Context:
     stop: threading.Event
 
     @contextmanager
-    def going_on_without(self, job: str) -> Iterator[None]:
+    def reporting_failure(self, job: str) -> Iterator[None]:
         """Report a failure of this step, and carry on with the next, unless hpd is stopping."""
         try:
             yield

@@ -44,12 +44,14 @@ class PlanningDuties:
         for day in due:
             with self._context.database.read() as connection:
                 lacking = [z for z in self._config.zones if self._lacks_plan(connection, z, day)]
-                stranded = [z for z in self._config.zones if self._may_recover(connection, z, day)]
+                unscheduled = [
+                    z for z in self._config.zones if self._may_recover(connection, z, day)
+                ]
             if lacking:
                 self._plan_in_time(day, lacking)
-            elif stranded:
+            elif unscheduled:
                 self._fetch(day, fall_back=True)
-                self._plan(day, stranded)
+                self._plan(day, unscheduled)
         self._update_status(due)
 
     def guard(self) -> None:
@@ -78,14 +80,14 @@ class PlanningDuties:
             return False
         wait_s = self._config.daemon.recover_minutes * MINUTE
         since_failure_s = self._context.now() - failed[0].known_at
-        return since_failure_s >= wait_s << (len(failed) - 1) and self._has_rested(day, wait_s)
+        return since_failure_s >= wait_s << (len(failed) - 1) and self._has_waited(day, wait_s)
 
     def _plan_in_time(self, day: date, zones: list[Zone]) -> None:
         """Wait for the first-choice sources until the deadline, then make do."""
         if self._context.now() >= self._deadline(day):
             self._fetch(day, fall_back=True)
         elif not (
-            self._has_rested(day, self._config.daemon.source_retry_minutes * MINUTE)
+            self._has_waited(day, self._config.daemon.source_retry_minutes * MINUTE)
             and self._fetch(day, fall_back=False)
         ):
             return
@@ -101,13 +103,13 @@ class PlanningDuties:
         rounds = math.ceil(len(self._config.zones) / workers)
         return rounds * math.ceil(1.5 * self._config.planning.deadline_seconds + MINUTE)
 
-    def _has_rested(self, day: date, seconds: int) -> bool:
+    def _has_waited(self, day: date, seconds: int) -> bool:
         return abs(self._context.now() - self._tried_at.get(day, 0)) >= seconds
 
     def _fetch(self, day: date, *, fall_back: bool) -> bool:
         context, is_complete = self._context, False
         now = context.now()
-        with context.going_on_without("fetch"):
+        with context.reporting_failure("fetch"):
             is_complete = fetch_forecasts(
                 self._config, context.database, day, now=now, fall_back=fall_back, stop=context.stop
             )
@@ -136,7 +138,7 @@ class PlanningDuties:
         if len(self._planned[day]) < len(self._config.zones):
             return f"{day}: waiting for the sources."
         latest = read_plan_runs(connection, day)
-        if stranded := [run for run in latest.values() if run.status == "thermostat"]:
-            cause = stranded[0].notes[0].code.replace("_", " ")
+        if unscheduled := [run for run in latest.values() if run.status == "thermostat"]:
+            cause = unscheduled[0].notes[0].code.replace("_", " ")
             return f"{day}: {cause}, so houses follow their thermostats."
         return f"{day}: planned."

@@ -10,7 +10,7 @@ from hpd.store.key_value import read_stored, write_stored
 from hpd.store.plans import read_revisions
 from hpd.timegrid import HOUR, MINUTE, ONE_DAY, local_date
 
-_MEMO = "settled_through"
+_STATE_KEY = "settled_through"
 _FURTHEST_BACK = timedelta(days=90)  # about as far as the weather of past days can be fetched
 
 
@@ -43,22 +43,22 @@ class SettlementDuties:
     def fit_once_a_day(self) -> None:
         context, settled = self._context, self._settled
         if settled != self._fitted:
-            with context.going_on_without("fit"):
+            with context.reporting_failure("fit"):
                 fit_due(self._config, context.database, context.executor, now=context.now())
             self._fitted = settled
 
     def _settle(self, day: date) -> None:
         context, config, database = self._context, self._config, self._context.database
-        with context.going_on_without("fetch outcomes"):
+        with context.reporting_failure("fetch outcomes"):
             fetch_outcomes(config, database, day, now=context.now(), stop=context.stop)
-        with context.going_on_without(f"settle {day}"):  # one bad day must not block the rest
+        with context.reporting_failure(f"settle {day}"):  # one bad day must not block the rest
             settle_day(config, database, day, now=context.now())
 
     def _read_progress(self, passes: list[str]) -> dict[str, date]:
         """By pass, the last day done. A new daemon begins with today, or a planned yesterday."""
         yesterday = local_date(self._context.now(), self._config.timezone) - ONE_DAY
         with self._context.database.read() as connection:
-            if stored := read_stored(connection, _MEMO):
+            if stored := read_stored(connection, _STATE_KEY):
                 return {name: min(date.fromisoformat(stored[name]), yesterday) for name in passes}
             planned = any(read_revisions(connection, z.id, yesterday) for z in self._config.zones)
         through = dict.fromkeys(passes, yesterday - ONE_DAY if planned else yesterday)
@@ -67,4 +67,4 @@ class SettlementDuties:
 
     def _write_progress(self, through: dict[str, date]) -> None:
         with self._context.database.write() as connection:
-            write_stored(connection, _MEMO, {name: str(day) for name, day in through.items()})
+            write_stored(connection, _STATE_KEY, {name: str(day) for name, day in through.items()})

@@ -18,7 +18,7 @@ from hpd.timegrid import ONE_DAY, Stamp, local_date
 State = Literal["on", "off", "thermostat"]
 
 
-class Stretch(NamedTuple):
+class StateInterval(NamedTuple):
     start: Stamp
     end: Stamp
     state: State
@@ -31,7 +31,7 @@ class ActiveSchedule:
         self._config = config
         self._database = database
         self._plan_ids: list[int] | None = None
-        self._stretches: dict[str, list[Stretch]] = {}
+        self._intervals: dict[str, list[StateInterval]] = {}
         self.edition = 0  # rises with each change; 0 until the plans have been read
 
     def refresh(self, now: Stamp) -> None:
@@ -41,37 +41,39 @@ class ActiveSchedule:
             if plan_ids == self._plan_ids:
                 return
             plans = [read_plan_by_id(connection, plan_id) for plan_id in plan_ids]
-        stretches: dict[str, list[Stretch]] = defaultdict(list)
+        intervals: dict[str, list[StateInterval]] = defaultdict(list)
         for plan in plans:
             for part in plan.houses:
                 house = self._config.houses.get(part.house)
                 if house and house.zone == plan.zone:
-                    stretches[house.id] += _stretches(plan, part)
-        self._stretches, self._plan_ids = dict(stretches), plan_ids
+                    intervals[house.id] += _intervals(plan, part)
+        self._intervals, self._plan_ids = dict(intervals), plan_ids
         self.edition += 1
 
-    def ahead(self, house: str, now: Stamp) -> list[Stretch]:
-        """The stretches that are not over, in order. Between them, the thermostat decides."""
-        return [stretch for stretch in self._stretches.get(house, ()) if stretch.end > now]
+    def ahead(self, house: str, now: Stamp) -> list[StateInterval]:
+        """The intervals that are not over, in order. Between them, the thermostat decides."""
+        return [interval for interval in self._intervals.get(house, ()) if interval.end > now]
 
 
-def state_at(stretches: list[Stretch], time: Stamp) -> State:
-    return next((s.state for s in stretches if s.start <= time < s.end), "thermostat")
+def state_at(intervals: list[StateInterval], time: Stamp) -> State:
+    return next((s.state for s in intervals if s.start <= time < s.end), "thermostat")
 
 
-def next_switch(stretches: list[Stretch], now: Stamp) -> Stamp | None:
-    state = state_at(stretches, now)
-    edges = (edge for stretch in stretches for edge in (stretch.start, stretch.end) if edge > now)
-    return next((edge for edge in edges if state_at(stretches, edge) != state), None)
+def next_switch(intervals: list[StateInterval], now: Stamp) -> Stamp | None:
+    state = state_at(intervals, now)
+    edges = (
+        edge for interval in intervals for edge in (interval.start, interval.end) if edge > now
+    )
+    return next((edge for edge in edges if state_at(intervals, edge) != state), None)
 
 
-def _stretches(plan: Plan, part: HousePlan) -> list[Stretch]:
+def _intervals(plan: Plan, part: HousePlan) -> list[StateInterval]:
     grid = plan.grid
     if not part.controlled:
-        return [Stretch(grid.start, grid.end, "thermostat", plan.day, plan.revision)]
+        return [StateInterval(grid.start, grid.end, "thermostat", plan.day, plan.revision)]
     edges = [grid.start, *(edge for run in part.on_intervals(grid) for edge in run), grid.end]
     return [
-        Stretch(start, end, "on" if index % 2 else "off", plan.day, plan.revision)
+        StateInterval(start, end, "on" if index % 2 else "off", plan.day, plan.revision)
         for index, (start, end) in enumerate(pairwise(edges))
         if start < end
     ]

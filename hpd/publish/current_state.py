@@ -4,7 +4,7 @@ from typing import Any
 
 from hpd.config import Config
 from hpd.mqtt import Broker, BrokerError, Message
-from hpd.publish.active_schedule import ActiveSchedule, Stretch, next_switch, state_at
+from hpd.publish.active_schedule import ActiveSchedule, StateInterval, next_switch, state_at
 from hpd.publish.home_assistant import discovery
 from hpd.publish.payload import encode
 from hpd.store.database import Database
@@ -13,7 +13,7 @@ from hpd.timegrid import MINUTE, Stamp, iso
 
 _MOST_INTERVALS = 200  # Home Assistant keeps no history of attributes over 16 KiB
 _BATCH_MESSAGES = 500
-_MEMO = "retained_topics"
+_STATE_KEY = "retained_topics"
 
 
 class StatePublisher:
@@ -68,16 +68,16 @@ class StatePublisher:
     def _tidy(self, topics: list[str]) -> None:
         """Take down what an earlier run left for houses that have since gone from the config."""
         with self._database.read() as connection:
-            gone = set(read_stored(connection, _MEMO) or ()) - set(topics)
+            gone = set(read_stored(connection, _STATE_KEY) or ()) - set(topics)
         self._broker.retain(Message(topic, b"") for topic in sorted(gone))
         with self._database.write() as connection:
-            write_stored(connection, _MEMO, topics)
+            write_stored(connection, _STATE_KEY, topics)
         self._has_tidied = True
 
 
-def _describe(house: str, ahead: list[Stretch], now: Stamp) -> dict[str, Any]:
+def _describe(house: str, ahead: list[StateInterval], now: Stamp) -> dict[str, Any]:
     switch = next_switch(ahead, now)
-    runs = [stretch for stretch in ahead if stretch.state == "on"][:_MOST_INTERVALS]
+    runs = [interval for interval in ahead if interval.state == "on"][:_MOST_INTERVALS]
     return {
         "house": house,
         "heat_pump": state_at(ahead, now),

@@ -18,7 +18,7 @@ from hpd.timegrid import ONE_DAY, Stamp, iso, local_date
 _ROUNDING_K = 0.01  # to which stored temperatures are kept
 
 
-class Outlook(NamedTuple):
+class HousePrediction(NamedTuple):
     """What a plan predicts for one house. For one on its thermostat, that includes its running."""
 
     day: date
@@ -37,11 +37,11 @@ class Outlook(NamedTuple):
         return (self.predicted_clearance_k or 0) < -1.5 * _ROUNDING_K
 
 
-def outlook_of(plan: Plan, part: HousePlan) -> Outlook:
+def prediction_of(plan: Plan, part: HousePlan) -> HousePrediction:
     hours, indoor_c = plan.grid.slot_hours, part.indoor_c[1:]
     comfort = comfort_of(indoor_c, part.comfort_min_c, part.comfort_max_c, hours)
     known = comfort.comfort_rate is not None
-    return Outlook(
+    return HousePrediction(
         day=plan.day,
         zone=plan.zone,
         house=part.house,
@@ -68,7 +68,7 @@ def plan_document(plan: Plan, *, temperatures: bool = False) -> dict[str, Any]:
     published = ["on_intervals", "predicted"] if temperatures else ["on_intervals"]
     houses = []
     for part in plan.houses:
-        figures, sent = outlook_of(plan, part)._asdict(), payload(plan, part)
+        figures, sent = prediction_of(plan, part)._asdict(), payload(plan, part)
         del figures["day"], figures["zone"]
         houses.append(figures | {key: sent[key] for key in published})
     document = {

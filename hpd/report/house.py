@@ -12,7 +12,7 @@ from hpd.plans import HousePlan, Plan
 from hpd.quantities import Key, Quantity
 from hpd.report.axes import clock_axis
 from hpd.report.charts import Chart, Layer
-from hpd.report.day import outlook_of
+from hpd.report.day import prediction_of
 from hpd.report.history import NOTHING_SETTLED, Calendar
 from hpd.report.plan import about, now_mark, strips
 from hpd.report.tables import Column, Table
@@ -68,7 +68,7 @@ def house_view(
         x = clock_axis(config.grid(day), config.timezone)
         blocks += [
             *_temperatures(connection, config, plan, part, now),
-            strips(plan, [part], [outlook_of(plan, part)], x),
+            strips(plan, [part], [prediction_of(plan, part)], x),
             *([runs_table(config, plan, part)] if part.controlled else []),
             _model(connection, part),
         ]
@@ -93,19 +93,19 @@ def runs_table(config: Config, plan: Plan, part: HousePlan) -> Table:
 
 
 def _plan_tiles(plan: Plan, part: HousePlan) -> list[Tile]:
-    outlook = outlook_of(plan, part)
-    starts = "" if outlook.starts is None else f"; {count(outlook.starts, 'start')}"
+    prediction = prediction_of(plan, part)
+    starts = "" if prediction.starts is None else f"; {count(prediction.starts, 'start')}"
     return [
         Tile(
             "Lowest, predicted",
-            number(outlook.predicted_min_c),
+            number(prediction.predicted_min_c),
             "°C",
-            f"Highest {number(outlook.predicted_max_c)} °C",
-            alarming=outlook.is_cold,
+            f"Highest {number(prediction.predicted_max_c)} °C",
+            alarming=prediction.is_cold,
         ),
         Tile(
             "Heat pump on",
-            number(outlook.on_hours),
+            number(prediction.on_hours),
             "hours",
             ("Scheduled" if part.controlled else "On its own thermostat") + starts,
         ),

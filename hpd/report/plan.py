@@ -12,7 +12,7 @@ from hpd.outcomes import ZoneOutcome
 from hpd.plans import HousePlan, Plan
 from hpd.report.axes import Axis, clock_axis
 from hpd.report.charts import Chart, Layer, level
-from hpd.report.day import Outlook, outlook_of
+from hpd.report.day import HousePrediction, prediction_of
 from hpd.report.tables import Column, Table
 from hpd.report.view import Block, Strip, Strips, Tile, View
 from hpd.report.words import BASES, clock, count, long_day, number
@@ -58,17 +58,17 @@ def plan_view(
         advice = f"Its time is {due}; `hpd plan --date {day}` makes it by hand."
         return View(title, empty=f"Zone {zone} has no plan for this day. {advice}")
     x = clock_axis(config.grid(day), config.timezone)
-    outlooks = [outlook_of(plan, part) for part in plan.houses]
+    predictions = [prediction_of(plan, part) for part in plan.houses]
     blocks: list[Block] = []
     if np.isfinite(plan.feeder_kw).any():
         outcomes = read_outcomes(connection, day, day, zone=zone, houses=())
         blocks += [_load(plan, outcomes, x, now), *_drivers(config, plan, x), _rooms(plan, x)]
-    drawn = strips(plan, plan.houses[shown], outlooks[shown], x)
+    drawn = strips(plan, plan.houses[shown], predictions[shown], x)
     if len(drawn.rows) < len(plan.houses):
         first, last, _ = shown.indices(len(plan.houses))
         drawn = replace(drawn, title=f"Houses {first + 1:,} to {last:,} of {len(plan.houses):,}")
     blocks.append(drawn)
-    return View(title, about(config, plan), plan.notes, _tiles(config, plan, outlooks), blocks)
+    return View(title, about(config, plan), plan.notes, _tiles(config, plan, predictions), blocks)
 
 
 def about(config: Config, plan: Plan) -> str:
@@ -86,17 +86,22 @@ def now_mark(x: Axis, now: Stamp | None) -> list[Layer]:
     return [Layer("span", "now", "Now", [now, now])] if now and x.low < now < x.high else []
 
 
-def strips(plan: Plan, parts: Sequence[HousePlan], outlooks: Sequence[Outlook], x: Axis) -> Strips:
+def strips(
+    plan: Plan, parts: Sequence[HousePlan], predictions: Sequence[HousePrediction], x: Axis
+) -> Strips:
     return Strips(
         "House by house" if len(parts) > 1 else "Heat pump",
         "Predicted indoor temperature inside the comfort band, over the times when it runs.",
         x,
         ["Hours on", "Starts", "Lowest °C"],
-        [_strip(plan, part, outlook) for part, outlook in zip(parts, outlooks, strict=True)],
+        [
+            _strip(plan, part, prediction)
+            for part, prediction in zip(parts, predictions, strict=True)
+        ],
     )
 
 
-def _strip(plan: Plan, part: HousePlan, outlook: Outlook) -> Strip:
+def _strip(plan: Plan, part: HousePlan, prediction: HousePrediction) -> Strip:
     edges = plan.grid.edges
     every = max(1, _STRIP_STEP_S // plan.grid.step_s)
     points = np.append(np.arange(0, plan.grid.slots, every), plan.grid.slots)
@@ -105,7 +110,9 @@ def _strip(plan: Plan, part: HousePlan, outlook: Outlook) -> Strip:
         Layer("line", "indoor", "", edges[points], part.indoor_c[points]),
     ]
     all_c = np.concatenate([part.indoor_c, part.comfort_min_c, part.comfort_max_c])
-    remark = "Own thermostat" + ("; nothing predicted" if outlook.starts is None else ", predicted")
+    remark = "Own thermostat" + (
+        "; nothing predicted" if prediction.starts is None else ", predicted"
+    )
     return Strip(
         house=part.house,
         running=Layer("area", "running" if part.controlled else "alone", "", edges, part.on),
@@ -113,23 +120,23 @@ def _strip(plan: Plan, part: HousePlan, outlook: Outlook) -> Strip:
         temperatures=Axis(np.nanmin(all_c), np.nanmax(all_c)),
         remark="" if part.controlled else remark,
         figures=[
-            number(outlook.on_hours),
-            number(outlook.starts, ".0f"),
-            number(outlook.predicted_min_c),
+            number(prediction.on_hours),
+            number(prediction.starts, ".0f"),
+            number(prediction.predicted_min_c),
         ],
-        alarming=outlook.is_cold,
+        alarming=prediction.is_cold,
     )
 
 
-def _tiles(config: Config, plan: Plan, outlooks: Sequence[Outlook]) -> list[Tile]:
+def _tiles(config: Config, plan: Plan, predictions: Sequence[HousePrediction]) -> list[Tile]:
     guarded_kw = float((plan.feeder_kw + plan.power_margin_kw).max())
     energy_kwh = float(plan.heat_pumps_kw.sum() * plan.grid.slot_hours)
     scheduled = sum(part.controlled for part in plan.houses)
-    known = [outlook for outlook in outlooks if outlook.predicted_min_c is not None]
-    coldest = min(known, key=lambda outlook: outlook.predicted_min_c or 0, default=None)
-    cold = sum(outlook.is_cold for outlook in outlooks)
+    known = [prediction for prediction in predictions if prediction.predicted_min_c is not None]
+    coldest = min(known, key=lambda prediction: prediction.predicted_min_c or 0, default=None)
+    cold = sum(prediction.is_cold for prediction in predictions)
     verdict = f"{count(cold, 'house')} under the band" if cold else "none under its band"
-    alone = len(outlooks) - scheduled
+    alone = len(predictions) - scheduled
     return [
         Tile(
             "Planned peak",
@@ -154,7 +161,7 @@ def _tiles(config: Config, plan: Plan, outlooks: Sequence[Outlook]) -> list[Tile
         Tile(
             "Houses scheduled",
             f"{scheduled:,}",
-            f"of {len(outlooks):,}",
+            f"of {len(predictions):,}",
             f"{alone:,} on their own thermostats" if alone else "None left to its thermostat",
             alarming=not scheduled,
         ),

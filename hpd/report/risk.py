@@ -33,7 +33,7 @@ _BINS = 36
 _CURVE_POINTS = 240
 
 
-class Record(NamedTuple):
+class Exceedance(NamedTuple):
     """How one margin fared, under one method and risk level."""
 
     zone: str
@@ -54,7 +54,7 @@ class Record(NamedTuple):
         return self.risk is not None and self.share > self.risk
 
 
-def records_of(scored: Sequence[MarginDay]) -> list[Record]:
+def exceedances_of(scored: Sequence[MarginDay]) -> list[Exceedance]:
     """A change of method or level starts a new record. The latest comes last."""
     groups = defaultdict(list)
     for day in scored:
@@ -64,12 +64,12 @@ def records_of(scored: Sequence[MarginDay]) -> list[Record]:
     for key, own in sorted(groups.items(), key=lambda group: (*group[0][:2], group[1][-1].day)):
         hours, exceeded = sum(day.hours for day in own), sum(day.exceeded for day in own)
         mean = sum(day.mean_margin * day.hours for day in own) / hours
-        records.append(Record(*key, len(own), hours, exceeded, mean))
+        records.append(Exceedance(*key, len(own), hours, exceeded, mean))
     return records
 
 
-def records_table(config: Config, records: Sequence[Record], title: str) -> Table:
-    def verdict(record: Record) -> str:
+def exceedance_table(config: Config, records: Sequence[Exceedance], title: str) -> Table:
+    def verdict(record: Exceedance) -> str:
         if record.risk is None:
             return "no level to hold it to"
         early = ", but few days" if record.days < config.risk.min_days else ""
@@ -110,11 +110,14 @@ def risk_view(
     if not own and all(chart.is_empty for chart in histograms):
         advice = "They come as days are settled, or from `hpd backfill` or `hpd import`."
         return View("Risk", lead, empty=f"There are no forecast errors yet. {advice}")
-    records = records_of(own)
+    records = exceedances_of(own)
     latest = {record.kind: record for record in records}
     blocks: list[Block] = [*histograms]
     if own:
-        blocks += [_running_shares(period, own, records), records_table(config, records, "Margins")]
+        blocks += [
+            _running_shares(period, own, records),
+            exceedance_table(config, records, "Margins"),
+        ]
     return View("Risk", lead, tiles=[_tile(k, latest.get(k)) for k in KINDS], blocks=blocks)
 
 
@@ -124,7 +127,7 @@ def density(errors: Floats, bandwidth: float, at: Floats) -> Floats:
     return np.asarray(np.exp(-(z**2) / 2).mean(axis=1) / (bandwidth * np.sqrt(2 * np.pi)))
 
 
-def _tile(kind: MarginKind, record: Record | None) -> Tile:
+def _tile(kind: MarginKind, record: Exceedance | None) -> Tile:
     label = f"{KINDS[kind]} exceeded"
     if record is None:
         return Tile(label, DASH, detail="No planned hour has been scored yet")
@@ -133,7 +136,7 @@ def _tile(kind: MarginKind, record: Record | None) -> Tile:
     return Tile(label, number(100 * record.share), "%", detail, alarming=record.is_over)
 
 
-def _size(record: Record) -> str:
+def _size(record: Exceedance) -> str:
     return f"{number(record.mean_margin, ',.2f')} {'kW' if record.kind == 'power' else 'K'}"
 
 
@@ -178,7 +181,9 @@ def _histogram(
     return Chart(f"{title} errors", "hours", x, [*spans, *layers], caption, half=True)
 
 
-def _running_shares(period: Period, own: Sequence[MarginDay], records: Sequence[Record]) -> Chart:
+def _running_shares(
+    period: Period, own: Sequence[MarginDay], records: Sequence[Exceedance]
+) -> Chart:
     x, layers = calendar_axis(period), []
     ordinals = [day.toordinal() for day in days(*period)]
     for kind, label in KINDS.items():

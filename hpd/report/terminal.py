@@ -7,7 +7,7 @@ import numpy as np
 from hpd.arrays import Floats
 from hpd.config import Config
 from hpd.plans import HousePlan, Plan
-from hpd.report.day import outlook_of
+from hpd.report.day import prediction_of
 from hpd.report.plan import about
 from hpd.report.words import long_day, number
 from hpd.series import Series
@@ -40,11 +40,11 @@ def plan_lines(config: Config, plan: Plan, parts: Sequence[HousePlan], width: in
     load = f"peak {number(plan.peak_kw)} of {plan.capacity_kw:g} kW"
     yield line("Load", _bars(by_cell(plan.feeder_kw), max(plan.capacity_kw, plan.peak_kw)), load)
     for part in parts:
-        outlook = outlook_of(plan, part)
+        prediction = prediction_of(plan, part)
         marks = "·▒█" if part.controlled else "·░░"
-        shares = by_cell(np.where(outlook.starts is None, np.nan, part.on))
+        shares = by_cell(np.where(prediction.starts is None, np.nan, part.on))
         strip = "".join(" " if np.isnan(s) else marks[int(s > 0) + int(s > 0.99)] for s in shares)
-        figures = f"{number(outlook.on_hours):>4} h, min {number(outlook.predicted_min_c)} °C"
+        figures = f"{number(prediction.on_hours):>4} h, min {number(prediction.predicted_min_c)} °C"
         yield line(part.house, strip, figures if part.controlled else "own thermostat")
     alone = "  ░ on, predicted" * any(not part.controlled for part in parts)
     yield f"█ on  ▒ partly on  · off{alone}; {cells.step_s // MINUTE} min to a character"

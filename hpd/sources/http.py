@@ -78,13 +78,13 @@ class Reply:
 
 
 class Client:
-    """One provider, for the length of one job. The caller keeps ``memo`` for the next job."""
+    """One provider, for the length of one job. The caller keeps ``state`` for the next job."""
 
     def __init__(
-        self, name: str, settings: Sources, memo: dict[str, Any], now: Stamp, stop: threading.Event
+        self, name: str, settings: Sources, state: dict[str, Any], now: Stamp, stop: threading.Event
     ) -> None:
         self.name = name
-        self.memo = memo
+        self.state = state
         self.now = now  # moves on with each pause
         self.timeout_s = settings.timeout_seconds
         self.remarks: list[Note] = []
@@ -115,8 +115,8 @@ class Client:
 
     def require_calls(self, calls: int, quota: Quota) -> None:
         """Raise unless the quota has room for this many more."""
-        recent = [at for at in self.memo.get("calls", []) if abs(self.now - at) < quota.period_s]
-        self.memo["calls"] = recent
+        recent = [at for at in self.state.get("calls", []) if abs(self.now - at) < quota.period_s]
+        self.state["calls"] = recent
         if len(recent) + calls > quota.calls:
             raise self.error(
                 f"allows {quota.calls} calls in {quota.period_s // 60} min, and hpd has made "
@@ -151,7 +151,7 @@ class Client:
 
     def _wait_to_call(self, attempt: int, quota: Quota | None, failure: str) -> None:
         """Sit out a short wait. Give up rather than sit out a long one, or break the quota."""
-        barred_s = self.memo.get("retry_at", 0) - self.now
+        barred_s = self.state.get("retry_at", 0) - self.now
         if barred_s > DAY:  # the clock was set back
             barred_s = 0
         if barred_s > self.timeout_s:
@@ -164,7 +164,7 @@ class Client:
                 self.require_calls(1, quota)
             except SourceError as spent:
                 raise self.error(failure) if failure else spent from None
-            self.memo["calls"].append(self.now)
+            self.state["calls"].append(self.now)
 
     def _download(self, url: str, params: Mapping[str, str], headers: Mapping[str, str]) -> Reply:
         """In a thread, because nothing interrupts a name look-up or a reply that trickles in."""
@@ -215,7 +215,7 @@ class Client:
         after = reply.headers.get("Retry-After", "")
         asked = self.now + int(after[:9]) if after.isdecimal() else reply.time("Retry-After")
         if retry_at := max(asked or 0, refusal.retry_at or 0):
-            self.memo["retry_at"] = min(retry_at, self.now + DAY)
+            self.state["retry_at"] = min(retry_at, self.now + DAY)
         raise _Transient(failure)
 
     def _parse(self, reply: Reply, model: type[_Model]) -> _Model:

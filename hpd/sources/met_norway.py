@@ -43,11 +43,11 @@ def temperature(client: Client, config: Config) -> Series:
     """From the current hour: hourly at first, then every six hours."""
     settings = config.sources.met_norway
     subject = [settings.url, *Place.of(config).text]
-    cache = client.memo.get("cache", {})
+    cache = client.state.get("cache", {})
     if cache.get("subject") != subject or cache["expires"] > client.now + _LONGEST_CACHE_S:
         cache = {"subject": subject, "expires": 0}
     if client.now >= cache["expires"]:
-        cache = client.memo["cache"] = cache | _refresh(client, config, cache.get("modified"))
+        cache = client.state["cache"] = cache | _refresh(client, config, cache.get("modified"))
     return Series.samples(cache["stamps"], cache["outdoor_c"])
 
 
@@ -71,11 +71,11 @@ def _refresh(client: Client, config: Config, modified: str | None) -> dict[str, 
     news: dict[str, Any] = {"expires": min(expires, client.now + _LONGEST_CACHE_S)}
     if document is None:
         return news
-    client.memo["retry_at"] = news["expires"]  # which holds even if the reply is not believed
+    client.state["retry_at"] = news["expires"]  # which holds even if the reply is not believed
     stamps = rising(client, [int(step.time.timestamp()) for step in document.steps])
     outdoor_c = temperatures(client, stamps, [step.outdoor_c for step in document.steps])
     known = Series.samples(stamps, outdoor_c)
-    del client.memo["retry_at"]
+    del client.state["retry_at"]
     return news | {
         "modified": reply.headers.get("Last-Modified"),
         "stamps": known.start.tolist(),

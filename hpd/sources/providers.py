@@ -83,19 +83,19 @@ class Providers:
 
     @contextmanager
     def _client(self, name: str) -> Iterator[Client]:
-        memo_name = f"source {name}"
+        state_key = f"source {name}"
         stored: dict[str, Any] = {}
         if self._database:
             with self._database.read() as connection:
-                stored = read_stored(connection, memo_name) or {}
+                stored = read_stored(connection, state_key) or {}
         client = Client(name, self._config.sources, deepcopy(stored), self._now, self._stop)
         try:
             yield client
         finally:
             self.remarks += client.remarks
-            if self._database and client.memo != stored:
+            if self._database and client.state != stored:
                 with self._database.write() as connection:
-                    write_stored(connection, memo_name, client.memo)
+                    write_stored(connection, state_key, client.state)
 
 
 def _whole_hours(start: Stamp, end: Stamp) -> tuple[Stamp, Stamp]:

@@ -10,11 +10,18 @@ from hpd.quantities import Key, Quantity
 from hpd.store.alerts import raise_alert
 from hpd.store.database import Database
 from hpd.store.telemetry import FaultKind, Sample, add_faults, add_samples
-from hpd.telemetry.values import CLOCK_SKEW_S, Fault, Faulty, Notation, read_time, read_value
+from hpd.telemetry.values import (
+    CLOCK_SKEW_S,
+    Fault,
+    FaultyReading,
+    ValueFormat,
+    read_time,
+    read_value,
+)
 from hpd.timegrid import MINUTE, Stamp, local_date
 
 _BATCH_READINGS = 10_000
-_PLAIN = Notation()
+_PLAIN = ValueFormat()
 
 
 class Collector:
@@ -36,7 +43,7 @@ class Collector:
         return len(self._waiting)
 
     def add(
-        self, key: Key, value: object, time: object = None, notation: Notation = _PLAIN
+        self, key: Key, value: object, time: object = None, value_format: ValueFormat = _PLAIN
     ) -> Fault | None:
         """Take a value and its time, if any, as a device sent them. Return what was wrong.
 
@@ -46,9 +53,9 @@ class Collector:
             return self.count(key, "unknown_id")
         now = self._now()
         try:
-            number = read_value(value, key.quantity, notation)
+            number = read_value(value, key.quantity, value_format)
             stamp = now if time is None else read_time(time, self.config.timezone, now=now)
-        except Faulty as faulty:
+        except FaultyReading as faulty:
             return self.count(key, faulty.fault)
         fault = self._keep(Sample(key, stamp, number, now), is_stamped=time is not None)
         return fault and self.count(key, fault)

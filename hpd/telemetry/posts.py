@@ -9,7 +9,7 @@ from hpd.config.messaging import units_of
 from hpd.errors import HpdError, InputError, suggest
 from hpd.quantities import Key, Level, Quantity
 from hpd.telemetry.collector import Collector
-from hpd.telemetry.values import Notation
+from hpd.telemetry.values import ValueFormat
 
 MOST_READINGS = 10_000
 _FIELDS = "quantity", "value", "house", "zone", "time", "unit"
@@ -37,7 +37,7 @@ def accept_post(collector: Collector, body: Any, houses: Collection[str] | None)
     for number, entry in enumerate(entries, start=1):
         try:
             key = _key(collector.config, entry, houses)
-            readings.append((key, entry["value"], entry.get("time"), _notation(entry, key)))
+            readings.append((key, entry["value"], entry.get("time"), _value_format(entry, key)))
         except InputError as error:
             raise InputError(f"Reading {number}: {error}") from None
     verdicts = Counter(collector.add(*reading) for reading in readings)
@@ -70,11 +70,11 @@ def _key(config: Config, entry: Any, houses: Collection[str] | None) -> Key:
     return Key(quantity, zone=zone and config.zone(zone).id)
 
 
-def _notation(entry: dict[str, Any], key: Key) -> Notation:
+def _value_format(entry: dict[str, Any], key: Key) -> ValueFormat:
     unit, units = entry.get("unit"), units_of(key.quantity)
     if unit is not None and unit not in units:
         raise InputError(f"the unit of {key.quantity} is {' or '.join(units) or 'not given'}.")
-    return Notation(unit)
+    return ValueFormat(unit)
 
 
 def _text(value: object) -> str:

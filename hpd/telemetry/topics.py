@@ -8,7 +8,7 @@ from hpd.config.messaging import TopicEntry
 from hpd.mqtt import Broker
 from hpd.quantities import Key
 from hpd.telemetry.collector import Collector
-from hpd.telemetry.values import Notation
+from hpd.telemetry.values import ValueFormat
 
 _LARGEST_BODY_BYTES = 65536
 _ABSENT = object()
@@ -24,7 +24,7 @@ class Listener:
     def __init__(self, entry: TopicEntry, collector: Collector) -> None:
         self._entry = entry
         self._collector = collector
-        self._notation = Notation(entry.unit, entry.scale, entry.on_values, entry.off_values)
+        self._value_format = ValueFormat(entry.unit, entry.scale, entry.on_values, entry.off_values)
         levels = entry.topic.split("/")
         self.topic_filter = "/".join("+" if "{" in level else level for level in levels)
         pattern = re.escape(entry.topic).replace(r"\+", "[^/]*")
@@ -47,7 +47,7 @@ class Listener:
         elif is_retained and time is None:  # it may be weeks old
             self._collector.count(key, "retained")
         else:
-            self._collector.add(key, value, time, self._notation)
+            self._collector.add(key, value, time, self._value_format)
 
 
 def _parse(body: bytes) -> Any:

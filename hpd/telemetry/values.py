@@ -31,13 +31,13 @@ _NO_VALUE = {"", "unavailable", "unknown", "none", "null", "offline"}
 _FACTOR_AND_OFFSET = {"F": (5 / 9, -160 / 9), "K": (1, -273.15), "W": (1e-3, 0), "MW": (1e3, 0)}
 
 
-class Faulty(Exception):
+class FaultyReading(Exception):
     def __init__(self, fault: Fault) -> None:
         self.fault = fault
 
 
 @dataclass(frozen=True)
-class Notation:
+class ValueFormat:
     """How a device writes its values."""
 
     unit: Unit | None = None
@@ -46,21 +46,21 @@ class Notation:
     off_values: Collection[str] = ("off", "false", "0")
 
 
-def read_value(raw: object, quantity: Quantity, notation: Notation) -> float:
+def read_value(raw: object, quantity: Quantity, value_format: ValueFormat) -> float:
     if isinstance(raw, float) and raw.is_integer():
         raw = int(raw)  # so that a state of 1.0 reads as 1
     text = str(raw).strip().lower()
     if quantity == Quantity.HEAT_PUMP_ON:
-        for state, words in enumerate((notation.off_values, notation.on_values)):
+        for state, words in enumerate((value_format.off_values, value_format.on_values)):
             if text in map(str.lower, words):
                 return float(state)
     if text in _NO_VALUE:
-        raise Faulty("unavailable")
-    factor, offset = _FACTOR_AND_OFFSET.get(notation.unit or "", (1, 0))
-    value = round(_number(text) * notation.scale * factor + offset, 6)
+        raise FaultyReading("unavailable")
+    factor, offset = _FACTOR_AND_OFFSET.get(value_format.unit or "", (1, 0))
+    value = round(_number(text) * value_format.scale * factor + offset, 6)
     lowest, highest = quantity.possible
     if quantity == Quantity.HEAT_PUMP_ON or not lowest <= value <= highest:
-        raise Faulty("impossible")
+        raise FaultyReading("impossible")
     return value
 
 
@@ -70,10 +70,10 @@ def read_time(raw: object, timezone: ZoneInfo, *, now: Stamp) -> Stamp:
     try:
         seconds = _number(text)
         seconds /= 1000 if seconds > _MILLISECONDS_FROM else 1
-    except Faulty:
+    except FaultyReading:
         seconds = _iso_seconds(text, timezone, now)
     if not now - _OLDEST_S <= seconds <= now + CLOCK_SKEW_S:
-        raise Faulty("bad_time")
+        raise FaultyReading("bad_time")
     return int(seconds)
 
 
@@ -86,14 +86,14 @@ def _iso_seconds(text: str, timezone: ZoneInfo, now: Stamp) -> float:
         both = (moment.replace(tzinfo=timezone, fold=fold).timestamp() for fold in (0, 1))
         return min(both, key=lambda seconds: (seconds > now + CLOCK_SKEW_S, abs(seconds - now)))
     except (ValueError, OverflowError):
-        raise Faulty("bad_time") from None
+        raise FaultyReading("bad_time") from None
 
 
 def _number(text: str) -> float:
     try:
         number = float(text)
     except ValueError:
-        raise Faulty("not_a_number") from None
+        raise FaultyReading("not_a_number") from None
     if not math.isfinite(number):
-        raise Faulty("not_a_number")
+        raise FaultyReading("not_a_number")
     return number

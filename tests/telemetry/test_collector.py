@@ -11,7 +11,7 @@ from hpd.store.database import Database, DatabaseError
 from hpd.store.time_series import read_readings
 from hpd.telemetry.collector import Collector
 from hpd.telemetry.posts import ForbiddenError, accept_post
-from hpd.telemetry.values import Faulty, Notation, read_time, read_value
+from hpd.telemetry.values import FaultyReading, ValueFormat, read_time, read_value
 from hpd.timegrid import DAY, HOUR
 from tests.support.publishing import rows
 from tests.support.site import make_config
@@ -33,18 +33,18 @@ def collector(config, database):
 
 
 @pytest.mark.parametrize(
-    ("raw", "quantity", "notation", "value"),
+    ("raw", "quantity", "value_format", "value"),
     [
-        (" 68 ", "indoor_temp_c", Notation("F"), 20),
-        (273.15, "outdoor_temp_c", Notation("K"), 0),
-        (-1500, "pv_kw", Notation("W", scale=-1), 1.5),
-        (True, "heat_pump_on", Notation(), 1),
-        (0.0, "heat_pump_on", Notation(), 0),
-        ("heating", "heat_pump_on", Notation(on_values=["Heating"]), 1),
+        (" 68 ", "indoor_temp_c", ValueFormat("F"), 20),
+        (273.15, "outdoor_temp_c", ValueFormat("K"), 0),
+        (-1500, "pv_kw", ValueFormat("W", scale=-1), 1.5),
+        (True, "heat_pump_on", ValueFormat(), 1),
+        (0.0, "heat_pump_on", ValueFormat(), 0),
+        ("heating", "heat_pump_on", ValueFormat(on_values=["Heating"]), 1),
     ],
 )
-def test_values_are_converted(raw, quantity, notation, value):
-    assert read_value(raw, Quantity(quantity), notation) == value
+def test_values_are_converted(raw, quantity, value_format, value):
+    assert read_value(raw, Quantity(quantity), value_format) == value
 
 
 @pytest.mark.parametrize("raw", [NOW, 1000 * NOW, "2024-11-03T07:30+01:00", "2024-11-03T01:30:00"])
@@ -54,7 +54,7 @@ def test_times_are_read_in_each_form(config, raw):
 
 @pytest.mark.parametrize("raw", [0, NOW + HOUR, "soon", "0001-01-01", 10**400, True, [NOW]])
 def test_a_wrong_clock_is_a_fault(config, raw):
-    with pytest.raises(Faulty, match="bad_time"):
+    with pytest.raises(FaultyReading, match="bad_time"):
         read_time(raw, config.timezone, now=NOW)
 
 
