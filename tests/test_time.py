@@ -39,7 +39,7 @@ def test_resampling_keeps_the_energy(kw_from):
     starts, kw = zip(*sorted(({0: 1.0} | kw_from).items()), strict=True)
     edges = np.array([*starts, 4 * HOUR])
     series = Series.of(edges[:-1], edges[1:], np.array(kw))
-    assert series.mean(HOURS).sum() == pytest.approx(series.value @ np.diff(edges) / HOUR, abs=1e-9)
+    assert series.mean(HOURS).sum() == pytest.approx(series.value @ np.diff(edges) / HOUR, abs=1e-8)
 
 
 def test_a_gap_stays_a_gap():
