@@ -26,6 +26,7 @@ from hpd.store.plans import add_plan, read_plan
 from hpd.store.runs import read_plan_runs
 from hpd.telemetry.collector import Collector
 from hpd.web.server import serve
+from hpd.web.service import Service
 
 DAY = date(2025, 2, 20)
 PATHS = "/", "/plan", "/history", "/history?zone=z000", "/risk", "/houses", "/houses/h00007"
@@ -58,7 +59,9 @@ def main() -> None:
             repeat_day(config, database)
             now = config.grid(DAY).end
             collector = Collector(config, database, now=lambda: now)
-            with serve(config, database, collector, now=lambda: now, healthy=lambda: True) as url:
+            with serve(
+                Service(config, database, collector, now=lambda: now, healthy=lambda: True)
+            ) as url:
                 for path in PATHS:
                     answers = [requests.get(url + path, timeout=60) for _ in range(3)]
                     answers[0].raise_for_status()

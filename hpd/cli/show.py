@@ -56,7 +56,7 @@ def show(
         zones = [config.zone(zone).id] if zone else [known.id for known in config.zones]
         if house and config.house(house).zone not in zones:
             raise InputError(f"House {house!r} is not in zone {zone!r}. Leave out --zone.")
-        day = day or day_to_show(connection, config, int(time.time()))
+        day = day or day_to_show(connection, config.timezone, int(time.time()))
         houses = [house] if house else None
         found = (read_plan(connection, zone, day, houses=houses) for zone in zones if day)
         plans = [plan for plan in found if plan and plan.houses]
@@ -72,7 +72,7 @@ def show(
         width = console().width
         print("\n\n".join("\n".join(plan_lines(config, p, p.houses, width)) for p in plans))
         if house and (part := plans[0].houses[0]).controlled:
-            runs = runs_table(config, plans[0], part).rows
+            runs = runs_table(config.timezone, plans[0], part).rows
             print("On:", ", ".join(f"{run['start']} to {run['end']}" for run in runs) or "never")
 
 

@@ -1,30 +1,23 @@
 """Keep the web server up. The houses get their plans even while its port is taken."""
 
-from collections.abc import Callable
+import threading
 from contextlib import ExitStack
 
-from hpd.daemon.context import Context
 from hpd.errors import HpdError, InputError
-from hpd.telemetry.collector import Collector
 from hpd.web.server import serve
+from hpd.web.service import Service
 
 
 class Dashboard:
-    def __init__(self, context: Context, collector: Collector, healthy: Callable[[], bool]) -> None:
-        self._context = context
-        self._collector = collector
-        self._healthy = healthy
+    def __init__(self, service: Service, stop: threading.Event) -> None:
+        self._service = service
+        self._stop = stop
         self._serving = ExitStack()
         self._url: str | None = None
 
     def open(self) -> None:
-        context = self._context
-        if not (self._url or context.stop.is_set()):
-            config, database = context.config, context.database
-            server = serve(
-                config, database, self._collector, now=context.now, healthy=self._healthy
-            )
-            self._url = self._serving.enter_context(server)
+        if not (self._url or self._stop.is_set()):
+            self._url = self._serving.enter_context(serve(self._service))
 
     def open_if_possible(self) -> None:
         """Raise only for a mistake in the config. `open` meets any other failure again."""

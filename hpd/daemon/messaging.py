@@ -72,7 +72,9 @@ class MessagingDuties:
             return not context.stop.is_set() and time.monotonic() < round_ends_at
 
         channel = open_channel(context.config, name, self._broker)
-        Deliverer(context.config, context.database, name, channel, context.now, carry_on).deliver()
+        Deliverer(
+            context.config.timezone, context.database, name, channel, context.now, carry_on
+        ).deliver()
 
     def _queue_current_plans(self, name: str) -> None:
         """A channel may be new in the config, and a broker may have restarted with no memory."""

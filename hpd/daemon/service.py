@@ -23,6 +23,7 @@ from hpd.store.database import Database, DatabaseError
 from hpd.store.key_value import write_stored
 from hpd.store.lock import AlreadyRunning, Lock, daemon_lock
 from hpd.timegrid import DAY, HOUR, MINUTE, Stamp
+from hpd.web.service import Service
 
 log = structlog.get_logger()
 
@@ -48,7 +49,9 @@ class _Daemon:
         self._ousted: AlreadyRunning | None = None
         self._planning = PlanningDuties(context)
         self._messaging = MessagingDuties(context)
-        self._dashboard = Dashboard(context, self._messaging.collector, self._is_healthy)
+        collector = self._messaging.collector
+        web = Service(context.config, context.database, collector, context.now, self._is_healthy)
+        self._dashboard = Dashboard(web, context.stop)
         self._scheduler = Scheduler(self._duties(), clock, context.alerter)
 
     def run(self) -> None:
@@ -68,11 +71,8 @@ class _Daemon:
             raise self._ousted
 
     def _duties(self) -> list[Duty]:
-        context, planning, settlement = (
-            self._context,
-            self._planning,
-            SettlementDuties(self._context),
-        )
+        context, planning = self._context, self._planning
+        settlement = SettlementDuties(context)
         guard_s = context.config.guard.every_minutes * MINUTE
         return [
             Duty("pulse", self._pulse, min(_PULSE_S, (watchdog_period_s() or HOUR) / 2)),

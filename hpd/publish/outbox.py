@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Protocol
+from zoneinfo import ZoneInfo
 
 import structlog
 
@@ -52,7 +53,7 @@ def deliver_once(config: Config, database: Database, *, now: Stamp) -> list[str]
                 settings = config.mqtt if name == "mqtt" else None
                 broker = stack.enter_context(connected(settings)) if settings else None
                 channel = open_channel(config, name, broker)
-                error = Deliverer(config, database, name, channel, lambda: now).deliver(
+                error = Deliverer(config.timezone, database, name, channel, lambda: now).deliver(
                     waiting=True
                 )
             except DatabaseError:
@@ -68,7 +69,7 @@ def deliver_once(config: Config, database: Database, *, now: Stamp) -> list[str]
 class Deliverer:
     """Takes the queued plans to one channel."""
 
-    config: Config
+    timezone: ZoneInfo
     database: Database
     name: str
     channel: Channel
@@ -82,7 +83,7 @@ class Deliverer:
             if not outbox.due_deliveries(connection, self.name, now=due_by):
                 return None
         with self.database.write() as connection:
-            today = local_date(self.now(), self.config.timezone)
+            today = local_date(self.now(), self.timezone)
             outbox.retire(connection, today=today, timeless=["files"])
             due = outbox.due_deliveries(connection, self.name, now=due_by)
         errors = [self._deliver_plan(*item) for item in due.items() if self.carry_on()]

@@ -2,11 +2,11 @@
 
 from datetime import date
 from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from sqlalchemy import Connection
 
-from hpd.config import Config
 from hpd.outcomes import comfort_of
 from hpd.plans import HousePlan, Plan
 from hpd.publish.payload import payload
@@ -55,9 +55,9 @@ def prediction_of(plan: Plan, part: HousePlan) -> HousePrediction:
     )
 
 
-def day_to_show(connection: Connection, config: Config, now: Stamp) -> date | None:
+def day_to_show(connection: Connection, timezone: ZoneInfo, now: Stamp) -> date | None:
     """Tomorrow once it has a plan, or else the last day that has one, however long ago."""
-    tomorrow = local_date(now, config.timezone) + ONE_DAY
+    tomorrow = local_date(now, timezone) + ONE_DAY
     found = planned_days(connection, Period(date.min, tomorrow)) or planned_days(connection)
     return found.last if found else None
 

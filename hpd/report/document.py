@@ -100,7 +100,9 @@ def _views(
     """A large feeder is given whole in tables, and in detail where it is fullest and coldest."""
     period = period_to_show(connection, first, last, today=local_date(now, config.timezone))
     planned = planned_days(connection, Period(date.min, last)) if last else None
-    day = (planned.last if planned else last or day_to_show(connection, config, now)) or period.last
+    day = (
+        planned.last if planned else last or day_to_show(connection, config.timezone, now)
+    ) or period.last
     settled, scored = read_zone_days(connection, period), read_margin_days(connection, period)
     by_zone = grouped(settled, "zone")
     loading = {zone: zone_row(own)["loading"] or 0 for zone, own in by_zone.items()}

@@ -68,7 +68,7 @@ def history_view(
     """Of the one zone whose days are given."""
     if not settled:
         return View("History", days_text(period), empty=NOTHING_SETTLED)
-    zone = settled[0].zone
+    zone, currency = settled[0].zone, config.site.currency
     table = Table(
         "Day by day",
         [Column("day", "Day"), *OUTCOME],
@@ -80,8 +80,8 @@ def history_view(
     return View(
         "History",
         f"Zone {zone}. {days_text(period)}: {count(len(settled), 'day')} settled.",
-        tiles=outcome_tiles(settled, config.site.currency),
-        blocks=[*_charts(Calendar(period, settled), settled, predicted, config), table],
+        tiles=outcome_tiles(settled, currency),
+        blocks=[*_charts(Calendar(period, settled), settled, predicted, currency), table],
     )
 
 
@@ -112,7 +112,7 @@ class Calendar:
 
 
 def _charts(
-    calendar: Calendar, settled: Sequence[ZoneDay], predicted: Sequence[Comfort], config: Config
+    calendar: Calendar, settled: Sequence[ZoneDay], predicted: Sequence[Comfort], currency: str
 ) -> list[Chart]:
     x, line, outcome = calendar.axis, calendar.line, calendar.outcome
     alone = "Thermostats, simulated"
@@ -137,7 +137,7 @@ def _charts(
     ]
     return [
         Chart("Daily peak", "kW", x, peak, half=True),
-        Chart("Cost of energy and peak", f"{config.site.currency} per day", x, cost, half=True),
+        Chart("Cost of energy and peak", f"{currency} per day", x, cost, half=True),
         Chart("Worst house's time in band", "%", x, rate, half=True, least_span=10, top=100),
         Chart("Coldest room", "°C", x, coldest, half=True, least_span=2),
     ]

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from datetime import date
 from itertools import chain
+from zoneinfo import ZoneInfo
 
 from sqlalchemy import Connection
 
@@ -69,7 +70,7 @@ def house_view(
         blocks += [
             *_temperatures(connection, config, plan, part, now),
             strips(plan, [part], [prediction_of(plan, part)], x),
-            *([runs_table(config, plan, part)] if part.controlled else []),
+            *([runs_table(config.timezone, plan, part)] if part.controlled else []),
             _model(connection, part),
         ]
     if settled:
@@ -79,11 +80,11 @@ def house_view(
     return View(f"House {house}", lead, tiles=tiles, blocks=blocks, empty=empty)
 
 
-def runs_table(config: Config, plan: Plan, part: HousePlan) -> Table:
+def runs_table(timezone: ZoneInfo, plan: Plan, part: HousePlan) -> Table:
     rows = [
         {
-            "start": clock(start, config.timezone),
-            "end": "24:00" if end == plan.grid.end else clock(end, config.timezone),
+            "start": clock(start, timezone),
+            "end": "24:00" if end == plan.grid.end else clock(end, timezone),
             "minutes": (end - start) // MINUTE,
         }
         for start, end in part.on_intervals(plan.grid)

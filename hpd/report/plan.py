@@ -59,16 +59,17 @@ def plan_view(
         return View(title, empty=f"Zone {zone} has no plan for this day. {advice}")
     x = clock_axis(config.grid(day), config.timezone)
     predictions = [prediction_of(plan, part) for part in plan.houses]
+    currency = config.site.currency
     blocks: list[Block] = []
     if np.isfinite(plan.feeder_kw).any():
         outcomes = read_outcomes(connection, day, day, zone=zone, houses=())
-        blocks += [_load(plan, outcomes, x, now), *_drivers(config, plan, x), _rooms(plan, x)]
+        blocks += [_load(plan, outcomes, x, now), *_drivers(currency, plan, x), _rooms(plan, x)]
     drawn = strips(plan, plan.houses[shown], predictions[shown], x)
     if len(drawn.rows) < len(plan.houses):
         first, last, _ = shown.indices(len(plan.houses))
         drawn = replace(drawn, title=f"Houses {first + 1:,} to {last:,} of {len(plan.houses):,}")
     blocks.append(drawn)
-    return View(title, about(config, plan), plan.notes, _tiles(config, plan, predictions), blocks)
+    return View(title, about(config, plan), plan.notes, _tiles(currency, plan, predictions), blocks)
 
 
 def about(config: Config, plan: Plan) -> str:
@@ -128,7 +129,7 @@ def _strip(plan: Plan, part: HousePlan, prediction: HousePrediction) -> Strip:
     )
 
 
-def _tiles(config: Config, plan: Plan, predictions: Sequence[HousePrediction]) -> list[Tile]:
+def _tiles(currency: str, plan: Plan, predictions: Sequence[HousePrediction]) -> list[Tile]:
     guarded_kw = float((plan.feeder_kw + plan.power_margin_kw).max())
     energy_kwh = float(plan.heat_pumps_kw.sum() * plan.grid.slot_hours)
     scheduled = sum(part.controlled for part in plan.houses)
@@ -155,7 +156,7 @@ def _tiles(config: Config, plan: Plan, predictions: Sequence[HousePrediction]) -
         Tile(
             "Planned energy cost",
             number(plan.heat_pump_cost, ",.2f"),
-            config.site.currency,
+            currency,
             f"{number(energy_kwh, ',.0f')} kWh for the heat pumps",
         ),
         Tile(
@@ -184,14 +185,14 @@ def _load(plan: Plan, outcomes: Sequence[ZoneOutcome], x: Axis, now: Stamp | Non
     return Chart("Load at the transformer", "kW", x, layers, height="tall")
 
 
-def _drivers(config: Config, plan: Plan, x: Axis) -> list[Chart]:
+def _drivers(currency: str, plan: Plan, x: Axis) -> list[Chart]:
     edges = plan.grid.edges
     price = [
         Layer("area", "price-fill", "", edges, plan.price_per_kwh),
         Layer("steps", "price", "Price", edges, plan.price_per_kwh),
     ]
     outdoor = [Layer("line", "outdoor", "Forecast", plan.grid.starts, plan.outdoor_c)]
-    unit = f"{config.site.currency} per kWh"
+    unit = f"{currency} per kWh"
     return [
         Chart("Price", unit, x, price, half=True, height="low", form=",.3f"),
         Chart("Outdoor temperature", "°C", x, outdoor, half=True, height="low", least_span=4),

@@ -74,7 +74,7 @@ def _estimate(client: Client, config: Config, plane: Roof, grid: Grid, quota: Qu
     from_south_deg = round(plane.azimuth_deg) - 180
     geometry = f"{round(plane.tilt_deg)}/{from_south_deg}/{plane.kwp:.10g}"
     document, _ = client.get(
-        "/".join([settings.url, *key, "estimate", *Place.of(config).text, geometry]),
+        "/".join([settings.url, *key, "estimate", *Place.of(config.site).text, geometry]),
         _Document,
         params={"time": "iso8601"},  # otherwise its stamps have no offset
         quota=quota,

@@ -42,7 +42,7 @@ class _Document(BaseModel):
 def temperature(client: Client, config: Config) -> Series:
     """From the current hour: hourly at first, then every six hours."""
     settings = config.sources.met_norway
-    subject = [settings.url, *Place.of(config).text]
+    subject = [settings.url, *Place.of(config.site).text]
     cache = client.state.get("cache", {})
     if cache.get("subject") != subject or cache["expires"] > client.now + _LONGEST_CACHE_S:
         cache = {"subject": subject, "expires": 0}
@@ -55,7 +55,7 @@ def _refresh(client: Client, config: Config, modified: str | None) -> dict[str, 
     if client.now % HOUR < MINUTE:  # it asks clients not to call all at once, on the hour
         client.pause(MINUTE - client.now % HOUR + random.uniform(0, MINUTE))
     settings = config.sources.met_norway
-    latitude, longitude = Place.of(config).text
+    latitude, longitude = Place.of(config.site).text
     headers = {"User-Agent": f"{USER_AGENT} {settings.contact}"}
     document, reply = client.get(
         f"{settings.url}/weatherapi/locationforecast/2.0/compact",

@@ -90,7 +90,7 @@ def _ask(
     *,
     sun: bool,
 ) -> list[Weather]:
-    latitude, longitude = Place.of(config).text
+    latitude, longitude = Place.of(config.site).text
     variables = list(_UNITS) if sun else [_TEMPERATURE]
     key = config.sources.open_meteo.api_key
     document, _ = client.get(

@@ -75,7 +75,7 @@ class Providers:
 
     def _from(self, weather: pv.Weather, sun: bool) -> Values:
         config, name = self._config, open_meteo.NAME
-        zones = pv.zone_power(weather, Place.of(config), config.zones) if sun else {}
+        zones = pv.zone_power(weather, Place.of(config.site), config.zones) if sun else {}
         return {
             Key(Quantity.OUTDOOR_TEMP_C, source=name): weather.temperature,
             **{Key(Quantity.PV_KW, zone, source=name): kw for zone, kw in zones.items()},

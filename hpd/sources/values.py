@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from hpd.arrays import Floats, Ints
-from hpd.config import Config
+from hpd.config.planning import Site
 from hpd.errors import InputError
 from hpd.quantities import Quantity
 from hpd.series import Series
@@ -26,9 +26,8 @@ class Place(NamedTuple):
     longitude: float
 
     @classmethod
-    def of(cls, config: Config) -> "Place":
+    def of(cls, site: Site) -> "Place":
         """To four decimals, about 10 m: MET Norway refuses more."""
-        site = config.site
         if site.latitude is None or site.longitude is None:
             raise InputError(
                 "Weather can only be fetched for a place. Set site.latitude and site.longitude."

@@ -167,7 +167,7 @@ def _day() -> date:
         return service().day(text)
     config, now = service().config, service().now()
     with service().database.read() as connection:
-        return day_to_show(connection, config, now) or local_date(now, config.timezone)
+        return day_to_show(connection, config.timezone, now) or local_date(now, config.timezone)
 
 
 def _day_steps(day: date) -> list[Link]:

@@ -4,7 +4,7 @@ import logging
 import os
 import socket
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -12,12 +12,8 @@ import structlog
 from waitress import wasyncore
 from waitress.server import create_server
 
-from hpd.config import Config
 from hpd.config.web import Web
 from hpd.errors import HpdError
-from hpd.store.database import Database
-from hpd.telemetry.collector import Collector
-from hpd.timegrid import Stamp
 from hpd.web.app import create_app
 from hpd.web.service import Service
 
@@ -30,19 +26,12 @@ _FINISH_S = 1
 
 
 @contextmanager
-def serve(
-    config: Config,
-    database: Database,
-    collector: Collector,
-    *,
-    now: Callable[[], Stamp],
-    healthy: Callable[[], bool],
-) -> Iterator[str]:
+def serve(service: Service) -> Iterator[str]:
     """Answer requests until the block ends. Yield the URL."""
-    app = create_app(Service(config, database, collector, now, healthy))
+    app = create_app(service)
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # houses do ask all at once
     channels: dict[int, Any] = {}
-    listener = _listen(config.web)
+    listener = _listen(service.config.web)
     server: Any = create_server(
         app,
         map=channels,

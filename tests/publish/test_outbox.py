@@ -105,7 +105,9 @@ def test_a_slow_sender_of_an_old_revision_does_not_have_the_last_word(
             deliver_once(config, any_database, now=now)
             return super().send(*arguments)
 
-    Deliverer(config, any_database, "files", Overtaken(tmp_path / "plans"), lambda: now).deliver()
+    Deliverer(
+        config.timezone, any_database, "files", Overtaken(tmp_path / "plans"), lambda: now
+    ).deliver()
     deliver_once(config, any_database, now=now)
     assert read_json(tmp_path)["revision"] == 2
 
@@ -127,7 +129,9 @@ def test_one_refused_house_is_retried_alone_and_ever_later(hook, any_database, t
 
     def calls_at(seconds):
         before, channel = hook.calls, open_channel(config, "webhook", None)
-        Deliverer(config, any_database, "webhook", channel, lambda: start + seconds).deliver()
+        Deliverer(
+            config.timezone, any_database, "webhook", channel, lambda: start + seconds
+        ).deliver()
         return hook.calls - before
 
     assert [calls_at(seconds) for seconds in (0, 14, 15, 44, 45)] == [3, 0, 1, 0, 1]

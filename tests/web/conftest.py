@@ -6,6 +6,7 @@ from hpd.config import load_config
 from hpd.store.database import Database
 from hpd.telemetry.collector import Collector
 from hpd.web.server import serve
+from hpd.web.service import Service
 from tests.support.history import SHORT_MEMORY
 from tests.support.lived import live
 from tests.support.site import write_config
@@ -32,7 +33,9 @@ def served(lived):
                 lambda: lived.grid.edge(2),
             )
             start.collector = Collector(config, database, now=now)
-            server = serve(config, database, start.collector, now=now, healthy=lambda: healthy)
+            server = serve(
+                Service(config, database, start.collector, now=now, healthy=lambda: healthy)
+            )
             return stack.enter_context(server)
 
         yield start
