@@ -1,4 +1,4 @@
-"""Look at what was planned, and at what happened."""
+"""Show what was planned, and what happened."""
 
 import time
 from datetime import date
@@ -46,7 +46,7 @@ def show(
     csv: CsvFlag = False,
 ) -> None:
     """Draw a day's plan: each house's ON and OFF, under price and load."""
-    from hpd.report.day import Outlook, day_to_show, outlook_of, plan_document
+    from hpd.report.day import HousePrediction, day_to_show, plan_document, prediction_of
     from hpd.report.house import runs_table
     from hpd.report.tables import as_csv
     from hpd.report.terminal import plan_lines
@@ -56,7 +56,7 @@ def show(
         zones = [config.zone(zone).id] if zone else [known.id for known in config.zones]
         if house and config.house(house).zone not in zones:
             raise InputError(f"House {house!r} is not in zone {zone!r}. Leave out --zone.")
-        day = day or day_to_show(connection, config, int(time.time()))
+        day = day or day_to_show(connection, config.timezone, int(time.time()))
         houses = [house] if house else None
         found = (read_plan(connection, zone, day, houses=houses) for zone in zones if day)
         plans = [plan for plan in found if plan and plan.houses]
@@ -66,13 +66,13 @@ def show(
     if json:
         print_json([plan_document(plan, temperatures=bool(house)) for plan in plans])
     elif csv:
-        rows = [outlook_of(plan, part)._asdict() for plan in plans for part in plan.houses]
-        print(as_csv(Outlook._fields, rows), end="")
+        rows = [prediction_of(plan, part)._asdict() for plan in plans for part in plan.houses]
+        print(as_csv(HousePrediction._fields, rows), end="")
     else:
         width = console().width
         print("\n\n".join("\n".join(plan_lines(config, p, p.houses, width)) for p in plans))
         if house and (part := plans[0].houses[0]).controlled:
-            runs = runs_table(config, plans[0], part).rows
+            runs = runs_table(config.timezone, plans[0], part).rows
             print("On:", ", ".join(f"{run['start']} to {run['end']}" for run in runs) or "never")
 
 
