@@ -1,5 +1,6 @@
 """What a day brought. A figure that the data cannot give is None."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
 from typing import Literal
@@ -55,6 +56,11 @@ class ZoneOutcome:
     thermostat_cost: float | None
     feeder_kw: Floats  # per slot
     houses: tuple[HouseOutcome, ...]
+
+
+def common_basis(bases: Iterable[Basis]) -> Basis:
+    found = set(bases)
+    return found.pop() if len(found) == 1 else "mixed"
 
 
 def comfort_of(indoor_c: Floats, min_c: Floats, max_c: Floats, slot_hours: float) -> Comfort:

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 app = typer.Typer(help="Show one house, or overrule hpd for it.", no_args_is_help=True)
 
 _LONGEST_S = 366 * DAY
+_NOT_SHOWN = "house", "known_at", "parameters"
 _WHEN = "local, as 2025-01-21 or '2025-01-21 18:00'"
 _House = Annotated[str, typer.Argument(metavar="HOUSE")]
 _From = Annotated[str | None, typer.Option("--from", metavar="WHEN", help=f"Start, {_WHEN}.")]
@@ -47,10 +48,7 @@ def show(context: typer.Context, name: _House, json: JsonFlag = False) -> None:
         state = "pinned" if name in read_pins(connection, as_of=now) else "in force"
         versions = [
             {"version": v.version, "origin": v.origin, "state": state if v == used else ""}
-            | {
-                key: getattr(v, key)
-                for key in ("adopted", "days", "error_before_k", "error_after_k")
-            }
+            | {key: value for key, value in vars(v).items() if key not in _NOT_SHOWN}
             | vars(v.parameters)
             for v in read_versions(connection, [name])[name]
         ]

@@ -4,8 +4,8 @@ A day is held against the forecasts as they stood on each of the three evenings 
 that an old forecast, too, has errors of its own lead time to draw margins from.
 """
 
-from collections.abc import Sequence
 from datetime import date, timedelta
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from sqlalchemy import Connection
@@ -14,7 +14,7 @@ from hpd.arrays import Floats
 from hpd.config import Config
 from hpd.feeder import Zone
 from hpd.forecast import LOAD_HISTORY_DAYS
-from hpd.inputs.commands import planned_duty
+from hpd.inputs.commands import planned_duty, read_plans
 from hpd.inputs.forecasts import expected_net_load, expected_outdoor, expected_pv, lead_hours
 from hpd.inputs.measurements import Measurements, Sourced
 from hpd.quantities import Key, Quantity
@@ -66,9 +66,7 @@ def score_day(
         if zone is None:
             errors, load = _temperature_errors(config, measurements, day), None
         else:
-            net = measurements.net_load_kw(
-                zone, planned_duty(connection, zone.houses, grid, config.timezone)
-            )
+            net = actual_net_load(measurements, zone, config.timezone)
             errors = _net_load_errors(connection, config, zone, day, net)
             load = (
                 Key(Quantity.LOAD_KW, zone.id, source=DERIVED),
@@ -80,7 +78,12 @@ def score_day(
             add_readings(connection, *load, known_at=grid.end)
 
 
-def _evenings(config: Config, day: date) -> Sequence[tuple[date, Stamp]]:
+def actual_net_load(measured: Measurements, zone: Zone, timezone: ZoneInfo) -> Sourced:
+    plans = read_plans(measured.connection, zone.houses, measured.grid, timezone)
+    return measured.net_load_kw(zone, planned_duty(plans, zone.houses, measured.grid))
+
+
+def _evenings(config: Config, day: date) -> list[tuple[date, Stamp]]:
     """Each plan whose horizon could reach the day, with the last moment before it began."""
     planned = [day - timedelta(days=back) for back in range(_EVENINGS)]
     return [(other, midnight(other, config.timezone) - 1) for other in planned]

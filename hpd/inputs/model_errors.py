@@ -1,7 +1,5 @@
 """How far each room ended up from its model, given the real weather and the real heating."""
 
-from zoneinfo import ZoneInfo
-
 import numpy as np
 
 from hpd.feeder import fleet_of, heat_of
@@ -17,9 +15,7 @@ from hpd.thermal.fitting import MIN_INPUT_COVERAGE, hourly_means
 from hpd.thermal.model import INDOOR, State, exact_step, inputs_of
 
 
-def model_errors(
-    measured: Measurements, day: DayRecord, plan: Plan, timezone: ZoneInfo
-) -> list[HouseError]:
+def model_errors(measured: Measurements, day: DayRecord, plan: Plan) -> list[HouseError]:
     """``measured`` is on the plan's grid."""
     grid, parts = plan.grid, {part.house: part for part in plan.houses}
     houses = [house for house in day.zone.houses if house.id in parts]
@@ -33,7 +29,7 @@ def model_errors(
     versions = read_versions(measured.connection, [house.id for house in houses])
     fleet = fleet_of(houses, [versions[p.house][p.parameters_version - 1].parameters for p in used])
     start = State.at_rest(*np.array([[part.indoor_c[0], part.tank_c[0]] for part in used]).T)
-    planned = planned_duty(measured.connection, houses, grid, timezone)
+    planned = planned_duty([plan], houses, grid)
     # After a long gap nothing can be predicted, and NaN spreads by itself.
     duty = [
         bridged(row) if coverage(row) >= MIN_INPUT_COVERAGE else row

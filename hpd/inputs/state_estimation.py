@@ -67,17 +67,17 @@ def estimate(
 ) -> Estimate:
     """Roll the houses through the grid, from the plan of its first day and by their readings."""
     grid, sensors = measured.grid, (Quantity.INDOOR_TEMP_C, Quantity.TANK_TEMP_C)
-    period = measured.connection, zone.houses, grid, config.timezone, measured.as_of
+    plans = read_plans(measured.connection, zone.houses, grid, config.timezone, measured.as_of)
     readings_c = np.array([measured.latest_c(zone.houses, sensor) for sensor in sensors])
     sensed = np.isfinite(readings_c[0]).any(axis=1)
-    for plan in read_plans(*period):
+    for plan in plans:
         _start_from_plan(readings_c, zone, grid.next_edge(plan.grid.start), plan)
 
     start = initial_state(zone.houses, fleet, outdoor_c[-1])
     trace = operate(
         fleet,
         start,
-        first_known([measured.duty(zone.houses), planned_duty(*period)]),
+        first_known([measured.duty(zone.houses), planned_duty(plans, zone.houses, grid)]),
         thermostat=config.thermostat.hysteresis(band_of(zone.houses, grid, config.timezone).min_c),
         heat_kw=heat_of(zone.houses, outdoor_c),
         inputs=inputs_of(fleet, outdoor_c),

@@ -23,7 +23,7 @@ from hpd.sources.http import SourceError, Stopped
 from hpd.sources.providers import Providers, Values
 from hpd.store.alerts import raise_alert
 from hpd.store.database import Database
-from hpd.store.runs import Run, Status, add_run
+from hpd.store.runs import Status, add_run, run_of
 from hpd.store.time_series import add_forecasts, add_readings, read_forecasts, read_readings
 from hpd.timegrid import DAY, HOUR, Grid, Stamp
 
@@ -97,12 +97,12 @@ def fetch_forecasts(
     if now >= config.grid(day).end:  # such a day is planned from what was known before it
         return not needs
     job = _Job(config, database, day, now, Providers(config, database, now, stop))
-    with logged_run() as run_id:
+    with logged_run():
         try:
             met = [job.meet(need, fall_back=fall_back) for need in needs]
         except Stopped:
             return False
-        job.record(run_id, is_complete=all(met))
+        job.record(is_complete=all(met))
     return all(met)
 
 
@@ -119,12 +119,12 @@ def fetch_outcomes(
     if not config.sources.outcomes or now <= grid.start:
         return
     job = _Job(config, database, day, now, Providers(config, database, now, stop))
-    with logged_run() as run_id:
+    with logged_run():
         try:
             is_complete = job.take_outcomes(grid)
         except Stopped:
             return
-        job.record(run_id, is_complete=is_complete)
+        job.record(is_complete=is_complete)
 
 
 def ask_for(providers: Providers, need: Need, source: str, now: Stamp) -> Values:
@@ -141,7 +141,7 @@ class _Job:
     day: date
     now: Stamp
     providers: Providers
-    began: float = field(default_factory=time.monotonic)
+    began: float = field(default_factory=time.perf_counter)
     has_asked: bool = False
     used: dict[str, Any] = field(default_factory=dict)
     failures: list[Note] = field(default_factory=list)
@@ -180,23 +180,14 @@ class _Job:
             self._fail(Note("outcomes_source_failed", failure), source, alert=True)
         return not failure
 
-    def record(self, run_id: str, *, is_complete: bool) -> None:
+    def record(self, *, is_complete: bool) -> None:
         if not (self.has_asked or self.failures):
             return
         status: Status = "failed" if not is_complete else "degraded" if self.failures else "ok"
-        run = Run(
-            run_id=run_id,
-            job="fetch",
-            zone="",
-            day=self.day,
-            started_at=self.now,
-            as_of=self.now,
-            status=status,
-            seconds=time.monotonic() - self.began,
-            inputs=self.used,
-            notes=(*self.failures, *dict.fromkeys(self.providers.remarks)),
-            error=None if is_complete else " ".join(note.message for note in self.failures),
-        )
+        notes = [*self.failures, *dict.fromkeys(self.providers.remarks)]
+        error = None if is_complete else " ".join(note.message for note in self.failures)
+        more = {"status": status, "inputs": self.used, "error": error}
+        run = run_of("fetch", "", self.day, self.now, self.began, notes, **more)
         with self.database.write() as connection:
             add_run(connection, run)
             for note in self.providers.remarks:

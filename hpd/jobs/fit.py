@@ -1,6 +1,7 @@
 """The fit job: learn each house from its stored telemetry, and adopt what predicts better."""
 
 import time
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -15,7 +16,7 @@ from hpd.arrays import Floats
 from hpd.config import Config
 from hpd.executor import Executor, Task, TaskFailed
 from hpd.feeder import House, Zone, fleet_of
-from hpd.inputs.commands import planned_duty
+from hpd.inputs.commands import planned_duty, read_plans
 from hpd.inputs.measurements import Measurements
 from hpd.logs import logged_run
 from hpd.plans import Note
@@ -31,7 +32,7 @@ from hpd.store.parameters import (
     record_configured,
 )
 from hpd.store.realised_errors import HouseError, add_house_errors
-from hpd.store.runs import Run, add_run
+from hpd.store.runs import add_run, run_of
 from hpd.store.time_series import last_reading_at
 from hpd.thermal.fitting import Fit, Record, fit_house
 from hpd.timegrid import DAY, HOUR, ONE_DAY, Grid, Stamp, local_date, midnight
@@ -82,8 +83,8 @@ def fit_houses(
     end = midnight(min(until, local_date(now, config.timezone)), config.timezone)
     grid = Grid.between(end - config.learning.window_days * DAY, end, config.planning.step_s)
     chosen = {house.id for house in houses}
-    with logged_run() as run_id:
-        job = _Job(config, database, executor, grid, now, run_id)
+    with logged_run():
+        job = _Job(config, database, executor, grid, now)
         by_zone = [job.fit_zone(z, [h for h in z.houses if h.id in chosen]) for z in config.zones]
     return [fitted for zone in by_zone for fitted in zone]
 
@@ -95,7 +96,6 @@ class _Job:
     executor: Executor
     grid: Grid
     now: Stamp
-    run_id: str
 
     def fit_zone(self, zone: Zone, houses: list[House]) -> list[Fitted]:
         if not houses:
@@ -113,7 +113,11 @@ class _Job:
             stored = [self._store(connection, r, r.fit) for r in results if r.fit]
             failed = [result.house for result in results if result.verdict == "failed"]
             if any(stored) or failed:
-                add_run(connection, self._run(zone, results, failed, time.perf_counter() - began))
+                day = local_date(self.now, self.config.timezone)
+                notes = [Note("fit_failed", f"The fit of {house} failed.") for house in failed]
+                verdicts = Counter(sorted(result.verdict for result in results))
+                run = run_of("fit", zone.id, day, self.now, began, notes, inputs=verdicts)
+                add_run(connection, run)
         return results
 
     def _fit(self, house: House, current: Version, is_pinned: bool) -> Fitted:
@@ -143,10 +147,10 @@ class _Job:
         [indoor_c] = measurements.latest_c([house], Quantity.INDOOR_TEMP_C)
         if np.isnan(indoor_c).all():
             return None
-        outdoor_c = self._outdoor_c
-        duty = measurements.duty([house])
+        outdoor_c, duty = self._outdoor_c, measurements.duty([house])
         if np.isnan(duty).all():  # with no word from its heat pump, take it that it obeyed
-            duty = planned_duty(connection, [house], self.grid, self.config.timezone)
+            plans = read_plans(connection, [house], self.grid, self.config.timezone)
+            duty = planned_duty(plans, [house], self.grid)
         return Record(
             slots_per_day=DAY // self.grid.step_s,
             fleet=fleet_of([house]),
@@ -183,18 +187,3 @@ class _Job:
             ]
             add_house_errors(connection, errors, known_at=self.now, hindcast=True)
         return True
-
-    def _run(self, zone: Zone, results: list[Fitted], failed: list[str], seconds: float) -> Run:
-        verdicts = [result.verdict for result in results]
-        return Run(
-            run_id=self.run_id,
-            job="fit",
-            zone=zone.id,
-            day=local_date(self.now, self.config.timezone),
-            started_at=self.now,
-            as_of=self.now,
-            status="degraded" if failed else "ok",
-            seconds=seconds,
-            inputs={verdict: verdicts.count(verdict) for verdict in sorted(set(verdicts))},
-            notes=tuple(Note("fit_failed", f"The fit of {house} failed.") for house in failed),
-        )

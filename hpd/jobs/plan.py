@@ -29,7 +29,7 @@ from hpd.store.database import Database, DatabaseError
 from hpd.store.packing import digest_of
 from hpd.store.parameters import record_configured
 from hpd.store.plans import add_plan, read_plan, read_revisions
-from hpd.store.runs import Run, add_run, status_of
+from hpd.store.runs import Run, add_run, run_of
 from hpd.timegrid import ONE_DAY, Stamp
 
 log = structlog.get_logger()
@@ -69,9 +69,9 @@ def plan_day(
     as before add no revision. A change to today carries over to tomorrow's plan, if there is one.
     """
     horizon, tomorrow = Horizon.of(config, day, now), day + ONE_DAY
-    with logged_run() as run_id:
+    with logged_run():
         catch_up(config, database, None, as_of=horizon.as_of)
-        job = _Job(config, database, executor, horizon, now, reason, tuple(why), run_id)
+        job = _Job(config, database, executor, horizon, now, reason, tuple(why))
         results = executor.each(job.plan_zone, config.zones if zones is None else zones)
 
         revised = [result.plan.zone for result in results if result.is_new and horizon.first]
@@ -91,7 +91,6 @@ class _Job:
     now: Stamp
     reason: Reason
     why: tuple[Note, ...]
-    run_id: str
 
     def _draft(self, zone: Zone, previous: Plan | None, last_digest: str | None) -> _Draft:
         """The night, step by step."""
@@ -138,7 +137,7 @@ class _Job:
 
         if previous and draft.digest == last_digest:
             return Planned(previous, is_new=False, failure=draft.failure)
-        run = self._run(zone, draft, time.perf_counter() - began)
+        run = self._run(zone, draft, began)
         if draft.failure and previous and previous.controls_any and self.reason == "manual":
             with self.database.write() as connection:  # a failed try by hand spoils no good plan
                 add_run(connection, replace(run, status="failed"))
@@ -157,41 +156,22 @@ class _Job:
         plan = thermostat_plan(zone, horizon, band, versions)
         return _Draft(plan, digest_of(failure.code, zone.house_ids), failure)
 
-    def _run(self, zone: Zone, draft: _Draft, seconds: float) -> Run:
-        notes, solution = (
-            [*filter(None, [draft.failure]), *self.why, *draft.plan.notes],
-            draft.solution,
-        )
-        if solution and self.executor.fallback:
-            notes.append(Note("cluster_failed", self.executor.fallback))
-        return Run(
-            run_id=self.run_id,
-            job="plan",
-            zone=zone.id,
-            day=self.horizon.day,
-            started_at=self.now,
-            as_of=self.horizon.as_of,
-            status="thermostat" if draft.failure else status_of(notes),
-            seconds=seconds,
-            objective=solution.objective if solution else None,
-            bound=solution.bound if solution else None,
-            gap=solution.gap if solution else None,
-            inputs=draft.provenance,
-            notes=tuple(notes),
-            error=draft.failure.message if draft.failure else None,
-        )
+    def _run(self, zone: Zone, draft: _Draft, began: float) -> Run:
+        notes = [*self.why, *draft.plan.notes]
+        more: dict[str, Any] = {"as_of": self.horizon.as_of, "inputs": draft.provenance}
+        if draft.failure:
+            notes.insert(0, draft.failure)
+            more |= {"status": "thermostat", "error": draft.failure.message}
+        if found := draft.solution:
+            more |= {"objective": found.objective, "bound": found.bound, "gap": found.gap}
+            if self.executor.fallback:
+                notes.append(Note("cluster_failed", self.executor.fallback))
+        return run_of("plan", zone.id, self.horizon.day, self.now, began, notes, **more)
 
     def _store(self, plan: Plan, run: Run, draft: _Draft) -> None:
-        channels = self.config.publish.channels
+        margins, channels = draft.margins_used, self.config.publish.channels
         with self.database.write() as connection:
-            add_plan(
-                connection,
-                plan,
-                run,
-                digest=draft.digest,
-                margins_used=draft.margins_used,
-                channels=channels,
-            )
+            add_plan(connection, plan, run, draft.digest, margins, channels)
             for note in plan.notes:
                 if note.needs_attention and self.now < plan.grid.end:
                     raise_alert(connection, note, subject=plan.zone, day=plan.day, now=self.now)

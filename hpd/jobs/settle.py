@@ -25,7 +25,7 @@ from hpd.store.outcomes import add_outcome, read_thermostat_end
 from hpd.store.parameters import record_configured
 from hpd.store.plans import read_plan
 from hpd.store.realised_errors import add_house_errors
-from hpd.store.runs import Run, add_run, read_runs, status_of
+from hpd.store.runs import add_run, read_runs, run_of
 from hpd.thermal.operation import Trace
 from hpd.timegrid import ONE_DAY, Stamp
 
@@ -51,26 +51,18 @@ def settle_day(
     """Settle each zone from all that is known by now. Replay gives its houses' ``truth``."""
     if now < config.grid(day).end:
         raise InputError(f"{day} is not over yet. Settle it from {day + ONE_DAY} on.")
-    with logged_run() as run_id:
+    with logged_run():
         for subject in (None, *config.zones):
             catch_up(config, database, subject, as_of=now, before=day)
             score_day(config, database, subject, day, as_of=now)
         return [
-            _settle_zone(
-                config, database, zone, day, now, run_id, truth[zone.id] if truth else None
-            )
+            _settle_zone(config, database, zone, day, now, truth[zone.id] if truth else None)
             for zone in config.zones
         ]
 
 
 def _settle_zone(
-    config: Config,
-    database: Database,
-    zone: Zone,
-    day: date,
-    now: Stamp,
-    run_id: str,
-    truth: Trace | None,
+    config: Config, database: Database, zone: Zone, day: date, now: Stamp, truth: Trace | None
 ) -> Settled:
     began, errors = time.perf_counter(), []
     with database.write() as connection:
@@ -80,8 +72,7 @@ def _settle_zone(
         record = read_day_record(connection, config, zone, day, now, plan, truth)
         day_before = read_thermostat_end(connection, zone.id, day - ONE_DAY)
         if plan:
-            measured = Measurements(connection, plan.grid, now)
-            errors = model_errors(measured, record, plan, config.timezone)
+            errors = model_errors(Measurements(connection, plan.grid, now), record, plan)
         runs = {(run.job, run.zone) for run in read_runs(connection, day, day)}
 
     thermostat = config.thermostat.hysteresis(record.band.min_c)
@@ -96,18 +87,7 @@ def _settle_zone(
             connection, outcome, baseline_end, known_at=now
         )
         if is_new or ("settle", zone.id) not in runs:
-            run = Run(
-                run_id=run_id,
-                job="settle",
-                zone=zone.id,
-                day=day,
-                started_at=now,
-                as_of=now,
-                status=status_of(notes),
-                seconds=time.perf_counter() - began,
-                notes=notes,
-            )
-            add_run(connection, run)
+            add_run(connection, run_of("settle", zone.id, day, now, began, notes))
             log.info("settled", zone=zone.id, day=day.isoformat())
         for note in findings if outcome and outcome.basis != "simulated" else ():
             raise_alert(connection, note, subject=zone.id, day=day, now=now)

@@ -1,7 +1,8 @@
 """The model, stated once.
 
 On blocks of several slots, with a duty between 0 and 1, it is the relaxation that guides the
-search. On single slots, with ON or OFF, it is the exact problem. Temperatures are rises above
+search. `benchmarks/milp.py` adds the rules of ON and OFF, to check the planner against.
+Temperatures are rises above
 coasting, as `hpd.planner.superposition` explains. Equation numbers are those of Li, Wu and Zhang.
 """
 
@@ -50,16 +51,6 @@ def relaxed_model(linear: Superposition, blocks: Blocks) -> Model:
     _add_peaks(model, linear, blocks)
     _add_capacity(model, linear, blocks)
     _add_cost(model, linear, blocks)
-    return model
-
-
-def exact_model(linear: Superposition) -> Model:
-    model = relaxed_model(linear, Blocks(np.arange(len(linear.feeder.net_kw) + 1)))
-    model.duty.domain = pyo.Binary
-    _add_starts(model, linear)
-    _add_cut_outs(model, linear)
-    _add_run_and_rest(model, linear)
-    _add_overload_fixed_cost(model, linear)
     return model
 
 
@@ -155,57 +146,3 @@ def _add_cost(model: Model, linear: Superposition, blocks: Blocks) -> None:
     warm = sum(prices.warm * slots[b] * warm_k for (_, b), warm_k in model.warm_k.items())
     short = prices.tank_end * sum(model.short_k.values())
     model.cost = pyo.Objective(expr=peaks + energy + overload + cold + warm + short)
-
-
-def _add_starts(model: Model, linear: Superposition) -> None:
-    each = model.duty.index_set()
-    model.start, model.stop = pyo.Var(each, bounds=(0, 1)), pyo.Var(each, bounds=(0, 1))
-
-    def switching(m: Model, h: int, t: int) -> object:
-        before = m.duty[h, t - 1] if t else int(linear.houses.was_on[h])
-        return m.duty[h, t] - before == m.start[h, t] - m.stop[h, t]
-
-    model.switching = pyo.Constraint(each, rule=switching)
-    model.cost.expr += linear.prices.start * sum(model.start.values())
-
-
-def _add_cut_outs(model: Model, linear: Superposition) -> None:
-    """A heat pump may cut out in a slot where running would take the tank past its limit."""
-    houses, each = linear.houses, model.duty.index_set()
-    model.cut_out = pyo.Var(each, domain=pyo.Binary, bounds=(0, int(linear.cuts_out)))
-
-    def at_limit(m: Model, h: int, t: int) -> object:
-        forgone_k = float(houses.heat_kw[h, t] * houses.tank_pulse[h, 0]) * (1 - m.duty[h, t])
-        return (
-            m.rise_k[h, t, TANK] + forgone_k
-            >= float(houses.tank_headroom_k[h, t]) * m.cut_out[h, t]
-        )
-
-    model.at_limit = pyo.Constraint(each, rule=at_limit)
-
-
-def _add_run_and_rest(model: Model, linear: Superposition) -> None:
-    """(14), for any minimum: no stop soon after a start, and no start soon after a stop."""
-    houses, each = linear.houses, model.duty.index_set()
-
-    def lately(switch: pyo.Var, h: int, t: int, slots: int) -> object:
-        return sum(switch[h, s] for s in range(max(t - slots + 1, 0), t + 1))
-
-    def run(m: Model, h: int, t: int) -> object:
-        cut_outs = lately(m.cut_out, h, t, houses.min_run[h])
-        return lately(m.start, h, t, houses.min_run[h]) <= m.duty[h, t] + cut_outs
-
-    def rest(m: Model, h: int, t: int) -> object:
-        return lately(m.stop, h, t, houses.min_rest[h]) <= 1 - m.duty[h, t]
-
-    model.min_run, model.min_rest = pyo.Constraint(each, rule=run), pyo.Constraint(each, rule=rest)
-
-
-def _add_overload_fixed_cost(model: Model, linear: Superposition) -> None:
-    """Without it, a slight overload would be a cheap way to fit in one more heat pump."""
-    most_kw = float(linear.houses.power_kw.sum())
-    model.overloaded = pyo.Var(model.blocks, domain=pyo.Binary)
-    model.fixed_cost = pyo.Constraint(
-        model.blocks, rule=lambda m, t: m.overload_kw[t] <= most_kw * m.overloaded[t]
-    )
-    model.cost.expr += linear.feeder.overload_fixed_cost * sum(model.overloaded.values())

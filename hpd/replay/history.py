@@ -12,8 +12,7 @@ from hpd.config import Config
 from hpd.errors import InputError
 from hpd.feeder import Zone
 from hpd.forecast import LOAD_HISTORY_DAYS, repeat_last_day
-from hpd.inputs.commands import planned_duty
-from hpd.inputs.forecast_errors import catch_up_errors
+from hpd.inputs.forecast_errors import actual_net_load, catch_up_errors
 from hpd.inputs.forecasts import expected_outdoor
 from hpd.inputs.measurements import Measurements
 from hpd.inputs.plan_forecasts import covers_the_day
@@ -88,9 +87,8 @@ def prepare(config: Config, database: Database, scratch: Database, first: date, 
         for zone in config.zones:
             if sources_of(source, Quantity.FEEDER_KW, zone.id):
                 for day in days(since, first - ONE_DAY):
-                    _add_idle_day(
-                        target, zone, config.grid(day), _net_load_kw(source, config, zone, day)
-                    )
+                    net_load_kw = _net_load_kw(source, config, zone, day)
+                    _add_idle_day(target, zone, config.grid(day), net_load_kw)
     catch_up_errors(config, scratch, as_of=config.planning_time(first))
 
 
@@ -103,9 +101,8 @@ def _with_stand_ins(connection: Connection, period: Grid, measured_c: Floats) ->
 
 
 def _net_load_kw(connection: Connection, config: Config, zone: Zone, day: date) -> Floats:
-    grid = config.grid(day)
-    assumed = planned_duty(connection, zone.houses, grid, config.timezone)
-    return Measurements(connection, grid, _ALL_KNOWN).net_load_kw(zone, assumed).value
+    measured = Measurements(connection, config.grid(day), _ALL_KNOWN)
+    return actual_net_load(measured, zone, config.timezone).value
 
 
 def _add_idle_day(connection: Connection, zone: Zone, grid: Grid, net_load_kw: Floats) -> None:

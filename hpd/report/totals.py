@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterable, Sequence
 from statistics import fmean
 from typing import Any, NamedTuple, TypeVar
 
-from hpd.outcomes import Basis
+from hpd.outcomes import Basis, common_basis
 from hpd.report.tables import Column
 from hpd.report.view import Tile
-from hpd.report.words import BASES, common_basis, count, number
+from hpd.report.words import BASES, count, number
 from hpd.store.summaries import HouseDay, ZoneDay
 
 _Day = TypeVar("_Day", ZoneDay, HouseDay)

@@ -1,10 +1,8 @@
 """Numbers, days and bases as people read them. What is missing is a dash, never a zero."""
 
-from collections.abc import Iterable
 from datetime import date, datetime
 from zoneinfo import ZoneInfo
 
-from hpd.outcomes import Basis
 from hpd.quantities import figure
 from hpd.store.summaries import Period
 from hpd.timegrid import DAY, HOUR, MINUTE, Stamp
@@ -48,8 +46,3 @@ def duration(seconds: float) -> str:
     if seconds < 2 * HOUR:
         return f"{seconds // MINUTE:.0f} min"
     return f"{seconds // HOUR:.0f} h" if seconds < 2 * DAY else f"{seconds // DAY:.0f} days"
-
-
-def common_basis(bases: Iterable[Basis]) -> Basis:
-    found = set(bases)
-    return found.pop() if len(found) == 1 else "mixed"

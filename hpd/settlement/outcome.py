@@ -4,7 +4,7 @@ import numpy as np
 
 from hpd.arrays import Floats, finite
 from hpd.errors import some
-from hpd.outcomes import Basis, HouseOutcome, ZoneOutcome, comfort_of, worst_of
+from hpd.outcomes import Basis, HouseOutcome, ZoneOutcome, comfort_of, common_basis, worst_of
 from hpd.plans import Note
 from hpd.series import coverage, first_known
 from hpd.settlement.day_record import ENOUGH_COVERAGE, DayRecord
@@ -32,7 +32,7 @@ def outcome_of(day: DayRecord, baseline_kw: Floats) -> ZoneOutcome | None:
         zone=day.zone.id,
         day=day.day,
         grid=day.grid,
-        basis=bases.pop() if len(bases) == 1 else "mixed",
+        basis=common_basis(bases),
         coverage=min(coverage(feeder_kw), float(np.mean([h.coverage for h in houses]))),
         comfort=comfort,
         capacity_kw=day.zone.capacity_kw,

@@ -37,7 +37,6 @@ def add_plan(
     connection: Connection,
     plan: Plan,
     run: Run,
-    *,
     digest: str,
     margins_used: Sequence[MarginUsed] = (),
     channels: Collection[str] = (),

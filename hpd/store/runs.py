@@ -1,6 +1,7 @@
 """The record of each job that was run."""
 
-from collections.abc import Iterable
+import time
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from datetime import date
 from typing import Any, Literal
@@ -8,6 +9,7 @@ from typing import Any, Literal
 from sqlalchemy import Connection, insert, select
 
 from hpd import __version__
+from hpd.logs import logged_run
 from hpd.plans import Note
 from hpd.store.schema import runs
 from hpd.timegrid import Stamp
@@ -16,7 +18,7 @@ Job = Literal["fetch", "plan", "settle", "fit"]
 Status = Literal["ok", "degraded", "thermostat", "failed"]
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Run:
     run_id: str  # as in the log
     job: Job
@@ -35,8 +37,14 @@ class Run:
     version: str = __version__
 
 
-def status_of(notes: Iterable[Note]) -> Status:
-    return "degraded" if any(note.needs_attention for note in notes) else "ok"
+def run_of(
+    job: Job, zone: str, day: date, now: Stamp, began: float, notes: Sequence[Note], **more: Any
+) -> Run:
+    """The run that is under way, and began at this `time.perf_counter`."""
+    status = "degraded" if any(note.needs_attention for note in notes) else "ok"
+    usual: dict[str, Any] = {"as_of": now, "status": status, "seconds": time.perf_counter() - began}
+    with logged_run() as run_id:
+        return Run(run_id, job, zone, day, now, notes=tuple(notes), **usual | more)
 
 
 def add_run(connection: Connection, run: Run) -> int:

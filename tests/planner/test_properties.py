@@ -2,10 +2,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from milp import solve_exactly
 
 from hpd.planner import bound, groups
 from hpd.planner.deadline import Deadline
-from hpd.planner.exact import solve_exactly
 from hpd.planner.solve import solve
 from hpd.planner.superposition import superpose
 from hpd.planner.verify import verify
