@@ -23,7 +23,7 @@ def read_case(path: Path) -> Problem:
     return Problem(
         slot_hours=case["slot_minutes"] / 60,
         day_slots=slots,
-        fleet=Fleet(
+        fleet=Fleet.of(
             r_k_per_kw=per_house("r"),
             c_kwh_per_k=per_house("c"),
             tank_r_k_per_kw=per_house("r_tank"),
@@ -35,6 +35,7 @@ def read_case(path: Path) -> Problem:
         ),
         start=State.at_rest(per_house("indoor_start_c"), per_house("tank_start_c")),
         heat_kw=np.repeat((per_house("cop") * per_house("power_kw"))[:, None], slots, axis=1),
+        power_kw=np.repeat(per_house("power_kw")[:, None], slots, axis=1),
         min_run_slots=np.full(count, case["min_run_slots"]),
         min_rest_slots=np.full(count, case["min_run_slots"]),
         cuts_out=False,

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
+import highspy
 import numpy as np
-import pyomo.core as pyo
 
-from hpd.arrays import Bools
-from hpd.planner.highs import Program
-from hpd.planner.model import Blocks, Model, relaxed_model
+from hpd.arrays import Bools, Ints
+from hpd.planner.linear_program import Term
+from hpd.planner.model import Blocks, Model
 from hpd.planner.problem import Problem
 from hpd.planner.superposition import Superposition, superpose
 from hpd.thermal.model import TANK
@@ -21,72 +21,57 @@ class Exact:
 
 
 def solve_exactly(problem: Problem, seconds: float) -> Exact:
-    model = exact_model(superpose(problem))
-    program = Program(model, mip_rel_gap=0)
-    program.solve(seconds)
-    on = program.values(model.duty).reshape(problem.heat_kw.shape) > 0.5
-    return Exact(on if program.has_solution else None, program.objective, program.integer_bound)
-
-
-def exact_model(linear: Superposition) -> Model:
-    model = relaxed_model(linear, Blocks(np.arange(len(linear.feeder.net_kw) + 1)))
-    model.duty.domain = pyo.Binary
-    _add_starts(model, linear)
-    _add_cut_outs(model, linear)
-    _add_run_and_rest(model, linear)
+    linear = superpose(problem)
+    model = Model(linear, Blocks(np.arange(len(problem.price_per_kwh) + 1)), on_or_off=True)
+    _add_run_and_rest(model, linear, *_add_starts(model, linear), _add_cut_outs(model, linear))
     _add_overload_fixed_cost(model, linear)
-    return model
+    model.solve(seconds)
+    info = model.highs.getInfo()
+    is_found = info.primal_solution_status == highspy.kSolutionStatusFeasible
+    on = model.values(model.duty) > 0.5 if is_found else None
+    return Exact(on, info.objective_function_value, info.mip_dual_bound)
 
 
-def _add_starts(model: Model, linear: Superposition) -> None:
-    each = model.duty.index_set()
-    model.start, model.stop = pyo.Var(each, bounds=(0, 1)), pyo.Var(each, bounds=(0, 1))
+def _add_starts(model: Model, linear: Superposition) -> tuple[Ints, Ints]:
+    """duty[t] − duty[t − 1] = start[t] − stop[t]"""
+    each, is_first = model.duty.shape, np.arange(model.duty.shape[1]) == 0
+    start, stop = (model.variables(each, 0, 1, cost=cost) for cost in (linear.prices.start, 0))
+    was_on = np.outer(linear.houses.was_on, is_first)
+    before = is_first - 1, np.roll(model.duty, 1, axis=1)
+    terms = (1, model.duty), before, (-1, start), (1, stop)
+    model.constrain(each, *terms, lower=was_on, upper=was_on)
+    return start, stop
 
-    def switching(m: Model, h: int, t: int) -> object:
-        before = m.duty[h, t - 1] if t else int(linear.houses.was_on[h])
-        return m.duty[h, t] - before == m.start[h, t] - m.stop[h, t]
 
-    model.switching = pyo.Constraint(each, rule=switching)
-    model.cost.expr += linear.prices.start * sum(model.start.values())
-
-
-def _add_cut_outs(model: Model, linear: Superposition) -> None:
+def _add_cut_outs(model: Model, linear: Superposition) -> Ints:
     """A heat pump may cut out in a slot where running would take the tank past its limit."""
-    houses, each = linear.houses, model.duty.index_set()
-    model.cut_out = pyo.Var(each, domain=pyo.Binary, bounds=(0, int(linear.cuts_out)))
-
-    def at_limit(m: Model, h: int, t: int) -> object:
-        forgone_k = float(houses.heat_kw[h, t] * houses.tank_pulse[h, 0]) * (1 - m.duty[h, t])
-        return (
-            m.rise_k[h, t, TANK] + forgone_k
-            >= float(houses.tank_headroom_k[h, t]) * m.cut_out[h, t]
-        )
-
-    model.at_limit = pyo.Constraint(each, rule=at_limit)
+    houses, each = linear.houses, model.duty.shape
+    cut_out = model.variables(each, 0, int(linear.cuts_out), integer=True)
+    slot_k = houses.heat_kw * houses.tank_pulse[:, :1]
+    terms = (1, model.rise_k[TANK]), (-slot_k, model.duty), (-houses.tank_headroom_k, cut_out)
+    model.constrain(each, *terms, lower=-slot_k)
+    return cut_out
 
 
-def _add_run_and_rest(model: Model, linear: Superposition) -> None:
+def _add_run_and_rest(
+    model: Model, linear: Superposition, start: Ints, stop: Ints, cut_out: Ints
+) -> None:
     """(14), for any minimum: no stop soon after a start, and no start soon after a stop."""
-    houses, each = linear.houses, model.duty.index_set()
+    houses, each = linear.houses, model.duty.shape
+    runs = _lately(start, houses.min_run), _lately(cut_out, houses.min_run, -1)
+    model.constrain(each, *runs, (-1, model.duty), upper=0)
+    model.constrain(each, _lately(stop, houses.min_rest), (1, model.duty), upper=1)
 
-    def lately(switch: pyo.Var, h: int, t: int, slots: int) -> object:
-        return sum(switch[h, s] for s in range(max(t - slots + 1, 0), t + 1))
 
-    def run(m: Model, h: int, t: int) -> object:
-        cut_outs = lately(m.cut_out, h, t, houses.min_run[h])
-        return lately(m.start, h, t, houses.min_run[h]) <= m.duty[h, t] + cut_outs
-
-    def rest(m: Model, h: int, t: int) -> object:
-        return lately(m.stop, h, t, houses.min_rest[h]) <= 1 - m.duty[h, t]
-
-    model.min_run, model.min_rest = pyo.Constraint(each, rule=run), pyo.Constraint(each, rule=rest)
+def _lately(variables: Ints, slots: Ints, sign: int = 1) -> Term:
+    """The sum over each house's last so many slots."""
+    lag, slot = np.arange(slots.max())[:, None, None], np.arange(variables.shape[1])
+    earlier = np.array([np.roll(variables, back, axis=1) for back in range(len(lag))])
+    return sign * ((lag < slots[:, None]) & (lag <= slot)), earlier
 
 
 def _add_overload_fixed_cost(model: Model, linear: Superposition) -> None:
     """Without it, a slight overload would be a cheap way to fit in one more heat pump."""
-    most_kw = float(linear.houses.power_kw.sum())
-    model.overloaded = pyo.Var(model.blocks, domain=pyo.Binary)
-    model.fixed_cost = pyo.Constraint(
-        model.blocks, rule=lambda m, t: m.overload_kw[t] <= most_kw * m.overloaded[t]
-    )
-    model.cost.expr += linear.feeder.overload_fixed_cost * sum(model.overloaded.values())
+    shape, most_kw = model.overload_kw.shape, linear.houses.power_kw.sum(axis=0)
+    overloaded = model.variables(shape, 0, 1, cost=linear.feeder.overload_fixed_cost, integer=True)
+    model.constrain(shape, (1, model.overload_kw), (-most_kw, overloaded), upper=0)

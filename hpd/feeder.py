@@ -10,7 +10,7 @@ import numpy as np
 from hpd.arrays import Bools, Floats, Ints
 from hpd.errors import some
 from hpd.series import first_known
-from hpd.thermal.heat_pump import HeatPump
+from hpd.thermal.heat_pump import HeatPump, Output
 from hpd.thermal.model import Fleet, Parameters, State, steady_tank_c
 from hpd.timegrid import Grid, wall_clock
 
@@ -58,7 +58,9 @@ class Roof:
 class House:
     id: str
     zone: str
-    parameters: Parameters
+    parameters: Parameters  # as configured: the paper's two nodes
+    prior: Parameters  # where learning starts: the same, with mass, floor and sun
+    is_surveyed: bool  # its parameters are only guessed from an installer's figures
     tank_efficiency: float
     heat_pump: HeatPump
     tank_max_c: float
@@ -109,9 +111,14 @@ def fleet_of(houses: Sequence[House], parameters: Sequence[Parameters] | None = 
     )
 
 
-def heat_of(houses: Sequence[House], outdoor_c: Floats) -> Floats:
-    """(house, slot): the kW of heat that each heat pump gives while it runs."""
-    return np.array([house.heat_pump.heat_kw(outdoor_c) for house in houses])
+def ratings_kw(houses: Sequence[House]) -> Floats:
+    """As a column."""
+    return np.array([[house.heat_pump.power_kw] for house in houses])
+
+
+def output_of(houses: Sequence[House], outdoor_c: Floats) -> Output:
+    """Their heat pumps at full speed, in each slot."""
+    return Output(np.stack([house.heat_pump.lines(outdoor_c) for house in houses], axis=-2))
 
 
 def band_of(houses: Sequence[House], grid: Grid, timezone: ZoneInfo) -> Band:

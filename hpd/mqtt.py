@@ -75,14 +75,14 @@ class Broker:
         handlers = self._handlers[topic_filter]
         handlers.append(handler)
 
-        def round_duty(_client: Client, _data: Any, message: MQTTMessage) -> None:
+        def dispatch(_client: Client, _data: Any, message: MQTTMessage) -> None:
             for handle in handlers:
                 try:
                     handle(message.topic, bytes(message.payload), message.retain)
                 except Exception:  # it would end the network thread
                     log.exception("A message could not be handled.", topic=topic_filter)
 
-        self._client.message_callback_add(topic_filter, round_duty)
+        self._client.message_callback_add(topic_filter, dispatch)
 
     def start(self) -> None:
         self._client.connect_async(*self.settings.address, _KEEPALIVE_S, clean_start=True)

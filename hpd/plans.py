@@ -1,5 +1,6 @@
 """A day's plan for a zone, as it is stored, published and shown."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Literal, NamedTuple
@@ -10,6 +11,8 @@ from hpd.arrays import Bools, Floats, true_runs
 from hpd.timegrid import Grid, Stamp
 
 Reason = Literal["scheduled", "manual", "guard"]
+ActReason = Literal["floor", "peak", "min_run", "min_rest"]
+LeftAlone = Literal["not_learnt", "no_saving"]
 
 
 # These are part of normal life, or of an installation's first weeks: shown, but not alerted.
@@ -22,6 +25,10 @@ _ROUTINE = {
     "modelled_weather",
     "weather_gap",
     "released",
+    "not_learnt",
+    "no_saving",
+    "no_irradiance",
+    "irradiance_from_pv",
     "replanned",
     "load_surge",
     "warm_shortfall",
@@ -52,6 +59,20 @@ class Note(NamedTuple):
         return self.code not in _ROUTINE
 
 
+class Act(NamedTuple):
+    """A stretch for which the reflex overrules a house's plan, and the readings at its start."""
+
+    house: str
+    start: Stamp
+    end: Stamp
+    zone: str
+    day: date
+    on: bool
+    reason: ActReason
+    indoor_c: float | None
+    feeder_kw: float | None
+
+
 @dataclass(frozen=True, kw_only=True)
 class HousePlan:
     """One house's part of a plan. Values that could not be predicted are NaN."""
@@ -65,6 +86,8 @@ class HousePlan:
     comfort_max_c: Floats  # per slot
     model_margin_k: float  # the widest that its own prediction errors made its lower margin
     parameters_version: int
+    left_alone: LeftAlone | None = None  # why hpd chose not to control it
+    controlled_from: int = 0  # the first slot, if an earlier revision left it to its thermostat
 
     def on_intervals(self, grid: Grid) -> list[tuple[Stamp, Stamp]]:
         return [(grid.edge(first), grid.edge(last)) for first, last in true_runs(self.on)]
@@ -107,6 +130,12 @@ class Plan:
     @property
     def controls_any(self) -> bool:
         return any(house.controlled for house in self.houses)
+
+    def by_house(self, houses: Sequence[str], name: str) -> Floats:
+        """One field of these houses' parts, stacked. NaN for a house that the plan lacks."""
+        values = {part.house: getattr(part, name) for part in self.houses}
+        unknown = np.full(np.shape(getattr(self.houses[0], name)), np.nan)
+        return np.array([values.get(house, unknown) for house in houses], np.float64)
 
     def on_grid(self, per_slot: Floats, grid: Grid) -> Floats:
         """Put one of this plan's curves on another grid, with NaN outside the plan."""

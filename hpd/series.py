@@ -107,3 +107,12 @@ def slot_means(edges: Floats) -> Floats:
 def coverage(values: Floats) -> float:
     """The share of the values that are known."""
     return float(np.isfinite(values).mean())
+
+
+def hourly_means(values: Floats, slots_per_hour: int) -> Floats:
+    """Average the known values along the last axis into 24 hours, cutting or padding it."""
+    day = np.full((*values.shape[:-1], 24 * slots_per_hour), np.nan)
+    day[..., : values.shape[-1]] = values[..., : day.shape[-1]]
+    hours = day.reshape(*values.shape[:-1], 24, slots_per_hour)
+    count = np.isfinite(hours).sum(axis=-1)
+    return np.where(count > 0, np.nansum(hours, axis=-1) / np.maximum(count, 1), np.nan)

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from hpd.arrays import Ints
+from hpd.arrays import Floats, Ints
 
 Stamp = int
 
@@ -44,7 +44,7 @@ class Grid:
 
     @property
     def edges(self) -> Ints:
-        return self.start + self.step_s * np.arange(self.slots + 1)
+        return np.arange(self.start, self.start + self.step_s * self.slots + 1, self.step_s)
 
     @property
     def starts(self) -> Ints:
@@ -91,6 +91,11 @@ def wall_clock(stamps: Ints, timezone: ZoneInfo) -> tuple[Ints, Ints]:
     offset_s = np.array([o.total_seconds() if o else 0 for o in offsets], dtype=np.int64)
     local = stamps + offset_s[index]
     return (local // DAY + 3) % 7, local % DAY // MINUTE
+
+
+def local_hours(grid: Grid, timezone: ZoneInfo) -> Floats:
+    """The hour of the local day, in the middle of each slot."""
+    return wall_clock(grid.starts, timezone)[1] / 60 + grid.slot_hours / 2
 
 
 def days(first: date, last: date) -> Iterator[date]:

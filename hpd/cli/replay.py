@@ -31,9 +31,16 @@ _COLUMNS = {
     "Max kW": ("max_peak_kw", ".1f"),
     "Energy cost": ("mean_heat_pump_cost", ".1f"),
     "Total": ("mean_total_cost", ".1f"),
-    "Comfort": ("comfort_rate", ".3f"),
-    "Min °C": ("min_indoor_c", ".1f"),
     "Over min": ("overload_minutes", ".0f"),
+}
+_SIDE_EFFECTS = {
+    "Risk": ("risk", "g"),
+    "kWh": ("mean_heat_pump_kwh", ".0f"),
+    "Stored kWh": ("stored_heat_kwh", "+.0f"),
+    "Mean °C": ("mean_indoor_c", ".1f"),
+    "Min °C": ("min_indoor_c", ".1f"),
+    "Comfort": ("comfort_rate", ".3f"),
+    "Cold days": ("cold_house_days", ".1%"),
     "Starts": ("starts_per_house_day", ".1f"),
 }
 
@@ -61,11 +68,21 @@ def replay(
         ),
     ] = 0,
     unmodelled: Annotated[
-        bool, typer.Option("--unmodelled", help="Give the houses a third node and defrost pauses.")
+        bool,
+        typer.Option(
+            "--unmodelled", help="Give the houses heavy walls, sun, defrosting and hot water."
+        ),
     ] = False,
     seed: Annotated[int, typer.Option(min=0, max=2**31 - 1, help="For --mismatch.")] = 0,
     learning: Annotated[bool, typer.Option(help="Fit the houses to their telemetry.")] = True,
-    guard: Annotated[bool, typer.Option(help="Re-plan during the day.")] = True,
+    guard: Annotated[bool, typer.Option(help="Re-plans and the reflex.")] = True,
+    plant: Annotated[
+        str | None,
+        typer.Option(metavar="COMMAND", help="Your own simulator, in place of hpd's houses."),
+    ] = None,
+    plant_timeout: Annotated[
+        float, typer.Option(min=0.1, max=86_400, help="Seconds to wait for each of its answers.")
+    ] = 60,
     json: JsonFlag = False,
     csv: CsvFlag = False,
 ) -> None:
@@ -90,18 +107,29 @@ def replay(
         )
         with progress("Days replayed", ((last - first).days + 1) * len(policies)) as advance:
             done = backtest.replay(
-                config, database, executor, scenario, policies, now=int(time.time()), on_day=advance
+                config,
+                database,
+                executor,
+                scenario,
+                policies,
+                now=int(time.time()),
+                on_day=advance,
+                plant_command=plant,
+                plant_timeout_s=plant_timeout,
             )
     replay_id, summaries, gaps = done.id, list(done.policies.values()), done.scenario.left_out
-    left_out = " ".join(sorted({day for days in gaps.values() for day in days}))
-    shared = {"basis": "simulated", "replay_id": replay_id, "left_out_days": left_out}
-    rows = [vars(summary) | shared for summary in summaries]
+    shared = {"basis": "simulated", "replay_id": replay_id, "plant": done.scenario.plant}
+    rows = [
+        vars(summary) | shared | {"left_out": describe(gaps) if csv else gaps}
+        for summary in summaries
+    ]
     if json:
         print_json(rows)
     elif csv:
         print(as_csv(list(rows[0]), rows), end="")
     else:
-        _print_summaries(f"Replay {replay_id}, {first} to {last}: simulated houses", summaries)
+        houses = "your plant" if plant else "hpd's own model, so a best case"
+        _print_summaries(f"Replay {replay_id}, {first} to {last}: simulated by {houses}", summaries)
         console().print(f"For charts: hpd report --replay {replay_id} --out report.html")
     if gaps:
         console(stderr=json or csv).print(
@@ -111,9 +139,12 @@ def replay(
 
 def _print_summaries(title: str, summaries: Sequence["Summary"]) -> None:
     print_figures(title, {"Method": "method"}, _COLUMNS, map(vars, summaries))
+    print_figures("What it took", {"Method": "method"}, _SIDE_EFFECTS, map(vars, summaries))
     console().print(
-        "Peak, costs and starts per house are means per day. Total includes the peak's price.\n"
-        "Comfort is the worst house's share of the day in its band; Over, time above capacity."
+        "Peak, costs, kWh and starts per house are daily means. Total includes the peak's price.\n"
+        "Over is the time above capacity. Stored is the heat gained from start to end.\n"
+        "Comfort is the worst house's share of the day in its band. A cold house-day has over\n"
+        "0.25 kelvin-hours under the band."
     )
     for s in summaries:
         if s.fallback_days:

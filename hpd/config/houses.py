@@ -1,5 +1,6 @@
 """Zones and houses as the config gives them, and how they become the feeder."""
 
+from dataclasses import replace
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -8,10 +9,14 @@ from pydantic import BeforeValidator, field_validator, model_validator
 from hpd.config.base import Id, PeriodEntry, Section, between
 from hpd.feeder import House, Roof, Timetable
 from hpd.thermal import survey
-from hpd.thermal.heat_pump import HeatPump
+from hpd.thermal.heat_pump import HeatPump, Point
 from hpd.thermal.model import Parameters
 
 _Cop = Annotated[float, between(0.5, 10)]
+_OutdoorC = Annotated[float, between(-50, 50)]
+_FlowC = Annotated[float, between(20, 90)]
+_HeatKw = Annotated[float, between(0.2, 1000)]
+_PowerKw = Annotated[float, between(0.1, 100)]
 _RoomC = Annotated[float, between(5, 35)]
 _AnyCase = BeforeValidator(lambda word: word.lower() if isinstance(word, str) else word)
 
@@ -59,7 +64,11 @@ class HouseDefaults(RoofEntry):
 
     power_kw: Annotated[float, between(0.2, 100)] | None = None
     cop: _Cop = 3
-    cop_curve: tuple[tuple[Annotated[float, between(-50, 50)], _Cop], ...] = ()
+    cop_curve: tuple[tuple[_OutdoorC, _Cop], ...] = ()
+    performance: tuple[tuple[_OutdoorC, _FlowC, _HeatKw, _PowerKw], ...] = ()
+    heats_water: bool = False
+    min_speed: Annotated[float, between(0.05, 1)] = 1
+    backup_kw: Annotated[float, between(0, 100)] = 0
     tank_max_c: Annotated[float, between(25, 95)] = 60
     min_run_minutes: Annotated[float, between(0, 240)] = 20
     min_rest_minutes: Annotated[float, between(0, 240)] = 20
@@ -77,10 +86,22 @@ class HouseDefaults(RoofEntry):
             raise ValueError("give each outdoor temperature once, as [outdoor_c, cop]")
         return tuple(sorted(curve))
 
+    @field_validator("performance")
+    @classmethod
+    def _is_a_datasheet(cls, points: tuple[Point, ...]) -> tuple[Point, ...]:
+        form = "[outdoor_c, flow_c, heat_kw, power_kw]"
+        if len({point[:2] for point in points}) < len(points):
+            raise ValueError(f"give each pair of temperatures once, as {form}")
+        for point in points:
+            if not 0.8 <= (cop := point[2] / point[3]) <= 12:
+                raise ValueError(f"{list(point)} has a COP of {cop:.2g}. Write it as {form}")
+        return tuple(sorted(points))
+
     @model_validator(mode="after")
     def _has_one_cop(self) -> Self:
-        if {"cop", "cop_curve"} <= self.model_fields_set:
-            raise ValueError("give cop or cop_curve, not both")
+        given = [key for key in ("cop", "cop_curve", "performance") if key in self.model_fields_set]
+        if len(given) > 1:
+            raise ValueError(f"give {given[0]} or {given[1]}, not both")
         return self
 
 
@@ -89,13 +110,14 @@ class HouseEntry(HouseDefaults):
     zone: Id | None = None
 
 
-TEXT_KEYS = {"id", "zone", "construction", "emitter"}
-LIST_KEYS = {"cop_curve", "comfort_periods"}
+TEXT_KEYS = {"id", "zone", "construction", "emitter", "heats_water"}
+LIST_KEYS = {"performance", "cop_curve", "comfort_periods"}
 
 # A house that gives a key on the left is not bound by the defaults on the right.
 _DISPLACES = {
-    "cop": {"cop_curve"},
-    "cop_curve": {"cop"},
+    "cop": {"cop_curve", "performance"},
+    "cop_curve": {"cop", "performance"},
+    "performance": {"cop", "cop_curve", "power_kw"},
     "design_heat_loss_kw": {"r_k_per_kw", "annual_heat_kwh"},
     "annual_heat_kwh": {"r_k_per_kw", "design_heat_loss_kw"},
     "floor_area_m2": {"c_kwh_per_k"},
@@ -113,13 +135,15 @@ def build_house(own: HouseEntry, defaults: HouseDefaults, zone: str) -> House:
     low, high = _comfort_band(entry)
     if entry.design_flow_c is not None and entry.design_flow_c > entry.tank_max_c:
         raise ValueError(f"design_flow_c is above tank_max_c ({entry.tank_max_c:g}). Raise that")
-    indoor_c = entry.initial_indoor_c
+    indoor_c, parameters = entry.initial_indoor_c, _parameters(entry)
     return House(
         id=entry.id,
         zone=zone,
-        parameters=_parameters(entry),
+        parameters=parameters,
+        prior=_prior(entry, parameters),
+        is_surveyed=not (entry.r_k_per_kw and entry.c_kwh_per_k),
         tank_efficiency=entry.tank_efficiency,
-        heat_pump=HeatPump(_required(entry, "power_kw"), entry.cop_curve or ((0, entry.cop),)),
+        heat_pump=_heat_pump(entry),
         tank_max_c=entry.tank_max_c,
         min_run_minutes=entry.min_run_minutes,
         min_rest_minutes=entry.min_rest_minutes,
@@ -153,6 +177,34 @@ def _parameters(entry: HouseEntry) -> Parameters:
         or survey.emitter_r(_required(entry, "design_flow_c", "tank_r_k_per_kw"), loss_kw),
         tank_c_kwh_per_k=entry.tank_c_kwh_per_k or _surveyed_tank_c(entry, loss_kw),
         gain_kw=entry.gain_kw,
+    )
+
+
+def _prior(entry: HouseEntry, configured: Parameters) -> Parameters:
+    """Without a floor area nothing speaks for a mass or windows, and a fit has to find them."""
+    if not (area_m2 := entry.floor_area_m2):
+        return configured
+    screed = survey.floor_share(area_m2, configured.tank_c_kwh_per_k)
+    return replace(
+        configured,
+        mass_share=survey.MASS_SHARE,
+        floor_share=screed if entry.emitter == "floor" else 0,
+        solar_m2=survey.solar_m2(area_m2),
+    )
+
+
+def _heat_pump(entry: HouseEntry) -> HeatPump:
+    if entry.performance and not entry.power_kw:
+        power_kw = float(np.median([point[3] for point in entry.performance]))
+    else:
+        power_kw = _required(entry, "power_kw", "performance")
+    return HeatPump(
+        power_kw=power_kw,
+        cop_curve=entry.cop_curve or ((0, entry.cop),),
+        performance=entry.performance,
+        heats_water=entry.heats_water,
+        min_speed=entry.min_speed,
+        backup_kw=entry.backup_kw,
     )
 
 

@@ -1,18 +1,20 @@
 """The sections that shape a plan: site, tariff, risk, planning, learning and the guard."""
 
+from collections.abc import Sequence
 from datetime import time
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo, available_timezones
 
+import numpy as np
 from pydantic import field_validator
 
 from hpd.arrays import Floats
 from hpd.config.base import ClockTime, PeriodEntry, Section, between
 from hpd.errors import suggest
-from hpd.feeder import Timetable
+from hpd.feeder import House, Timetable
 from hpd.planner.problem import Effort, GivesWay
 from hpd.risk.methods import Method
-from hpd.thermal.operation import Hysteresis
+from hpd.thermal import operation
 
 Price = Annotated[float, between(-1e4, 1e4)]
 RiskLevel = Annotated[float, between(1e-6, 0.99)]
@@ -103,9 +105,10 @@ class Thermostat(Section):
     on_above_min_k: Annotated[float, between(0, 10)] = 1
     deadband_k: Annotated[float, between(0.1, 5)] = 0.5
 
-    def hysteresis(self, comfort_min_c: Floats) -> Hysteresis:
+    def of(self, houses: Sequence[House], comfort_min_c: Floats) -> operation.Thermostat:
         on_c = comfort_min_c + self.on_above_min_k
-        return Hysteresis(on_c, on_c + self.deadband_k)
+        modulates = np.array([house.heat_pump.modulates for house in houses])
+        return operation.Thermostat(on_c, on_c + self.deadband_k, modulates=modulates)
 
 
 class Learning(Section):
@@ -118,5 +121,5 @@ class Guard(Section):
     enabled: bool = True
     every_minutes: Annotated[int, between(5, 240)] = 15
     min_gap_minutes: Annotated[int, between(5, 1440)] = 120
-    max_replans_per_day: Annotated[int, between(0, 96)] = 6
+    max_replans_per_day: Annotated[int, between(0, 96)] = 10
     near_capacity_share: Annotated[float, between(0.5, 1.5)] = 0.95

@@ -15,9 +15,10 @@ from hpd.executor import open_executor
 from hpd.outcomes import ZoneOutcome
 from hpd.plans import Plan
 from hpd.publish.outbox import deliver_once
+from hpd.replay.builtin_plant import BuiltinPlant
 from hpd.replay.history import read_actuals
 from hpd.replay.policies import Policy
-from hpd.replay.simulation import simulate_days
+from hpd.replay.simulation import Simulation
 from hpd.report.document import write_report
 from hpd.store.database import Database
 from hpd.store.outcomes import read_outcomes
@@ -51,15 +52,12 @@ def run_demo(folder: Path, *, days: int, seed: int, now: Stamp, on_day: Callable
     ):
         since = first - timedelta(days=_HISTORY_DAYS)
         write_history(config, database, since, last + ONE_DAY, seed=seed)
-        simulate_days(
-            config,
-            database,
-            executor,
-            read_actuals(config, database, first, last),
-            scenario=Scenario(first_day=first, last_day=last),
-            policy=Policy(config.risk.method),
-            on_day=on_day,
-            plan_beyond=True,
+        actuals = read_actuals(config, database, first, last)
+        scenario = Scenario(first_day=first, last_day=last)
+        plant = BuiltinPlant(config, actuals, scenario, by_tank=False)
+        quick = Policy(config.risk.method).applied_to(config, scenario)
+        Simulation(quick, database, executor, plant, plans=True).run(
+            actuals, on_day, plan_beyond=True
         )
         if failures := deliver_once(config, database, now=tonight):
             raise HpdError(" ".join(failures))

@@ -1,6 +1,6 @@
 """What the heat pumps were told to do."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -11,6 +11,7 @@ from hpd.feeder import House
 from hpd.plans import Plan
 from hpd.series import first_known
 from hpd.store.plans import read_plan
+from hpd.store.reflex_acts import read_acts
 from hpd.timegrid import Grid, Stamp, days, local_date
 
 
@@ -28,12 +29,22 @@ def read_plans(
     return [plan for plan in found if plan]
 
 
-def planned_duty(plans: Iterable[Plan], houses: Sequence[House], grid: Grid) -> Floats:
-    """(house, slot): 1 or 0 by these plans, and NaN where a house was not under one."""
+def read_commands(
+    connection: Connection,
+    houses: Sequence[House],
+    grid: Grid,
+    timezone: ZoneInfo,
+    as_of: Stamp | None = None,
+    plans: Sequence[Plan] | None = None,
+) -> Floats:
+    """(house, slot): 1 or 0 by the plans and the reflex, and NaN on the thermostat."""
     duty = {house.id: np.full(grid.slots, np.nan) for house in houses}
-    for plan in plans:
+    for plan in plans or read_plans(connection, houses, grid, timezone, as_of):
         for part in plan.houses:
             if part.controlled and part.house in duty:
-                own = plan.on_grid(part.on.astype(np.float64), grid)
-                duty[part.house] = first_known([own, duty[part.house]])
+                own = np.where(np.arange(len(part.on)) < part.controlled_from, np.nan, part.on)
+                duty[part.house] = first_known([plan.on_grid(own, grid), duty[part.house]])
+    until = grid.end if as_of is None else min(grid.end, as_of)
+    for act in read_acts(connection, duty, grid.start, until):
+        duty[act.house][grid.next_edge(act.start) : grid.next_edge(min(act.end, until))] = act.on
     return np.array(list(duty.values()))

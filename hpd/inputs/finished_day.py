@@ -11,10 +11,12 @@ from hpd.inputs.comfort import read_band
 from hpd.inputs.measurements import TEMPERATURE_BRIDGE_S, Measurements, Sourced
 from hpd.inputs.prices import read_prices
 from hpd.inputs.state_estimation import estimate, read_fleet
+from hpd.inputs.weather import read_weather
 from hpd.plans import Note, Plan
 from hpd.quantities import MEASURED, Quantity
-from hpd.series import bridged, coverage, first_known, slot_means
+from hpd.series import coverage, first_known
 from hpd.settlement.day_record import ENOUGH_COVERAGE, DayRecord
+from hpd.store.simulated import is_simulated
 from hpd.thermal.model import NODES
 from hpd.thermal.operation import Trace
 from hpd.timegrid import Stamp
@@ -32,8 +34,8 @@ def read_day_record(
     """Replay's ``truth`` takes the place of the houses' readings."""
     grid = config.grid(day)
     measured = Measurements(connection, grid, now)
-    weather = measured.outdoor_c()
-    outdoor_c, weather_coverage = slot_means(bridged(weather.value)), coverage(weather.value[:-1])
+    outdoor, weather = measured.outdoor_c(), read_weather(measured, config)
+    weather_coverage = coverage(outdoor.value[:-1])
     fleet, _ = read_fleet(connection, zone, grid.start, learnt=config.learning.enabled)
     prices = read_prices(connection, config, grid, day_end=grid.end, as_of=now)
     band = read_band(connection, zone, grid, config.timezone, grid.end)
@@ -45,15 +47,17 @@ def read_day_record(
             ):
                 ends_c[row] = first_known([plan.on_grid(planned_c, grid), ends_c[row]])
 
-    measured_c = measured_duty = np.full((len(fleet), grid.slots), np.nan)
+    measured_c = measured_kw = np.full((len(fleet), grid.slots), np.nan)
     metered_kw = measured_c[0]
-    modelled = truth or Trace(measured_c, np.full((len(fleet), grid.slots + 1, len(NODES)), np.nan))
+    modelled = truth or Trace(
+        measured_c, measured_c, np.full((len(fleet), grid.slots + 1, len(NODES)), np.nan)
+    )
     if truth is None:
         rooms, ends = measured.temperatures(zone.houses, Quantity.INDOOR_TEMP_C), grid.edges[1:]
         measured_c = np.array([room.at(ends, bridge_s=TEMPERATURE_BRIDGE_S) for room in rooms])
-        measured_duty, metered_kw = measured.duty(zone.houses), measured.feeder_kw(zone)
+        measured_kw, metered_kw = measured.heat_pump_kw(zone.houses), measured.feeder_kw(zone)
         if weather_coverage >= ENOUGH_COVERAGE:
-            modelled = estimate(measured, config, zone, fleet, outdoor_c).trace
+            modelled = estimate(measured, config, zone, fleet, weather).trace
 
     eve = Measurements(connection, grid.part(-1, 0), now)
     return DayRecord(
@@ -61,17 +65,18 @@ def read_day_record(
         day=day,
         grid=grid,
         fleet=fleet,
-        outdoor_c=outdoor_c,
+        weather=weather,
         weather_coverage=weather_coverage,
         price_per_kwh=prices.per_kwh,
         band=band,
         measured_c=measured_c,
-        measured_duty=measured_duty,
+        measured_kw=measured_kw,
         modelled=modelled,
-        was_on=first_known([eve.duty(zone.houses)[:, 0], modelled.duty[:, 0]]),
+        before_kw=first_known([eve.heat_pump_kw(zone.houses)[:, 0], modelled.power_kw[:, 0]]),
         metered_kw=metered_kw,
         net_load_kw=measured.net_load_kw(zone, modelled.duty).value,
-        notes=[*_weather_notes(weather), *prices.notes],
+        is_simulated=is_simulated(connection, grid),
+        notes=[*_weather_notes(outdoor), *prices.notes],
     )
 
 

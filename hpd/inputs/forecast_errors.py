@@ -13,74 +13,36 @@ from sqlalchemy import Connection
 from hpd.arrays import Floats
 from hpd.config import Config
 from hpd.feeder import Zone
-from hpd.forecast import LOAD_HISTORY_DAYS
-from hpd.inputs.commands import planned_duty, read_plans
-from hpd.inputs.forecasts import expected_net_load, expected_outdoor, expected_pv, lead_hours
+from hpd.inputs.commands import read_commands
+from hpd.inputs.forecasts import expected_mean, expected_net_load, expected_outdoor, lead_hours
+from hpd.inputs.heating import read_heating
 from hpd.inputs.measurements import Measurements, Sourced
-from hpd.quantities import Key, Quantity
+from hpd.inputs.weather import actual_irradiance, expected_irradiance, read_weather
+from hpd.quantities import Quantity
 from hpd.series import Series, first_known
-from hpd.store.database import Database
 from hpd.store.realised_errors import (
-    SITE,
     ErrorKind,
     ForecastError,
-    add_forecast_errors,
-    read_scored_days,
 )
-from hpd.store.time_series import DERIVED, add_readings
-from hpd.timegrid import ONE_DAY, Grid, Stamp, days, local_date, midnight
+from hpd.timegrid import Grid, Stamp, midnight
 
 _EVENINGS = 3
 
 
-def catch_up_errors(config: Config, database: Database, *, as_of: Stamp) -> None:
-    """Score every finished day that a plan made at ``as_of`` draws on, unless it is up to date."""
-    for zone in (None, *config.zones):
-        catch_up(config, database, zone, as_of=as_of)
-
-
-def catch_up(
-    config: Config,
-    database: Database,
-    zone: Zone | None,
-    *,
-    as_of: Stamp,
-    before: date | None = None,
-) -> None:
-    """`catch_up_errors` for one zone's net load or, with no zone, for the temperature."""
-    last = (before or local_date(as_of, config.timezone)) - ONE_DAY
-    first = last - timedelta(days=config.risk.window_days + (LOAD_HISTORY_DAYS if zone else 0))
-    with database.read() as connection:
-        done = read_scored_days(connection, zone.id if zone else SITE, first)
-    for day in days(first, last):  # in order: each day's load feeds the forecasts of the next
-        if day not in done:
-            score_day(config, database, zone, day, as_of=as_of)
-
-
-def score_day(
-    config: Config, database: Database, zone: Zone | None, day: date, *, as_of: Stamp
-) -> None:
-    grid = config.grid(day)
-    with database.read() as connection:
-        measurements = Measurements(connection, grid, as_of)
-        if zone is None:
-            errors, load = _temperature_errors(config, measurements, day), None
-        else:
-            net = actual_net_load(measurements, zone, config.timezone)
-            errors = _net_load_errors(connection, config, zone, day, net)
-            load = (
-                Key(Quantity.LOAD_KW, zone.id, source=DERIVED),
-                _hourly_load(measurements, zone, net),
-            )
-    with database.write() as connection:
-        add_forecast_errors(connection, zone.id if zone else SITE, day, errors, known_at=grid.end)
-        if load:
-            add_readings(connection, *load, known_at=grid.end)
-
-
 def actual_net_load(measured: Measurements, zone: Zone, timezone: ZoneInfo) -> Sourced:
-    plans = read_plans(measured.connection, zone.houses, measured.grid, timezone)
-    return measured.net_load_kw(zone, planned_duty(plans, zone.houses, measured.grid))
+    command = read_commands(measured.connection, zone.houses, measured.grid, timezone)
+    return measured.net_load_kw(zone, command)
+
+
+def unplanned_load_kw(measured: Measurements, config: Config, zone: Zone) -> Floats | None:
+    """Summed over the heat pumps that report. None if none does."""
+    if np.isnan(measured.heat_pump_kw(zone.houses)).all():
+        return None
+    command = read_commands(measured.connection, zone.houses, measured.grid, config.timezone)
+    each_kw = read_heating(
+        measured, zone.houses, read_weather(measured, config), command
+    ).unplanned_kw
+    return np.where(np.isnan(each_kw).all(axis=0), np.nan, np.nansum(each_kw, axis=0))
 
 
 def _evenings(config: Config, day: date) -> list[tuple[date, Stamp]]:
@@ -89,19 +51,20 @@ def _evenings(config: Config, day: date) -> list[tuple[date, Stamp]]:
     return [(other, midnight(other, config.timezone) - 1) for other in planned]
 
 
-def _temperature_errors(
-    config: Config, measurements: Measurements, day: date
-) -> list[ForecastError]:
-    actual, errors = measurements.outdoor_c(), []
-    for _, as_of in _evenings(config, day) if np.isfinite(actual.value).any() else ():
-        expected = expected_outdoor(measurements.connection, measurements.grid, as_of)
-        errors += _errors(
-            "outdoor_temp_c", measurements.grid, expected.value, expected.issued_at, actual
-        )
+def weather_errors(measured: Measurements, config: Config, day: date) -> list[ForecastError]:
+    connection, grid, errors = measured.connection, measured.grid, []
+    outdoor, sun = measured.outdoor_c(), actual_irradiance(measured, config)
+    for _, as_of in _evenings(config, day) if np.isfinite(outdoor.value).any() else ():
+        expected = expected_outdoor(connection, grid, as_of)
+        errors += _errors("outdoor_temp_c", grid, expected.value, expected.issued_at, outdoor)
+    for _, as_of in _evenings(config, day) if np.isfinite(sun.value).any() else ():
+        expected = expected_irradiance(connection, config, grid, as_of)
+        found = _errors("ghi_w_m2", grid, expected.value, expected.issued_at, sun)
+        errors += [error for error in found if error.forecast > 0]  # the night needs no margin
     return errors
 
 
-def _net_load_errors(
+def net_load_errors(
     connection: Connection, config: Config, zone: Zone, day: date, actual: Sourced
 ) -> list[ForecastError]:
     grid, errors = config.grid(day), []
@@ -126,12 +89,12 @@ def _errors(
     ]
 
 
-def _hourly_load(measurements: Measurements, zone: Zone, net: Sourced) -> Series:
+def hourly_load(measured: Measurements, zone: Zone, net: Sourced) -> Series:
     """Household load for the load forecast: as metered, or else net load with the PV put back."""
-    grid = measurements.grid
-    load_kw = measurements.zone_kw(zone, Quantity.LOAD_KW).value
+    grid = measured.grid
+    load_kw = measured.zone_kw(zone, Quantity.LOAD_KW).value
     if (np.isnan(load_kw) & np.isfinite(net.value)).any():
-        forecast = expected_pv(measurements.connection, zone, grid, grid.start)
-        pv_kw = first_known([measurements.zone_kw(zone, Quantity.PV_KW).value, forecast.value])
+        forecast = expected_mean(measured.connection, Quantity.PV_KW, zone.id, grid, grid.start)
+        pv_kw = first_known([measured.zone_kw(zone, Quantity.PV_KW).value, forecast.value])
         load_kw = first_known([load_kw, net.value + np.nan_to_num(pv_kw)])
     return Series.means(grid.hourly, Series.means(grid, load_kw).mean(grid.hourly))

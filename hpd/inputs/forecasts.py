@@ -43,8 +43,11 @@ def expected_outdoor(connection: Connection, grid: Grid, as_of: Stamp) -> Merged
     return merge_temperatures(_issues(connection, Quantity.OUTDOOR_TEMP_C, SITE, grid, as_of), grid)
 
 
-def expected_pv(connection: Connection, zone: Zone, grid: Grid, as_of: Stamp) -> Merged:
-    return merge_powers(_issues(connection, Quantity.PV_KW, zone.id, grid, as_of), grid)
+def expected_mean(
+    connection: Connection, quantity: Quantity, zone: str, grid: Grid, as_of: Stamp
+) -> Merged:
+    """PV or irradiance, per slot."""
+    return merge_powers(_issues(connection, quantity, zone, grid, as_of), grid)
 
 
 def expected_net_load(
@@ -55,11 +58,11 @@ def expected_net_load(
     key = Key(Quantity.LOAD_KW, zone.id, source=DERIVED)
     since = due - LOAD_HISTORY_DAYS * DAY
     [history] = read_readings(connection, [key], since, due, as_of=min(due, as_of))
-    pv = expected_pv(connection, zone, grid, as_of)
+    pv = expected_mean(connection, Quantity.PV_KW, zone.id, grid, as_of)
     return NetLoad(
         load_kw=forecast_load(history, grid, config.timezone),
         pv=pv,
-        has_pv=bool(zone.roofs or sources_of(connection, Quantity.PV_KW, zone.id)),
+        has_pv=bool(zone.roofs or sources_of(connection, Quantity.PV_KW, zone.id, as_of=as_of)),
         issued_at=np.fmin(pv.issued_at, due),
     )
 

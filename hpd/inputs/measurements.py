@@ -7,7 +7,7 @@ import numpy as np
 from sqlalchemy import Connection
 
 from hpd.arrays import Floats
-from hpd.feeder import House, Zone
+from hpd.feeder import House, Zone, ratings_kw
 from hpd.quantities import MEASURED, Key, Quantity
 from hpd.series import Series, first_known
 from hpd.store.time_series import DERIVED, read_readings, sources_of
@@ -55,16 +55,24 @@ class Measurements:
 
     def latest_c(self, houses: Sequence[House], quantity: Quantity) -> Floats:
         """(house, edge): the last reading in the slot before each edge."""
-        return np.array(
-            [series.latest(self.grid) for series in self.temperatures(houses, quantity)]
-        )
+        found = self._read([Key(quantity, house=h.id) for h in houses], self.grid.step_s)
+        return np.array([series.latest(self.grid) for series in found])
 
-    def duty(self, houses: Sequence[House]) -> Floats:
-        """(house, slot): from each heat pump's power, or else its state."""
-        ratings_kw = np.array([[house.heat_pump.power_kw] for house in houses])
+    def room_and_tank_c(self, houses: Sequence[House]) -> Floats:
+        sensors = Quantity.INDOOR_TEMP_C, Quantity.TANK_TEMP_C
+        return np.array([self.latest_c(houses, sensor) for sensor in sensors])
+
+    def heat_pump_kw(self, houses: Sequence[House]) -> Floats:
+        """(house, slot): from each heat pump's meter, or else its state and its rating."""
         power_kw = self._of_houses(houses, Quantity.HEAT_PUMP_KW, POWER_HOLD_S)
+        if not np.isnan(power_kw).any():
+            return power_kw
         state = self._of_houses(houses, Quantity.HEAT_PUMP_ON, STATE_HOLD_S)
-        return first_known([power_kw / ratings_kw, state])
+        return first_known([power_kw, state * ratings_kw(houses)])
+
+    def irradiance_w_m2(self) -> Sourced:
+        found = self._by_source(Quantity.GHI_W_M2, "").items()
+        return Sourced.best_of(self.grid.slots, {s: self._held(own, HOUR) for s, own in found})
 
     def feeder_kw(self, zone: Zone) -> Floats:
         [series] = self._read([Key(Quantity.FEEDER_KW, zone.id)], POWER_HOLD_S)
@@ -86,13 +94,15 @@ class Measurements:
             own = first_known([own, self._of_houses(houses, quantity, POWER_HOLD_S).sum(axis=0)])
         return Sourced.best_of(self.grid.slots, {MEASURED: own, **layers})
 
-    def net_load_kw(self, zone: Zone, assumed_duty: Floats | None = None) -> Sourced:
+    def net_load_kw(self, zone: Zone, assumed_duty: Floats) -> Sourced:
         """The feeder meter minus the heat pumps, or else load minus PV.
 
         Failing both, ``assumed_duty`` stands in for the heat pumps that did not report.
         """
         pv = self.zone_kw(zone, Quantity.PV_KW)
-        has_pv = zone.roofs or sources_of(self.connection, Quantity.PV_KW, zone.id)
+        has_pv = zone.roofs or sources_of(
+            self.connection, Quantity.PV_KW, zone.id, as_of=self.as_of
+        )
         pv_kw = pv.value if has_pv else np.nan_to_num(pv.value)
         balance_kw = self.zone_kw(zone, Quantity.LOAD_KW).value - pv_kw
         modelled = np.isfinite(pv.value) & (np.array(pv.source) != MEASURED)
@@ -101,12 +111,10 @@ class Measurements:
             "load minus modelled pv": balance_kw,
         }
         if np.isfinite(feeder_kw := self.feeder_kw(zone)).any():
-            ratings_kw = np.array([house.heat_pump.power_kw for house in zone.houses])
-            duty = self.duty(zone.houses)
-            layers = {"feeder minus heat pumps": feeder_kw - ratings_kw @ duty, **layers}
-            if assumed_duty is not None:
-                assumed_kw = ratings_kw @ first_known([duty, assumed_duty])
-                layers["feeder minus planned heat pumps"] = feeder_kw - assumed_kw
+            pumps_kw = self.heat_pump_kw(zone.houses)
+            assumed_kw = first_known([pumps_kw, assumed_duty * ratings_kw(zone.houses)])
+            layers = {"feeder minus heat pumps": feeder_kw - pumps_kw.sum(axis=0), **layers}
+            layers["feeder minus planned heat pumps"] = feeder_kw - assumed_kw.sum(axis=0)
         return Sourced.best_of(self.grid.slots, layers)
 
     def _of_houses(self, houses: Sequence[House], quantity: Quantity, hold_s: int) -> Floats:
@@ -120,7 +128,8 @@ class Measurements:
         return means
 
     def _by_source(self, quantity: Quantity, zone: str) -> dict[str, Series]:
-        sources = [s for s in sources_of(self.connection, quantity, zone) if s != DERIVED]
+        known = sources_of(self.connection, quantity, zone, as_of=self.as_of)
+        sources = [source for source in known if source != DERIVED]
         keys = [Key(quantity, zone, source=source) for source in sources]
         return dict(zip(sources, self._read(keys, TEMPERATURE_BRIDGE_S), strict=True))
 

@@ -1,45 +1,53 @@
 """How far each room ended up from its model, given the real weather and the real heating."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from hpd.feeder import fleet_of, heat_of
-from hpd.inputs.commands import planned_duty
+from hpd.config import Config
+from hpd.feeder import fleet_of
+from hpd.inputs.commands import read_commands
+from hpd.inputs.heating import read_heating
 from hpd.inputs.measurements import Measurements
+from hpd.inputs.state_estimation import estimate_until
+from hpd.inputs.weather import read_weather
 from hpd.plans import Plan
-from hpd.quantities import Quantity
-from hpd.series import bridged, coverage, first_known
+from hpd.series import bridged, coverage, first_known, hourly_means
 from hpd.settlement.day_record import DayRecord
 from hpd.store.parameters import read_versions
 from hpd.store.realised_errors import HouseError
-from hpd.thermal.fitting import MIN_INPUT_COVERAGE, hourly_means
-from hpd.thermal.model import INDOOR, State, exact_step, inputs_of
+from hpd.thermal.fitting import MIN_INPUT_COVERAGE
+from hpd.thermal.model import INDOOR, exact_step
 
 
-def model_errors(measured: Measurements, day: DayRecord, plan: Plan) -> list[HouseError]:
-    """``measured`` is on the plan's grid."""
-    grid, parts = plan.grid, {part.house: part for part in plan.houses}
-    houses = [house for house in day.zone.houses if house.id in parts]
+def model_errors(
+    measured: Measurements, config: Config, day: DayRecord, plan: Plan
+) -> list[HouseError]:
+    """Under the parameters that the plan used. ``measured`` is on the plan's grid."""
+    connection, grid = measured.connection, plan.grid
+    used = {part.house: part.parameters_version for part in plan.houses}
+    houses = tuple(house for house in day.zone.houses if house.id in used)
     if not houses or grid.step_s != day.grid.step_s or day.weather_coverage < MIN_INPUT_COVERAGE:
         return []
-    measured_c = measured.latest_c(houses, Quantity.INDOOR_TEMP_C)
-    if np.isnan(measured_c).all():
+    readings_c = measured.room_and_tank_c(houses)
+    if np.isnan(readings_c[INDOOR]).all():
         return []
 
-    used = [parts[house.id] for house in houses]
-    versions = read_versions(measured.connection, [house.id for house in houses])
-    fleet = fleet_of(houses, [versions[p.house][p.parameters_version - 1].parameters for p in used])
-    start = State.at_rest(*np.array([[part.indoor_c[0], part.tank_c[0]] for part in used]).T)
-    planned = planned_duty([plan], houses, grid)
+    versions, weather = read_versions(connection, used), read_weather(measured, config)
+    fleet = fleet_of(houses, [versions[h.id][used[h.id] - 1].parameters for h in houses])
+    zone, begins = replace(day.zone, houses=houses), grid.start
+    start = estimate_until(connection, config, zone, fleet, begins, begins, weather.outdoor_c[0])
+    command = read_commands(connection, houses, grid, config.timezone, plans=[plan])
+    heating = read_heating(measured, houses, weather, command, readings_c)
+    heat_kw = first_known([heating.heat_kw, command * heating.full_heat_kw])
     # After a long gap nothing can be predicted, and NaN spreads by itself.
-    duty = [
-        bridged(row) if coverage(row) >= MIN_INPUT_COVERAGE else row
-        for row in first_known([measured.duty(houses), planned])
-    ]
-    outdoor_c = day.outdoor_c[-grid.slots :]
-    inputs = inputs_of(fleet, outdoor_c, duty * heat_of(houses, outdoor_c))
-    predicted_c = exact_step(fleet, grid.slot_hours).simulate(start.nodes_c, inputs)[:, :, INDOOR]
-    hourly_k = hourly_means((measured_c - predicted_c)[:, 1:], grid.slots_per_hour)
+    heat_kw = np.array(
+        [bridged(kw) if coverage(kw) >= MIN_INPUT_COVERAGE else kw for kw in heat_kw]
+    )
+    step, inputs = exact_step(fleet, grid.slot_hours), weather.inputs(fleet, heat_kw)
+    predicted_c = step.simulate(start.end.nodes_c, inputs)[:, :, INDOOR]
+    hourly_k = hourly_means((readings_c[INDOOR] - predicted_c)[:, 1:], grid.slots_per_hour)
     return [
-        HouseError(part.house, part.parameters_version, plan.day, errors_k)
-        for part, errors_k in zip(used, hourly_k, strict=True)
+        HouseError(house.id, used[house.id], plan.day, errors_k)
+        for house, errors_k in zip(houses, hourly_k, strict=True)
     ]

@@ -9,6 +9,7 @@ from hpd.errors import HpdError
 from hpd.feeder import Zone
 from hpd.forecast import Merged, repeat_last_day
 from hpd.inputs.forecasts import expected_net_load, expected_outdoor, lead_hours
+from hpd.inputs.weather import FROM_PV, expected_irradiance
 from hpd.plans import Note
 from hpd.risk.lead_times import Errors
 from hpd.scheduling.horizon import Horizon
@@ -54,6 +55,26 @@ def read_outdoor_forecast(connection: Connection, config: Config, horizon: Horiz
             "temperature_sources": expected.sources,
             "temperature_issued_at": iso(int(np.nanmax(expected.issued_at))),
         },
+    )
+
+
+def read_sun_forecast(connection: Connection, config: Config, horizon: Horizon) -> Forecast:
+    """No sun is counted on where none is forecast."""
+    expected = expected_irradiance(connection, config, horizon.whole, horizon.as_of)
+    unknown = np.isnan(expected.value[horizon.first : horizon.day_end])
+    notes = []
+    if hours := unknown.sum() * horizon.whole.slot_hours:
+        message = (
+            f"There is no forecast of irradiance for {hours:.3g} h, so no sun is counted on then."
+        )
+        notes.append(Note("no_irradiance", message))
+    elif expected.sources == (FROM_PV,):
+        notes.append(Note("irradiance_from_pv", "The sun is judged from the PV forecast."))
+    return Forecast(
+        value=np.nan_to_num(expected.value[horizon.first :]).clip(min=0),
+        lead_h=_lead_h(horizon, np.fmin(bridged(expected.issued_at), horizon.as_of)),
+        errors=read_errors(connection, config, "ghi_w_m2", SITE, horizon.as_of),
+        notes=notes,
     )
 
 

@@ -19,15 +19,15 @@ USUALLY_UNPUBLISHED_S = HOUR  # Octopus's day ends at 23:00
 
 
 @dataclass(frozen=True)
-class Prices:
+class SlotPrices:
     per_kwh: Floats
     notes: list[Note]
-    coverage: float = 1  # the share for which a configured source has a price
+    coverage: float = 1  # the share of the day that a market has published, if one is configured
 
 
 def read_prices(
     connection: Connection, config: Config, grid: Grid, *, day_end: Stamp, as_of: Stamp
-) -> Prices:
+) -> SlotPrices:
     """From the first source that has each slot; market prices carry the surcharge.
 
     An unpublished slot repeats the latest earlier day or, with none in a week, takes the tariff.
@@ -37,7 +37,7 @@ def read_prices(
     sources = list(config.sources.prices)
     markets = sources[: sources.index("tariff")] if "tariff" in sources else sources
     if not markets:
-        return Prices(tariff, [])
+        return SlotPrices(tariff, [])
 
     wide = Grid.between(grid.start - _LOOK_BACK_S, grid.end, grid.step_s)
     keys = [Key(Quantity.PRICE, source=source) for source in markets]
@@ -67,5 +67,5 @@ def read_prices(
         for (code, what), slots in stand_ins.items()
         if slots.any()
     ]
-    known = 1 if "tariff" in sources else 1 - float(unpublished[in_day].mean())
-    return Prices(first_known([repeated, tariff]), notes, known)
+    known = 1 - float(unpublished[in_day].mean())
+    return SlotPrices(first_known([repeated, tariff]), notes, known)

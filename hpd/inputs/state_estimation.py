@@ -7,21 +7,21 @@ from sqlalchemy import Connection
 
 from hpd.arrays import Bools, Floats
 from hpd.config import Config
-from hpd.feeder import Zone, band_of, fleet_of, heat_of, initial_state
-from hpd.inputs.commands import planned_duty, read_plans
-from hpd.inputs.forecasts import expected_outdoor
+from hpd.feeder import Zone, band_of, fleet_of, initial_state, output_of
+from hpd.inputs.commands import read_commands, read_plans
+from hpd.inputs.heating import read_heating
 from hpd.inputs.measurements import Measurements
+from hpd.inputs.weather import read_weather
 from hpd.plans import Note, Plan
-from hpd.quantities import Quantity
-from hpd.scheduling.horizon import Horizon
-from hpd.series import bridged, first_known, slot_means
+from hpd.series import first_known
 from hpd.store.parameters import read_in_force
 from hpd.thermal.kalman import KalmanFilter
-from hpd.thermal.model import Fleet, State, inputs_of
-from hpd.thermal.operation import Trace, operate
+from hpd.thermal.model import Fleet, State, Weather, steady_tank_c
+from hpd.thermal.operation import Operation, Trace, last_switch
 from hpd.timegrid import HOUR, Grid, Stamp, local_date, midnight
 
 _READINGS_REACH_S = 12 * HOUR
+_USUALLY_ABOVE_STEADY_K = 4  # counts as an hour of running
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,19 @@ class Estimate:
     trace: Trace  # NaN before a house's first plan or reading
     end: State
     sensed: Bools  # by house: has an indoor reading
+    running_above_steady_k: Floats  # by house: how much hotter its tank was while it heated
+
+    def notes(self, zone: Zone) -> list[Note]:
+        known = np.isfinite(self.trace.indoor_c[:, -1])
+        origins = {
+            ("assumed_start", "the configured temperatures"): ~known,
+            ("simulated_start", "simulation"): known & ~self.sensed,
+        }
+        return [
+            Note(code, f"With no recent reading, these start from {origin}: {zone.names(houses)}.")
+            for (code, origin), houses in origins.items()
+            if houses.any()
+        ]
 
 
 def read_fleet(
@@ -39,55 +52,73 @@ def read_fleet(
     return fleet_of(zone.houses, [v.parameters for v in versions]), [v.version for v in versions]
 
 
-def estimate_start(
-    connection: Connection, config: Config, zone: Zone, horizon: Horizon, fleet: Fleet, now_c: float
-) -> tuple[State, list[Note]]:
-    """Roll the houses forward to the horizon's start, at which it is ``now_c`` outdoors."""
-    begins, as_of, timezone = horizon.grid.start, horizon.as_of, config.timezone
-    since = midnight(local_date(min(as_of, begins) - _READINGS_REACH_S, timezone), timezone)
-    measured = Measurements(connection, Grid.between(since, begins, horizon.grid.step_s), as_of)
-    expected = expected_outdoor(connection, measured.grid, as_of)
-    edges_c = bridged(np.append(first_known([measured.outdoor_c().value, expected.value]), now_c))
-    found = estimate(measured, config, zone, fleet, slot_means(edges_c[:-1]))
-
-    state, known = found.end, np.isfinite(found.trace.indoor_c[:, -1])
-    origins = {
-        ("assumed_start", "the configured temperatures"): ~known,
-        ("simulated_start", "simulation"): known & ~found.sensed,
-    }
-    return replace(state, on=state.on & known, held_s=np.where(known, state.held_s, np.inf)), [
-        Note(code, f"With no recent reading, these start from {origin}: {zone.names(houses)}.")
-        for (code, origin), houses in origins.items()
-        if houses.any()
-    ]
+def estimate_until(
+    connection: Connection,
+    config: Config,
+    zone: Zone,
+    fleet: Fleet,
+    end: Stamp,
+    as_of: Stamp,
+    outdoor_c: float,
+) -> Estimate:
+    """Roll the houses forward to ``end``. ``outdoor_c`` stands in for unknown weather."""
+    since = midnight(
+        local_date(min(as_of, end) - _READINGS_REACH_S, config.timezone), config.timezone
+    )
+    measured = Measurements(connection, Grid.between(since, end, config.planning.step_s), as_of)
+    weather = read_weather(measured, config)
+    weather = replace(weather, outdoor_c=np.nan_to_num(weather.outdoor_c, nan=outdoor_c))
+    return estimate(measured, config, zone, fleet, weather)
 
 
 def estimate(
-    measured: Measurements, config: Config, zone: Zone, fleet: Fleet, outdoor_c: Floats
+    measured: Measurements, config: Config, zone: Zone, fleet: Fleet, weather: Weather
 ) -> Estimate:
     """Roll the houses through the grid, from the plan of its first day and by their readings."""
-    grid, sensors = measured.grid, (Quantity.INDOOR_TEMP_C, Quantity.TANK_TEMP_C)
-    plans = read_plans(measured.connection, zone.houses, grid, config.timezone, measured.as_of)
-    readings_c = np.array([measured.latest_c(zone.houses, sensor) for sensor in sensors])
+    houses, grid, outdoor_c = zone.houses, measured.grid, weather.outdoor_c
+    period = measured.connection, houses, grid, config.timezone, measured.as_of
+    plans, readings_c = read_plans(*period), measured.room_and_tank_c(houses)
+    command = read_commands(*period, plans)
+    heating = read_heating(measured, houses, weather, command, readings_c)
     sensed = np.isfinite(readings_c[0]).any(axis=1)
     for plan in plans:
         _start_from_plan(readings_c, zone, grid.next_edge(plan.grid.start), plan)
 
-    start = initial_state(zone.houses, fleet, outdoor_c[-1])
-    trace = operate(
+    start = initial_state(houses, fleet, outdoor_c[-1])
+    trace = Operation(
         fleet,
         start,
-        first_known([measured.duty(zone.houses), planned_duty(plans, zone.houses, grid)]),
-        thermostat=config.thermostat.hysteresis(band_of(zone.houses, grid, config.timezone).min_c),
-        heat_kw=heat_of(zone.houses, outdoor_c),
-        inputs=inputs_of(fleet, outdoor_c),
+        thermostat=config.thermostat.of(houses, band_of(houses, grid, config.timezone).min_c),
+        output=output_of(houses, outdoor_c),
+        inputs=weather.inputs(fleet, np.nan_to_num(heating.backup_kw)),
         slot_hours=grid.slot_hours,
-        correct=KalmanFilter(fleet, readings_c, outdoor_c, grid.slot_hours),
+    ).run(
+        first_known([heating.duty, command]),
+        KalmanFilter(fleet, readings_c, outdoor_c, grid.slot_hours),
     )
+
     anchored = np.logical_or.accumulate(np.isfinite(readings_c).any(axis=0), axis=1)
     unknown = np.where(anchored, 0, np.nan)
-    known = Trace(trace.duty + unknown[:, :-1], trace.nodes_c + unknown[:, :, None])
-    return Estimate(known, trace.end(start, grid.step_s), sensed)
+    on, held_s = last_switch(
+        np.where(np.isnan(command), trace.on, command == 1), start, grid.step_s
+    )
+    above_k = trace.tank_c[:, 1:].T - steady_tank_c(
+        fleet, trace.indoor_c.mean(axis=1), outdoor_c.mean()
+    )
+    hours = (trace.on & anchored[:, 1:]).T * grid.slot_hours
+    return Estimate(
+        trace=Trace(
+            trace.duty + unknown[:, :-1],
+            trace.power_kw + unknown[:, :-1],
+            trace.nodes_c + unknown[:, :, None],
+        ),
+        end=State(
+            trace.nodes_c[:, -1], on & anchored[:, -1], np.where(anchored[:, -1], held_s, np.inf)
+        ),
+        sensed=sensed,
+        running_above_steady_k=((above_k * hours).sum(axis=0) + _USUALLY_ABOVE_STEADY_K)
+        / (hours.sum(axis=0) + 1),
+    )
 
 
 def _start_from_plan(readings_c: Floats, zone: Zone, edge: int, plan: Plan) -> None:

@@ -1,23 +1,35 @@
 """Gather all that one zone's plan rests on."""
 
+from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
 from sqlalchemy import Connection
 
+from hpd.arrays import Bools
 from hpd.config import Config
 from hpd.feeder import Zone
+from hpd.forecast import LOAD_HISTORY_DAYS, per_slot
 from hpd.inputs.comfort import read_band, read_controlled
 from hpd.inputs.measurements import Measurements
-from hpd.inputs.plan_forecasts import read_net_load_forecast, read_outdoor_forecast
+from hpd.inputs.plan_forecasts import (
+    read_net_load_forecast,
+    read_outdoor_forecast,
+    read_sun_forecast,
+)
 from hpd.inputs.prices import read_prices
-from hpd.inputs.state_estimation import estimate_start, read_fleet
+from hpd.inputs.state_estimation import estimate_until, read_fleet
 from hpd.plans import Note, Plan
-from hpd.scheduling.deviations import with_load_surge
 from hpd.scheduling.horizon import Horizon
+from hpd.scheduling.unplanned_load import unplanned_samples_kw
 from hpd.scheduling.zone_inputs import ZoneInputs
 from hpd.series import first_known
+from hpd.store.parameters import read_fitted
 from hpd.store.realised_errors import read_house_errors
+from hpd.store.unplanned_loads import read_unplanned_loads
+from hpd.timegrid import MINUTE, local_hours
+
+_RECENT_S = 15 * MINUTE
 
 
 def read_zone_inputs(
@@ -26,7 +38,14 @@ def read_zone_inputs(
     """``previous`` is the day's plan so far. Raises `NoForecast`."""
     grid, as_of = horizon.grid, horizon.as_of
     outdoor = read_outdoor_forecast(connection, config, horizon)
+    sun = read_sun_forecast(connection, config, horizon)
     net_load = read_net_load_forecast(connection, config, zone, horizon)
+    since = horizon.day - timedelta(days=LOAD_HISTORY_DAYS)
+    history = read_unplanned_loads(connection, zone.id, since=since, as_of=as_of)
+    samples_kw = unplanned_samples_kw(
+        history, zone, horizon.whole, config.timezone, config.risk.min_days
+    )
+    unplanned_kw = per_slot(samples_kw.mean(axis=1), horizon.whole)[horizon.first :]
     prices = read_prices(connection, config, grid, day_end=horizon.published.end, as_of=as_of)
     fleet, versions = read_fleet(connection, zone, as_of, learnt=config.learning.enabled)
     model_errors_k = read_house_errors(
@@ -35,30 +54,58 @@ def read_zone_inputs(
         since=horizon.day - timedelta(days=config.risk.window_days + 1),
         as_of=as_of,
     )
-    start, notes = estimate_start(connection, config, zone, horizon, fleet, outdoor.value[0])
+    state = estimate_until(connection, config, zone, fleet, grid.start, as_of, outdoor.value[0])
     band = read_band(connection, zone, grid, config.timezone, as_of)
-    if not (controlled := read_controlled(connection, zone, horizon.published, as_of)).all():
-        message = f"Not controlled, and planned as load: {zone.names(~controlled)}."
-        notes.append(Note("released", message))
+    wanted = read_controlled(connection, zone, horizon.published, as_of)
+    unlearnt = wanted & state.sensed & _awaits_a_fit(connection, config, zone, horizon)
+    notes = [*outdoor.notes, *prices.notes, *net_load.notes, *state.notes(zone)]
+    notes += sun.notes if fleet.solar_m2.any() else []
+    if not wanted.all():
+        notes.append(
+            Note("released", f"Not controlled, and planned as load: {zone.names(~wanted)}.")
+        )
+    if unlearnt.any():
+        message = f"These follow their thermostats until they are learnt: {zone.names(unlearnt)}."
+        notes.append(Note("not_learnt", message))
 
     past = horizon.whole.part(0, horizon.first)
     feeder_kw = Measurements(connection, past, as_of).feeder_kw(zone)
+    other_kw = np.empty(0)
     if previous:
-        net_load = with_load_surge(net_load, previous, past, feeder_kw)
+        other_kw = feeder_kw - previous.on_grid(previous.heat_pumps_kw, past)
         feeder_kw = first_known([feeder_kw, previous.on_grid(previous.feeder_kw, past)])
     return ZoneInputs(
         zone=zone,
         horizon=horizon,
         outdoor_c=outdoor,
-        net_load_kw=net_load,
+        ghi_w_m2=sun,
+        hour=local_hours(grid, config.timezone),
+        net_load_kw=replace(net_load, value=net_load.value + unplanned_kw),
+        unplanned_scatter_kw=samples_kw - samples_kw.mean(axis=1, keepdims=True),
+        recent_other_kw=float(
+            np.nanmax(other_kw[-max(1, _RECENT_S // grid.step_s) - 1 :], initial=-np.inf)
+        ),
         price_per_kwh=prices.per_kwh,
         peak_so_far_kw=float(np.nanmax(feeder_kw, initial=0)),
         fleet=fleet,
         versions=versions,
         model_errors_k=list(model_errors_k.values()),
-        start=start,
+        start=state.end,
+        running_above_steady_k=state.running_above_steady_k,
         band=band,
-        thermostat=config.thermostat.hysteresis(band.min_c),
-        controlled=controlled,
-        notes=[*outdoor.notes, *prices.notes, *net_load.notes, *notes],
+        thermostat=config.thermostat.of(zone.houses, band.min_c),
+        controlled=wanted & ~unlearnt,
+        watched=state.sensed & config.guard.enabled,
+        left_alone={zone.houses[row].id: "not_learnt" for row in np.flatnonzero(unlearnt)},
+        notes=notes,
     )
+
+
+def _awaits_a_fit(connection: Connection, config: Config, zone: Zone, horizon: Horizon) -> Bools:
+    """An installer's figures alone are too rough to plan on, if better ones are on their way."""
+    guessed = np.array([house.is_surveyed and config.learning.enabled for house in zone.houses])
+    if guessed.any():
+        guessed &= ~np.isin(
+            zone.house_ids, [*read_fitted(connection, zone.house_ids, as_of=horizon.as_of)]
+        )
+    return guessed

@@ -8,8 +8,8 @@ import numpy as np
 from sqlalchemy import Connection
 
 from hpd.config import Config
-from hpd.inputs.forecast_errors import catch_up_errors, score_day
 from hpd.inputs.plan_forecasts import read_errors
+from hpd.jobs.score import catch_up_errors, score_day
 from hpd.risk.lead_times import Errors
 from hpd.sources.providers import Providers, Values
 from hpd.store.bulk import insert_tuples

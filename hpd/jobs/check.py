@@ -13,14 +13,15 @@ from hpd import mqtt
 from hpd.config import Config
 from hpd.config.cross_checks import check_messaging
 from hpd.errors import HpdError, some
-from hpd.feeder import fleet_of, heat_of
-from hpd.inputs.forecast_errors import catch_up_errors
+from hpd.feeder import fleet_of, output_of
 from hpd.jobs.backfill import error_history
 from hpd.jobs.fetch import Need, ask_for, needs_of
+from hpd.jobs.score import catch_up_errors
 from hpd.publish.webhook import check_webhooks
 from hpd.quantities import IMPORTED
 from hpd.sources.providers import Providers
 from hpd.store.database import Database
+from hpd.thermal.model import steady_heat_kw, steady_tank_c
 from hpd.timegrid import Stamp, local_date
 
 _COLD_DAY_C = -5.0
@@ -67,11 +68,14 @@ def _config(config: Config) -> str:
 def _weak_houses(config: Config) -> Iterator[Finding]:
     """Most often a rating that was given in the wrong unit, or a tank limit that is too low."""
     houses = list(config.houses.values())
-    fleet, heat_kw = fleet_of(houses), heat_of(houses, np.array([_COLD_DAY_C]))[:, 0]
-    indoor_c = np.array([house.comfort_min_c.usual for house in houses])
-    need_kw = (indoor_c - _COLD_DAY_C) / fleet.r_k_per_kw - fleet.gain_kw
-    most_kw = np.minimum(heat_kw, (fleet.tank_max_c - indoor_c) / fleet.tank_r_k_per_kw)
-    if weak := [houses[i].id for i in np.flatnonzero(most_kw * fleet.tank_efficiency < need_kw)]:
+    fleet, indoor_c = fleet_of(houses), np.array([house.comfort_min_c.usual for house in houses])
+    tank_c = steady_tank_c(fleet, indoor_c, _COLD_DAY_C)
+    heat_kw, _ = output_of(houses, np.array([_COLD_DAY_C])).at(tank_c, 0)
+    most_kw = heat_kw + [house.heat_pump.backup_kw for house in houses]
+    is_weak = (most_kw < steady_heat_kw(fleet, indoor_c, _COLD_DAY_C)) | (
+        tank_c >= fleet.tank_max_c
+    )
+    if weak := [houses[row].id for row in np.flatnonzero(is_weak)]:
         message = (
             f"These cannot be kept warm at {_COLD_DAY_C:g} °C: {some(weak)}. "
             "Check their power_kw, heat loss and tank_max_c."

@@ -3,7 +3,7 @@
 import time
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import cached_property, partial
 from typing import Literal
@@ -16,8 +16,10 @@ from hpd.arrays import Floats
 from hpd.config import Config
 from hpd.executor import Executor, Task, TaskFailed
 from hpd.feeder import House, Zone, fleet_of
-from hpd.inputs.commands import planned_duty, read_plans
+from hpd.inputs.commands import read_commands
+from hpd.inputs.heating import read_heating
 from hpd.inputs.measurements import Measurements
+from hpd.inputs.weather import read_weather
 from hpd.logs import logged_run
 from hpd.plans import Note
 from hpd.quantities import Key, Quantity
@@ -35,6 +37,7 @@ from hpd.store.realised_errors import HouseError, add_house_errors
 from hpd.store.runs import add_run, run_of
 from hpd.store.time_series import last_reading_at
 from hpd.thermal.fitting import Fit, Record, fit_house
+from hpd.thermal.model import Weather
 from hpd.timegrid import DAY, HOUR, ONE_DAY, Grid, Stamp, local_date, midnight
 
 _DEADLINE_S = 120
@@ -125,7 +128,7 @@ class _Job:
             record = self._record(connection, house)
         if record is None:
             return Fitted(house.id, "too little data")
-        call = partial(fit_house, record, anchor=house.parameters, current=current.parameters)
+        call = partial(fit_house, record, prior=house.prior, current=current.parameters)
         try:
             fit = self.executor.run(Task(call, _DEADLINE_S))
         except TaskFailed as error:
@@ -138,26 +141,28 @@ class _Job:
         return Fitted(house.id, "adopted" if fit.improves else "no better", fit)
 
     @cached_property
-    def _outdoor_c(self) -> Floats:
+    def _weather(self) -> tuple[Weather, Floats]:
+        """With stand-ins in its gaps, and the temperature without them."""
         with self.database.read() as connection:
-            return slot_means(Measurements(connection, self.grid, self.now).outdoor_c().value)
+            measured = Measurements(connection, self.grid, self.now)
+            return read_weather(measured, self.config), slot_means(measured.outdoor_c().value)
 
     def _record(self, connection: Connection, house: House) -> Record | None:
-        measurements = Measurements(connection, self.grid, self.now)
-        [indoor_c] = measurements.latest_c([house], Quantity.INDOOR_TEMP_C)
+        measured = Measurements(connection, self.grid, self.now)
+        [indoor_c], [tank_c] = readings_c = measured.room_and_tank_c([house])
         if np.isnan(indoor_c).all():
             return None
-        outdoor_c, duty = self._outdoor_c, measurements.duty([house])
-        if np.isnan(duty).all():  # with no word from its heat pump, take it that it obeyed
-            plans = read_plans(connection, [house], self.grid, self.config.timezone)
-            duty = planned_duty(plans, [house], self.grid)
+        weather, outdoor_c = self._weather
+        command = read_commands(connection, [house], self.grid, self.config.timezone, self.now)
+        heating = read_heating(measured, [house], weather, command, readings_c)
+        is_silent = np.isnan(heating.heat_kw).all()  # then take it that it obeyed
         return Record(
             slots_per_day=DAY // self.grid.step_s,
             fleet=fleet_of([house]),
-            heat_kw=duty[0] * house.heat_pump.heat_kw(outdoor_c),
-            outdoor_c=outdoor_c,
+            heat_kw=(command * heating.full_heat_kw if is_silent else heating.heat_kw)[0],
+            weather=replace(weather, outdoor_c=outdoor_c),
             indoor_c=indoor_c,
-            tank_c=measurements.latest_c([house], Quantity.TANK_TEMP_C)[0],
+            tank_c=tank_c,
         )
 
     def _store(self, connection: Connection, result: Fitted, fit: Fit) -> bool:
@@ -176,6 +181,7 @@ class _Job:
             parameters=fit.parameters,
             error_before_k=fit.error_before_k,
             error_after_k=fit.error_after_k,
+            error_naive_k=fit.error_naive_k,
             days=fit.days,
         )
         add_versions(connection, [version])

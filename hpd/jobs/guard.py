@@ -1,27 +1,31 @@
 """The guard: plan the rest of the day again when the readings or the operator call for that."""
 
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
 from sqlalchemy import Connection
 
-from hpd.arrays import Bools
+from hpd.arrays import Bools, Floats
 from hpd.config import Config
 from hpd.executor import Executor
-from hpd.feeder import Zone
+from hpd.feeder import Zone, ratings_kw
 from hpd.inputs.comfort import read_band, read_controlled
+from hpd.inputs.commands import read_commands
+from hpd.inputs.heating import read_heating
 from hpd.inputs.measurements import Measurements
+from hpd.inputs.weather import read_weather
 from hpd.jobs.plan import Planned, plan_day
 from hpd.plans import Note
-from hpd.quantities import Quantity
 from hpd.scheduling.deviations import Deviations, Readings
 from hpd.store.alerts import raise_alert
 from hpd.store.database import Database
 from hpd.store.overrides import Override, add_override
 from hpd.store.plans import read_plan, read_revisions
-from hpd.timegrid import DAY, ONE_DAY, Stamp, local_date
+from hpd.timegrid import DAY, HOUR, ONE_DAY, Stamp, local_date
 
 _RELEASED_FOR_S = DAY
+_RUN_IN_S = 8 * HOUR
 
 
 def guard(config: Config, database: Database, executor: Executor, *, now: Stamp) -> list[Planned]:
@@ -30,14 +34,22 @@ def guard(config: Config, database: Database, executor: Executor, *, now: Stamp)
 
     def guard_day(zone: Zone, day: date) -> list[Planned]:
         with database.read() as connection:
-            why, disobeying = _inspect(connection, config, zone, day, now)
+            why, rolling, disobeying = _inspect(connection, config, zone, day, now)
         if disobeying.any():
             _release(database, zone, disobeying, day, now)
             why.append(Note("replanned", f"Not following the plan: {zone.names(disobeying)}."))
-        if not why:
+        if not (why or rolling):
             return []
         return plan_day(
-            config, database, executor, day, now=now, reason="guard", zones=[zone], why=why
+            config,
+            database,
+            executor,
+            day,
+            now=now,
+            reason="guard",
+            zones=[zone],
+            why=why or rolling,
+            if_worthwhile=not why,
         )
 
     def guard_zone(zone: Zone) -> list[Planned]:
@@ -48,36 +60,53 @@ def guard(config: Config, database: Database, executor: Executor, *, now: Stamp)
 
 def _inspect(
     connection: Connection, config: Config, zone: Zone, day: date, now: Stamp
-) -> tuple[list[Note], Bools]:
-    """The reasons to plan the day again, and the houses that do not follow its plan."""
+) -> tuple[list[Note], list[Note], Bools]:
+    """Reasons to re-plan, reasons to try that, and the houses that do not follow the plan."""
     nobody = np.zeros(len(zone.houses), dtype=np.bool_)
-    plan = read_plan(connection, zone.id, day)
-    if plan is None or not {part.house for part in plan.houses} >= set(zone.house_ids):
-        return [], nobody
     revisions = read_revisions(connection, zone.id, day)
+    plan = read_plan(connection, zone.id, day) if revisions else None
+    if plan is None or not {part.house for part in plan.houses} >= set(zone.house_ids):
+        return [], [], nobody
     rest = plan.grid.part(plan.grid.next_edge(now), plan.grid.slots)
     if not rest.slots or revisions[-1].status == "thermostat":
-        return [], nobody
+        return [], [], nobody
 
     # What the operator asks for is not rationed, and holds even with the guard off.
     deviations = Deviations(config.guard, zone, plan)
     band = read_band(connection, zone, rest, config.timezone, now)
     why = deviations.outdated_by(band, read_controlled(connection, zone, rest, now))
-    if not (config.guard.enabled and plan.controls_any and now >= plan.grid.start):
-        return why, nobody
-    measurements = Measurements(connection, deviations.watched(now), now)
+    if not (config.guard.enabled and now >= plan.grid.start):
+        return why, [], nobody
+    measured = Measurements(connection, deviations.watched(now), now)
+    indoor_c, tank_c = measured.room_and_tank_c(zone.houses)
     readings = Readings(
-        grid=measurements.grid,
-        indoor_c=measurements.latest_c(zone.houses, Quantity.INDOOR_TEMP_C),
-        tank_c=measurements.latest_c(zone.houses, Quantity.TANK_TEMP_C),
-        duty=measurements.duty(zone.houses),
-        feeder_kw=measurements.feeder_kw(zone),
+        grid=measured.grid,
+        indoor_c=indoor_c,
+        tank_c=tank_c,
+        duty=measured.heat_pump_kw(zone.houses) / ratings_kw(zone.houses),
+        command=read_commands(connection, zone.houses, measured.grid, config.timezone, now, [plan]),
+        feeder_kw=measured.feeder_kw(zone),
     )
-    disobeying = deviations.not_following(readings)
+    if (disobeying := deviations.not_following(readings)).any():
+        space_duty = _space_heating_duty(measured, config, zone)
+        duty = np.where(readings.command == 0, space_duty, readings.duty)
+        disobeying = deviations.not_following(replace(readings, duty=duty))
     made = [revision.known_at for revision in revisions if revision.reason == "guard"]
-    if why or disobeying.any() or deviations.may_replan(made, now):
-        why += deviations.alarms(readings)
-    return why, disobeying
+    if not (why or disobeying.any() or deviations.may_replan(made, now)):
+        return [], [], nobody
+    rolling = deviations.rolling(readings, config.grid(day).start, now)
+    return why + deviations.alarms(readings), rolling, disobeying
+
+
+def _space_heating_duty(measured: Measurements, config: Config, zone: Zone) -> Floats:
+    """Without hot water and disinfection, which no command stops."""
+    grid = measured.grid
+    longer = replace(measured, grid=grid.part(-_RUN_IN_S // grid.step_s, grid.slots))
+    command = read_commands(
+        longer.connection, zone.houses, longer.grid, config.timezone, longer.as_of
+    )
+    heating = read_heating(longer, zone.houses, read_weather(longer, config), command)
+    return heating.duty[:, -grid.slots :]
 
 
 def _release(database: Database, zone: Zone, disobeying: Bools, day: date, now: Stamp) -> None:

@@ -1,4 +1,7 @@
-"""The night: read the inputs, add margins, solve, and store the plan and queue it for delivery."""
+"""The night: read the inputs, add margins, solve, and store the plan and queue it for delivery.
+
+`_Job.draft` has the steps in order.
+"""
 
 import time
 from collections.abc import Sequence
@@ -12,13 +15,14 @@ from hpd.config import Config
 from hpd.executor import Closed, Executor, TaskFailed
 from hpd.feeder import Zone
 from hpd.inputs.comfort import read_band
-from hpd.inputs.forecast_errors import catch_up
 from hpd.inputs.plan_forecasts import NoForecast
 from hpd.inputs.state_estimation import read_fleet
 from hpd.inputs.zone import read_zone_inputs
+from hpd.jobs.score import catch_up
 from hpd.logs import logged_run
 from hpd.planner.problem import Solution
 from hpd.plans import MarginUsed, Note, Plan, Reason
+from hpd.scheduling.appraisal import is_worth_a_revision, not_worth_switching
 from hpd.scheduling.horizon import Horizon
 from hpd.scheduling.margins import margins_for
 from hpd.scheduling.plan_builder import as_revision, build_plan, thermostat_plan
@@ -62,16 +66,18 @@ def plan_day(
     reason: Reason = "scheduled",
     zones: Sequence[Zone] | None = None,
     why: Sequence[Note] = (),
+    if_worthwhile: bool = False,
 ) -> list[Planned]:
     """Give each zone a plan for the day, or for the rest of it. ``why`` is noted on the plans.
 
     If no schedule can be made, the houses are told to follow their thermostats. The same inputs
-    as before add no revision. A change to today carries over to tomorrow's plan, if there is one.
+    as before add no revision, nor does a small gain ``if_worthwhile``.
+    A change to today carries over to tomorrow's plan, if there is one.
     """
     horizon, tomorrow = Horizon.of(config, day, now), day + ONE_DAY
     with logged_run():
         catch_up(config, database, None, as_of=horizon.as_of)
-        job = _Job(config, database, executor, horizon, now, reason, tuple(why))
+        job = _Job(config, database, executor, horizon, now, reason, tuple(why), if_worthwhile)
         results = executor.each(job.plan_zone, config.zones if zones is None else zones)
 
         revised = [result.plan.zone for result in results if result.is_new and horizon.first]
@@ -91,8 +97,9 @@ class _Job:
     now: Stamp
     reason: Reason
     why: tuple[Note, ...]
+    if_worthwhile: bool
 
-    def _draft(self, zone: Zone, previous: Plan | None, last_digest: str | None) -> _Draft:
+    def draft(self, zone: Zone, previous: Plan | None, last_digest: str | None) -> _Draft:
         """The night, step by step."""
         config, planning = self.config, self.config.planning
         catch_up(config, self.database, zone, as_of=self.horizon.as_of)
@@ -100,7 +107,15 @@ class _Job:
             inputs = read_zone_inputs(connection, config, zone, self.horizon, previous)
         margins = margins_for(inputs, config.risk)
         if not inputs.controlled.any():
-            return _Draft(build_plan(inputs, margins), digest_of("all released", zone.house_ids))
+            return _Draft(
+                build_plan(inputs, margins),
+                digest_of(
+                    zone.house_ids,
+                    inputs.left_alone,
+                    inputs.band.min_c[:, -1],
+                    inputs.band.max_c[:, -1],
+                ),
+            )
 
         problem = build_problem(inputs, margins, planning)
         digest = digest_of(*problem.parts, zone.house_ids, planning, inputs.versions)
@@ -112,9 +127,16 @@ class _Job:
             failure = Note("solver_failed", f"The solver failed: {error}.")
             return _Draft(build_plan(inputs, margins), digest_of(failure.code, digest), failure)
 
+        no_saving = not_worth_switching(inputs, margins, problem, solution.on, previous)
+        plan = build_plan(inputs, margins, solution, no_saving)
+        if (
+            self.if_worthwhile
+            and previous
+            and not is_worth_a_revision(inputs, problem, previous, plan)
+        ):
+            return _Draft(previous, last_digest or digest)
         provenance = inputs.outdoor_c.provenance | {"houses": len(problem.fleet)}
         provenance |= config.model_dump(mode="json", include={"risk", "planning"})
-        plan = build_plan(inputs, margins, solution)
         return _Draft(plan, digest, None, solution, margins.used, provenance)
 
     def plan_zone(self, zone: Zone) -> Planned:
@@ -125,7 +147,7 @@ class _Job:
             revisions = read_revisions(connection, zone.id, self.horizon.day)
         last_digest = revisions[-1].digest if revisions else None
         try:
-            draft = self._draft(zone, previous, last_digest)
+            draft = self.draft(zone, previous, last_digest)
         except NoForecast as error:
             draft = self._on_thermostats(zone, Note("no_forecast", str(error)))
         except (Closed, DatabaseError):
@@ -138,8 +160,15 @@ class _Job:
         if previous and draft.digest == last_digest:
             return Planned(previous, is_new=False, failure=draft.failure)
         run = self._run(zone, draft, began)
-        if draft.failure and previous and previous.controls_any and self.reason == "manual":
-            with self.database.write() as connection:  # a failed try by hand spoils no good plan
+        if (
+            draft.failure
+            and previous
+            and previous.controls_any
+            and (self.reason == "manual" or self.if_worthwhile)
+        ):
+            with (
+                self.database.write() as connection
+            ):  # a try that was not needed spoils no good plan
                 add_run(connection, replace(run, status="failed"))
             return Planned(previous, is_new=False, failure=draft.failure)
         plan = replace(as_revision(previous, draft.plan), reason=self.reason, notes=run.notes)

@@ -11,9 +11,9 @@ from hpd.config import Config
 from hpd.errors import InputError
 from hpd.feeder import Zone
 from hpd.inputs.finished_day import read_day_record
-from hpd.inputs.forecast_errors import catch_up, score_day
 from hpd.inputs.measurements import Measurements
 from hpd.inputs.model_errors import model_errors
+from hpd.jobs.score import catch_up, score_day
 from hpd.logs import logged_run
 from hpd.outcomes import ZoneOutcome
 from hpd.plans import Note
@@ -72,10 +72,10 @@ def _settle_zone(
         record = read_day_record(connection, config, zone, day, now, plan, truth)
         day_before = read_thermostat_end(connection, zone.id, day - ONE_DAY)
         if plan:
-            errors = model_errors(Measurements(connection, plan.grid, now), record, plan)
+            errors = model_errors(Measurements(connection, plan.grid, now), config, record, plan)
         runs = {(run.job, run.zone) for run in read_runs(connection, day, day)}
 
-    thermostat = config.thermostat.hysteresis(record.band.min_c)
+    thermostat = config.thermostat.of(zone.houses, record.band.min_c)
     baseline_kw, baseline_end = on_thermostats(record, thermostat, day_before)
     outcome = outcome_of(record, baseline_kw)
     findings = findings_of(outcome) if outcome else []

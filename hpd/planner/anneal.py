@@ -102,7 +102,8 @@ def _shift_load(linear: Superposition, candidate: Candidate, ceiling_kw: Floats)
             slot = candidate.slot[who, flip]
             before_kw = candidate.pumps_kw[slot]
             after_kw = (
-                before_kw + candidate.sign[who, flip] * linear.houses.power_kw[candidate.house[who]]
+                before_kw
+                + candidate.sign[who, flip] * linear.houses.power_kw[candidate.house[who], slot]
             )
             candidate.pumps_kw[slot] = after_kw
             change += _load_cost(linear, slot, after_kw) - _load_cost(linear, slot, before_kw)
@@ -115,8 +116,8 @@ def _shift_load(linear: Superposition, candidate: Candidate, ceiling_kw: Floats)
 def _shift_load_back(houses: Houses, candidate: Candidate) -> None:
     for who in range(2):
         for flip in range(candidate.flips[who]):
-            step_kw = candidate.sign[who, flip] * houses.power_kw[candidate.house[who]]
-            candidate.pumps_kw[candidate.slot[who, flip]] -= step_kw
+            house, slot = candidate.house[who], candidate.slot[who, flip]
+            candidate.pumps_kw[slot] -= candidate.sign[who, flip] * houses.power_kw[house, slot]
 
 
 @inlined
@@ -142,13 +143,13 @@ def _houses_afford(
     involved = 2 if candidate.flips[1] else 1
     for who in range(involved):
         house = candidate.house[who]
-        end_short_k, room_k = cache.end_short_k[house], cache.tank_least_k[house]
+        end_short_k, least_k = cache.end_short_k[house], cache.tank_least_k[house]
         for flip in range(candidate.flips[who]):
             slot = candidate.slot[who, flip]
             heat_kw = candidate.sign[who, flip] * houses.heat_kw[house, slot]
             end_short_k -= heat_kw * houses.tank_pulse[house, slots - 1 - slot]
-            room_k -= max(heat_kw, 0.0) * houses.tank_pulse[house, 0]
-        cache.trial[who, _END_SHORT], cache.trial[who, _TANK_LEAST] = end_short_k, room_k
+            least_k -= max(heat_kw, 0.0) * houses.tank_pulse[house, 0]
+        cache.trial[who, _END_SHORT], cache.trial[who, _TANK_LEAST] = end_short_k, least_k
         more_short_k = max(end_short_k, 0.0) - max(cache.end_short_k[house], 0.0)
         allowance += cache.discomfort[house] - linear.prices.tank_end * more_short_k
     for who in range(involved):
@@ -242,7 +243,7 @@ def _recount(linear: Superposition, candidate: Candidate, cache: CostCache) -> f
                 add_pulse(short_k, slot, -heat_kw, houses.indoor_pulse[house])
                 cache.end_short_k[house] -= heat_kw * houses.tank_pulse[house, -1 - slot]
             cache.short_k[house, slot] = short_k[slot]
-            candidate.pumps_kw[slot] += on * houses.power_kw[house]
+            candidate.pumps_kw[slot] += on * houses.power_kw[house, slot]
             cost += prices.start * (on and not was_on)
             was_on = on
         list_switches(candidate, house)

@@ -21,18 +21,26 @@ from hpd.planner.superposition import (
 
 _MOST_SUMS = 20_000
 _TOLERANCE_KW = 2e-6  # no less than `verify` allows
-_GRID_POINTS = 4000
+_FAR_POINTS, _NEAR_POINTS = 150, 400
 
 
 def lower_bound(linear: Superposition, relaxed: Relaxed) -> float:
     """From one set of prices, over all the peaks that a schedule could have."""
-    bound = Bound(linear, np.linspace(*peak_range_kw(linear), _GRID_POINTS, axis=1))
-    return float(bound.by_peak(relaxed).min(axis=1).sum())
+    low_kw, high_kw = peak_range_kw(linear)
+    grid_kw = np.linspace(low_kw, high_kw, _FAR_POINTS, axis=1)
+    # Each step of the grid costs the bound its price, so refine it where the bound is lowest.
+    costs = Bound(linear, grid_kw).by_peak(relaxed)
+    steps = np.diff(grid_kw) * linear.feeder.peak_price[:, None]
+    matters = costs[:, 1:] <= (costs[:, 1:] + steps).min(axis=1, keepdims=True)
+    ends = [(kw[:-1][low][0], kw[1:][low][-1]) for kw, low in zip(grid_kw, matters, strict=True)]
+    near_kw = [np.linspace(low, high, _NEAR_POINTS) for low, high in ends]
+    grid_kw = np.sort(np.hstack([grid_kw, near_kw]))
+    return float(Bound(linear, grid_kw).by_peak(relaxed).min(axis=1).sum())
 
 
 def peak_range_kw(linear: Superposition) -> tuple[Floats, Floats]:
     """The least and the greatest peak, by period."""
-    feeder, all_kw = linear.feeder, linear.houses.power_kw.sum()
+    feeder, all_kw = linear.feeder, linear.houses.power_kw.sum(axis=0)
     most_kw = feeder.headroom_kw.clip(all_kw * feeder.may_overload, all_kw)
     return feeder.least_peak_kw, peaks_kw(feeder, most_kw)
 
@@ -40,7 +48,7 @@ def peak_range_kw(linear: Superposition) -> tuple[Floats, Floats]:
 class Bound:
     def __init__(self, linear: Superposition, grid_kw: Floats) -> None:
         """``grid_kw`` is (period, point), and rises through the whole of `peak_range_kw`."""
-        self._terms, self._grid_kw = linear, grid_kw
+        self._linear, self._grid_kw = linear, grid_kw
         self._sums_kw = _subset_sums(linear.houses.power_kw)
         self._headrooms_kw = self.usable_kw(
             grid_kw[linear.feeder.period] - linear.feeder.net_kw[:, None]
@@ -50,8 +58,8 @@ class Bound:
         """As (period, point). A schedule costs at least the sum over the periods, each at the
         first point that is not below its peak.
         """
-        feeder = self._terms.feeder
-        fixed, cost = _priced(self._terms, relaxed)
+        feeder = self._linear.feeder
+        fixed, cost = _priced(self._linear, relaxed)
         by_slot = self._filled(cost)
         filled = np.array([by_slot[feeder.period == p].sum(axis=0) for p in (DAY, LOOKAHEAD)])
         # Each point gets its own room, for the price of the point before.
@@ -67,11 +75,11 @@ class Bound:
 
     def _filled(self, cost: Floats) -> Floats:
         """The least that each slot can cost under each peak of its grid, as (slot, peak)."""
-        houses, feeder = self._terms.houses, self._terms.feeder
+        houses, feeder = self._linear.houses, self._linear.feeder
         forced, free = committed(houses), np.arange(cost.shape[1]) >= houses.held[:, None]
-        per_kw = np.where(free, np.minimum(cost / houses.power_kw[:, None], 0), 0).T
+        per_kw = np.where(free, np.minimum(cost / houses.power_kw, 0), 0).T
         order = np.argsort(per_kw, axis=1)
-        per_kw, steps_kw = np.take_along_axis(per_kw, order, axis=1), houses.power_kw[order]
+        per_kw, steps_kw = (np.take_along_axis(x, order, 1) for x in (per_kw, houses.power_kw.T))
         loads_kw = np.column_stack([pumps_kw(houses, forced), steps_kw]).cumsum(axis=1)
         paid = np.column_stack([(cost * forced).sum(axis=0), per_kw * steps_kw]).cumsum(axis=1)
 
@@ -107,14 +115,16 @@ def _priced(linear: Superposition, relaxed: Relaxed) -> tuple[float, Floats]:
     # Heat pays the prices of all later slots: a convolution, with time reversed.
     per_kw = convolve((relaxed.warm_price - relaxed.cold_price)[:, ::-1], houses.indoor_pulse)
     per_kw += convolve(tank_price[:, ::-1], houses.tank_pulse)
-    energy = houses.power_kw[:, None] * linear.feeder.energy_price
+    energy = houses.power_kw * linear.feeder.energy_price
     return float(fixed), per_kw[:, ::-1] * houses.heat_kw + energy
 
 
 def _subset_sums(power_kw: Floats) -> Floats | None:
     """Every load that some of the heat pumps draw together. None if there are too many."""
+    if np.ptp(power_kw, axis=1).any():
+        return None
     sums_kw = np.zeros(1)
-    for rating_kw in power_kw:
+    for rating_kw in power_kw[:, 0]:
         sums_kw = np.union1d(sums_kw, (sums_kw + rating_kw).round(9))
         if len(sums_kw) > _MOST_SUMS:
             return None

@@ -25,6 +25,9 @@ def relax_in_groups(linear: Superposition, block_slots: int, deadline: Deadline)
             return None
         plans.append(plan)
 
+    if len(groups) == 1:
+        return plans[0]
+
     load_prices = np.mean([relaxation.load_prices() for relaxation in relaxations], axis=0)
     priced = []
     for relaxation, plan in zip(relaxations, plans, strict=True):
@@ -50,7 +53,7 @@ def _groups(linear: Superposition) -> list[Ints]:
 
 def _share(linear: Superposition, group: Ints) -> Superposition:
     houses, feeder = Houses._make(field[group] for field in linear.houses), linear.feeder
-    share = houses.power_kw.sum() / linear.houses.power_kw.sum()
+    share = houses.rating_kw.sum() / linear.houses.rating_kw.sum()
     free_kw = feeder.headroom_kw - pumps_kw(linear.houses, committed(linear.houses))
     own = feeder._replace(
         net_kw=share * feeder.net_kw,

@@ -13,6 +13,9 @@ from hpd.planner.superposition import DAY, Superposition, peaks_kw
 
 # Temperatures, in the cost of one heat pump through one slot.
 _HOT, _WARM, _COLD = 0.2, 0.1, 0.004
+# Where one run heats a tank this much, every move is large, so the search is hotter, and pays
+# only a share of the peak price to pass over its ceiling.
+_LUMPY_K, _LUMPY_HOTTER, _LUMPY_CEILING_SHARE = 4, 7, 0.25
 _STEPS = 24
 _MOST_MOVES_AT_ONCE = 300_000  # about a tenth of a second, between looks at the clock
 _KEPT_SHARE = 1 / 3
@@ -24,6 +27,10 @@ class _Entry:
     cost: float
     on: Bools
     peak_kw: Floats  # aimed at
+
+
+def is_lumpy(linear: Superposition) -> bool:
+    return bool(np.median(linear.houses.run_rise_k) > _LUMPY_K)
 
 
 def improve(
@@ -49,21 +56,26 @@ def improve(
 
 class _Search:
     def __init__(self, linear: Superposition, seed: int, deadline: Deadline) -> None:
-        self._terms, self._books, self._deadline = linear, cost_cache_for(linear.houses), deadline
+        self._linear, self._cache, self._deadline = linear, cost_cache_for(linear.houses), deadline
         self._seeds = np.random.SeedSequence(seed)
         feeder = linear.feeder
         peak_share = feeder.peak_price[DAY] / (feeder.period == DAY).sum()
         self._unit = linear.houses.power_kw.mean() * (abs(feeder.energy_price).mean() + peak_share)
 
+        self._searched = linear
+        if is_lumpy(linear):
+            softer = feeder._replace(peak_price=_LUMPY_CEILING_SHARE * feeder.peak_price)
+            self._searched, self._unit = linear._replace(feeder=softer), _LUMPY_HOTTER * self._unit
+
     def cooled(self, best: _Entry, moves: int, start: float) -> _Entry:
-        feeder, candidate = self._terms.feeder, candidate_of(best.on, self._seeds.spawn(1)[0])
+        feeder, candidate = self._linear.feeder, candidate_of(best.on, self._seeds.spawn(1)[0])
         ceiling_kw = best.peak_kw[feeder.period] - feeder.net_kw + _TOLERANCE_KW
         steps = max(_STEPS, moves // _MOST_MOVES_AT_ONCE)
         for step, temperature in enumerate(self._unit * np.geomspace(start, _COLD, steps + 1)):
             if not self._deadline.left_s:
                 break
             tries = moves // steps if step else 0  # first, price the schedule as it stands
-            cost = anneal(self._terms, candidate, self._books, ceiling_kw, temperature, tries)
+            cost = anneal(self._searched, candidate, self._cache, ceiling_kw, temperature, tries)
             cost += float(feeder.peak_price @ peaks_kw(feeder, candidate.pumps_kw))
             if cost < best.cost:
                 best = _Entry(cost, candidate.on.copy(), best.peak_kw)

@@ -81,7 +81,7 @@ def propose(linear: Superposition, candidate: Candidate, house: int, ceiling_kw:
     headroom_kw = (
         min(ceiling_kw[begin], linear.feeder.headroom_kw[begin]) - candidate.pumps_kw[begin]
     )
-    is_full = houses.power_kw[house] > headroom_kw
+    is_full = houses.power_kw[house, begin] > headroom_kw
     has_partner = is_full and _chance(candidate, _PARTNER)
     if has_partner and not _find_partner(candidate, begin):
         return

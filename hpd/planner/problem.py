@@ -16,7 +16,7 @@ class Problem:
 
     The first ``day_slots`` slots are published. The rest look ahead, under a peak of their own.
     Temperature bounds apply at the end of each slot: lower ones with the outdoor temperature at
-    ``outdoor_c - cold_margin_k``, upper ones at ``outdoor_c + warm_margin_k``.
+    ``outdoor_c - cold_margin_k`` and with ``cold_gain_kw``, upper ones at the warm counterparts.
     """
 
     slot_hours: float
@@ -25,6 +25,7 @@ class Problem:
     fleet: Fleet
     start: State
     heat_kw: Floats  # (house, slot), while on
+    power_kw: Floats  # (house, slot), while on
     min_run_slots: Ints  # (house,)
     min_rest_slots: Ints  # (house,)
     cuts_out: bool = True  # the tank limit may end a run before its minimum
@@ -35,6 +36,8 @@ class Problem:
     outdoor_c: Floats  # (slot,)
     cold_margin_k: Floats  # (slot,)
     warm_margin_k: Floats  # (slot,)
+    cold_gain_kw: Floats | float = 0.0  # (house, slot), beside the steady gain
+    warm_gain_kw: Floats | float = 0.0
     net_load_kw: Floats  # (slot,): all other load minus PV, the power margin included
     price_per_kwh: Floats  # (slot,)
 
@@ -54,9 +57,17 @@ class Problem:
         own = vars(self).copy()
         return [*vars(own.pop("fleet")).values(), *vars(own.pop("start")).values(), *own.values()]
 
-    def simulate(self, heat_kw: Floats | float, margin_k: Floats) -> tuple[Floats, Floats]:
+    def when_cold(self, heat_kw: Floats | float) -> tuple[Floats, Floats]:
         """Indoor and tank temperature at the end of each slot, as (house, slot)."""
-        inputs = inputs_of(self.fleet, self.outdoor_c + margin_k, heat_kw)
+        return self._simulate(heat_kw, -self.cold_margin_k, self.cold_gain_kw)
+
+    def when_warm(self, heat_kw: Floats | float) -> tuple[Floats, Floats]:
+        return self._simulate(heat_kw, self.warm_margin_k, self.warm_gain_kw)
+
+    def _simulate(
+        self, heat_kw: Floats | float, margin_k: Floats, gain_kw: Floats | float
+    ) -> tuple[Floats, Floats]:
+        inputs = inputs_of(self.fleet, self.outdoor_c + margin_k, heat_kw, gain_kw)
         nodes_c = exact_step(self.fleet, self.slot_hours).simulate(self.start.nodes_c, inputs)
         return nodes_c[:, 1:, INDOOR], nodes_c[:, 1:, TANK]
 
@@ -65,7 +76,7 @@ class Problem:
         """More than a kWh can save, and less than the cold that it prevents."""
         savings = 4 * (float(abs(self.price_per_kwh).max()) + self.peak_price_per_kw / 24)
         if self.tank_end_min_c is not None:
-            cop = self.heat_kw.max(axis=1) / self.fleet.power_kw
+            cop = (self.heat_kw / self.power_kw).max(axis=1)
             tank_k_per_kwh = float((cop / self.fleet.tank_c_kwh_per_k).max())
             for_tanks = 1.25 * self.tank_end_price_per_k * tank_k_per_kwh
             savings = max(savings, min(for_tanks, self.cold_price_per_kh / 2))

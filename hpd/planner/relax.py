@@ -6,8 +6,7 @@ import numpy as np
 
 from hpd.arrays import Floats
 from hpd.planner.deadline import Deadline
-from hpd.planner.highs import Program
-from hpd.planner.model import Blocks, relaxed_model
+from hpd.planner.model import Blocks, Model
 from hpd.planner.superposition import DAY, Superposition, convolve, peaks_kw, pumps_kw
 from hpd.thermal.model import TANK
 
@@ -35,51 +34,51 @@ class Relaxation:
         day = np.arange(day_slots % block_slots, day_slots, block_slots)
         lookahead = np.arange(day_slots, slots, _LOOKAHEAD_COARSENESS * block_slots)
         edges = np.unique(np.concatenate([[0, slots], day, lookahead]))
-        self._terms, self._blocks = linear, Blocks(edges)
-        self._program = Program(relaxed_model(linear, self._blocks))
+        self._linear, self._blocks = linear, Blocks(edges)
+        self._model = Model(linear, self._blocks)
 
     def hold_peaks(self, peak_kw: Floats, headroom_kw: Floats) -> None:
         """Fix the peaks, and what the heat pumps may draw under them in each slot."""
-        model, upper_kw = self._program.model, headroom_kw - peak_kw[self._terms.feeder.period]
-        self._program.fix(model.peak_kw, peak_kw)
-        self._program.set_upper(model.under_peak, self._blocks.mean(upper_kw))
+        model, upper_kw = self._model, headroom_kw - peak_kw[self._linear.feeder.period]
+        model.fix(model.peak_kw, peak_kw)
+        model.set_upper(model.under_peak, self._blocks.mean(upper_kw))
 
     def load_prices(self) -> Floats:
         """By block, what the last solution would pay for 1 kW more under peak and capacity."""
-        program, model = self._program, self._program.model
-        return -program.duals(model.under_peak) - program.duals(model.under_capacity)
+        model = self._model
+        return -model.duals(model.under_peak) - model.duals(model.under_capacity)
 
     def pay_for_load(self, load_prices: Floats) -> None:
         """Pay these prices in place of keeping to the peaks and the capacity."""
-        program, model = self._program, self._program.model
-        energy_prices = self._blocks.total(self._terms.feeder.energy_price)
-        program.set_costs(model.pumps_kw, energy_prices + load_prices)
+        model = self._model
+        energy_prices = self._blocks.total(self._linear.feeder.energy_price)
+        model.set_costs(model.pumps_kw, energy_prices + load_prices)
         for limit in (model.under_peak, model.under_capacity):
-            program.set_upper(limit, np.full(len(load_prices), np.inf))
+            model.set_upper(limit, np.full(len(load_prices), np.inf))
 
     def solve(self, deadline: Deadline) -> Relaxed | None:
         """None if the time runs out."""
-        program, model, blocks = self._program, self._program.model, self._blocks
-        if not program.solve(deadline.left_s):
+        model, blocks = self._model, self._blocks
+        if not model.solve(deadline.left_s):
             return None
-        shape, prices = (len(model.houses), len(model.blocks)), self._terms.prices
+        prices = self._linear.prices
         before_last = np.repeat(blocks.last, blocks.slots) - np.arange(blocks.edges[-1])
 
         def per_slot(per_block: Floats) -> Floats:
-            return np.repeat(per_block.reshape(shape), blocks.slots, axis=1)
+            return np.repeat(per_block, blocks.slots, axis=1)
 
         def at_ends(duals: Floats, most: float) -> Floats:
             """A block's bound applies in its last slot. More than one slot bears spills back."""
             return np.clip(per_slot(duals) - most * before_last, 0, most)
 
-        limit_duals = -program.reduced_costs(model.rise_k).reshape(*shape, -1)[:, :, TANK]
+        limit_duals = -model.reduced_costs(model.rise_k[TANK])
         return Relaxed(
-            peak_kw=np.maximum(program.values(model.peak_kw), self._terms.feeder.least_peak_kw),
-            duty=per_slot(program.values(model.duty)),
-            cold_price=at_ends(program.duals(model.not_cold), prices.cold),
-            warm_price=at_ends(-program.duals(model.not_warm), prices.warm),
+            peak_kw=np.maximum(model.values(model.peak_kw), self._linear.feeder.least_peak_kw),
+            duty=per_slot(model.values(model.duty)),
+            cold_price=at_ends(model.duals(model.not_cold), prices.cold),
+            warm_price=at_ends(-model.duals(model.not_warm), prices.warm),
             limit_price=per_slot(limit_duals).clip(min=0) * (before_last == 0),
-            end_price=program.duals(model.tank_end).clip(0, prices.tank_end),
+            end_price=model.duals(model.tank_end).clip(0, prices.tank_end),
         )
 
 

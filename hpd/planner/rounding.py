@@ -48,12 +48,14 @@ def _serve(
     """Switch on, in order, those that may and that fit. ``left_k`` is under the tank limit."""
     for house in asking:
         end = min(slot + length[house], len(left_kw))
-        if free_from[house] <= slot and _has_headroom(left_kw[slot:end], houses.power_kw[house]):
+        if free_from[house] <= slot and _has_headroom(
+            left_kw[slot:end], houses.power_kw[house, slot:end]
+        ):
             fits = _fitting(houses, house, left_k[house], slot, end)
             if fits == end or houses.cuts_short[house]:
                 for served in range(slot, fits):
                     on[house, served] = True
-                    left_kw[served] -= houses.power_kw[house]
+                    left_kw[served] -= houses.power_kw[house, served]
                 free_from[house] = fits
     for house in range(len(on)):
         if not on[house, slot] and (on[house, slot - 1] if slot else houses.was_on[house]):
@@ -63,9 +65,9 @@ def _serve(
 
 
 @inlined
-def _has_headroom(left_kw: Floats, power_kw: float) -> bool:
-    for kw in left_kw:  # noqa: SIM110 (Numba compiles no generator)
-        if kw < power_kw:
+def _has_headroom(left_kw: Floats, power_kw: Floats) -> bool:
+    for slot in range(len(left_kw)):  # noqa: SIM110 (Numba compiles no generator)
+        if left_kw[slot] < power_kw[slot]:
             return False
     return True
 

@@ -42,13 +42,13 @@ def solve(
     deadline, budget, linear = Deadline(deadline_s), _BUDGETS[effort], superpose(problem)
     block_slots = _block_slots(problem, budget)
     relaxing = deadline.share(_RELAXING_SHARE)
-    if len(problem.fleet) <= GROUP_HOUSES:
-        more = _TINY_EXTRA // len(problem.fleet)  # the fewer, the lumpier, and the quicker to try
+    more = _TINY_EXTRA // len(problem.fleet)  # the fewer, the more peaks matter, and the quicker
+    if len(problem.fleet) <= GROUP_HOUSES and not np.ptp(problem.power_kw, axis=1).any():
         warm_start = start_small(
             linear, block_slots, budget.cuts + more, budget.targets + more // 3, relaxing
         )
     else:
-        warm_start = start_large(linear, block_slots, budget.targets, relaxing)
+        warm_start = start_large(linear, block_slots, budget.targets + more // 3, relaxing)
     cut_short = not relaxing.left_s
 
     on = round_duty(linear, warm_start.duty, warm_start.target_peaks_kw[0])
@@ -66,9 +66,10 @@ def warm_up() -> None:
     problem = Problem(
         slot_hours=1,
         day_slots=1,
-        fleet=Fleet(*[one] * len(fields(Fleet))),
+        fleet=Fleet(*[one / 2] * len(fields(Fleet))),
         start=State.at_rest(one, one),
         heat_kw=cell,
+        power_kw=cell,
         min_run_slots=np.ones(1, np.int64),
         min_rest_slots=np.ones(1, np.int64),
         comfort_min_c=cell,

@@ -11,18 +11,19 @@ import numpy as np
 
 from hpd.arrays import Bools, Floats, Ints
 from hpd.planner.problem import Problem
-from hpd.thermal.model import HEAT, INDOOR, TANK, exact_step
+from hpd.thermal.model import HEAT, INDOOR, TANK, exact_step, steady_tank_c
 
 DAY, LOOKAHEAD = 0, 1
 
-_SMALL_TANK_K = 4  # what one shortest run adds to it
+_SMALL_TANK_SHARE = 0.8  # of its span above the usual temperature, filled by one shortest run
 
 
 class Houses(NamedTuple):
     """Named tuples, since Numba takes no dataclass. The first axis is always the house."""
 
-    power_kw: Floats
-    heat_kw: Floats  # (house, slot), while on
+    rating_kw: Floats
+    power_kw: Floats  # (house, slot), while on
+    heat_kw: Floats
     carry: Floats  # (house, node, node): what a slot leaves of the rise
     pulse: Floats  # (house, lag, node): the rise, in K, after one slot of 1 kW of heat
     indoor_pulse: Floats  # (house, lag)
@@ -34,6 +35,7 @@ class Houses(NamedTuple):
     min_run: Ints
     min_rest: Ints
     cuts_short: Bools  # its tank is so small that runs are planned to end early, at the limit
+    run_rise_k: Floats  # what one shortest run adds to its tank
     was_on: Bools
     held: Ints  # how many slots must stay as they were, to finish a run or rest
 
@@ -90,7 +92,7 @@ def convolve(series: Floats, pulse: Floats) -> Floats:
 
 def pumps_kw(houses: Houses, duty: Floats | Bools) -> Floats:
     # Not a matrix product: the order in which BLAS adds depends on the number of cores.
-    total_kw: Floats = (houses.power_kw[:, None] * duty).sum(axis=0)
+    total_kw: Floats = (houses.power_kw * duty).sum(axis=0)
     return total_kw
 
 
@@ -105,9 +107,10 @@ def _houses(problem: Problem) -> Houses:
     fleet, start, hours = problem.fleet, problem.start, problem.slot_hours
     heat_kw, step = _floats(problem.heat_kw), exact_step(fleet, hours)
     pulse = step.pulse(HEAT, heat_kw.shape[1])
+    nodes = fleet.capacities_kwh_per_k.any(axis=0)  # the others act on nothing
     tank_pulse = _floats(pulse[:, :, TANK])
-    cold_indoor_c, cold_tank_c = problem.simulate(0, -problem.cold_margin_k)
-    warm_indoor_c, warm_tank_c = problem.simulate(0, problem.warm_margin_k)
+    cold_indoor_c, cold_tank_c = problem.when_cold(0)
+    warm_indoor_c, warm_tank_c = problem.when_warm(0)
     tank_headroom_k = np.maximum(fleet.tank_max_c[:, None] - warm_tank_c, 0)
     end_min_c = cold_tank_c[:, -1] if problem.tank_end_min_c is None else problem.tank_end_min_c
 
@@ -116,12 +119,15 @@ def _houses(problem: Problem) -> Houses:
     fits = np.logical_and.accumulate(convolve(heat_kw, tank_pulse) <= tank_headroom_k, axis=1).sum(
         1
     )
-    run_rise_k = heat_kw.max(axis=1) * tank_pulse[:, 0] * problem.min_run_slots
+    in_run = np.arange(heat_kw.shape[1]) < problem.min_run_slots[:, None]
+    run_rise_k = heat_kw.max(axis=1) * (tank_pulse * in_run).sum(axis=1)
+    usual_c = steady_tank_c(fleet, problem.comfort_min_c.max(axis=1), problem.outdoor_c.min())
     return Houses(
-        power_kw=_floats(fleet.power_kw),
+        rating_kw=_floats(fleet.power_kw),
+        power_kw=_floats(problem.power_kw),
         heat_kw=heat_kw,
-        carry=_floats(step.carry),
-        pulse=_floats(pulse),
+        carry=_floats(step.carry[:, nodes][:, :, nodes]),
+        pulse=_floats(pulse[:, :, nodes]),
         indoor_pulse=_floats(pulse[:, :, INDOOR]),
         tank_pulse=tank_pulse,
         min_rise_k=_floats(problem.comfort_min_c - cold_indoor_c),
@@ -130,7 +136,9 @@ def _houses(problem: Problem) -> Houses:
         tank_end_rise_k=_floats(end_min_c - cold_tank_c[:, -1]),
         min_run=np.array(problem.min_run_slots, np.int64),
         min_rest=np.array(problem.min_rest_slots, np.int64),
-        cuts_short=problem.cuts_out & (run_rise_k > _SMALL_TANK_K),
+        cuts_short=problem.cuts_out
+        & (run_rise_k > _SMALL_TANK_SHARE * (fleet.tank_max_c - usual_c)),
+        run_rise_k=_floats(run_rise_k),
         was_on=np.array(start.on, np.bool_),
         held=np.where(start.on, np.minimum(held, fits), held).astype(np.int64),
     )
@@ -153,7 +161,7 @@ def _feeder(problem: Problem, houses: Houses) -> Feeder:
         ),
         may_overload=problem.gives_way == "capacity",
         overload_price=overload_price,
-        overload_fixed_cost=overload_price * float(houses.power_kw.max()),
+        overload_fixed_cost=overload_price * float(houses.rating_kw.max()),
     )
 
 

@@ -34,16 +34,16 @@ def verify(problem: Problem, on: Bools) -> Verified:
     _require(
         on.dtype == np.bool_ and on.shape == problem.heat_kw.shape, "is not ON or OFF in each slot"
     )
-    cold_indoor_c, cold_tank_c = problem.simulate(problem.heat_kw * on, -problem.cold_margin_k)
-    warm_indoor_c, warm_tank_c = problem.simulate(problem.heat_kw * on, problem.warm_margin_k)
+    cold_indoor_c, cold_tank_c = problem.when_cold(problem.heat_kw * on)
+    warm_indoor_c, warm_tank_c = problem.when_warm(problem.heat_kw * on)
     over_limit_k = warm_tank_c - fleet.tank_max_c[:, None]
     _require(not (on & (over_limit_k > _TOLERANCE)).any(), "heats a tank past its limit")
     slot_rise_k = problem.heat_kw * exact_step(fleet, hours).drive[:, TANK, HEAT, None]
     finishing = _check_runs(problem, on, at_limit=over_limit_k + slot_rise_k > -_TOLERANCE)
 
-    pumps_kw = (fleet.power_kw[:, None] * on).sum(axis=0)
+    pumps_kw = (problem.power_kw * on).sum(axis=0)
     feeder_kw = problem.net_load_kw + pumps_kw
-    unavoidable_kw = problem.net_load_kw + (fleet.power_kw[:, None] * finishing).sum(axis=0)
+    unavoidable_kw = problem.net_load_kw + (problem.power_kw * finishing).sum(axis=0)
     added_kw = feeder_kw - np.maximum(problem.capacity_kw, unavoidable_kw)
     added_kw = added_kw[added_kw > _TOLERANCE]
     _require(problem.gives_way == "capacity" or not added_kw.size, "overloads the feeder")

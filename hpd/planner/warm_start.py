@@ -8,6 +8,7 @@ from hpd.arrays import Bools, Floats
 from hpd.planner.bound import Bound, lower_bound, peak_range_kw
 from hpd.planner.deadline import Deadline
 from hpd.planner.groups import GROUP_HOUSES, relax_in_groups
+from hpd.planner.improve import is_lumpy
 from hpd.planner.relax import Relaxation, without_lp
 from hpd.planner.superposition import DAY, LOOKAHEAD, Superposition
 
@@ -25,10 +26,12 @@ class WarmStart:
 def start_large(
     linear: Superposition, block_slots: int, targets: int, deadline: Deadline
 ) -> WarmStart:
-    """Many heat pumps fill almost any room, so the LP's peaks need only a little more."""
+    """Heat pumps that are many, or whose power varies, fill no peak much better than the next."""
     relaxed = relax_in_groups(linear, block_slots, deadline) or without_lp(linear)
-    count = max(1, targets * GROUP_HOUSES // len(relaxed.duty))
-    spare_kw = linear.houses.power_kw.max() * (np.arange(count) + 0.4) / count
+    count = max(1, targets * GROUP_HOUSES // max(len(relaxed.duty), GROUP_HOUSES))
+    least = 0.45 if is_lumpy(linear) else 0.4 / count  # in heat pumps
+    most = least + (1 - 1 / count) * (0.6 if is_lumpy(linear) else 1)
+    spare_kw = linear.houses.power_kw.max() * np.linspace(least, most, count)
     target_peaks_kw = [relaxed.peak_kw + kw for kw in spare_kw]
     return WarmStart(relaxed.duty, target_peaks_kw, lower_bound(linear, relaxed))
 

@@ -1,29 +1,32 @@
-"""What the plans in force ask of each house from moment to moment.
+"""What the plans in force and the reflex ask of each house from moment to moment.
 
 It is kept in memory, so the houses are switched on time while the database is away.
 """
 
+import threading
 from collections import defaultdict
+from collections.abc import Sequence
 from datetime import date
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
 from hpd.config import Config
-from hpd.plans import HousePlan, Plan
+from hpd.plans import Act, ActReason, HousePlan, Plan
 from hpd.store.database import Database
 from hpd.store.outbox import plans_in_force
 from hpd.store.plans import read_plan_by_id
 from hpd.timegrid import ONE_DAY, Stamp, local_date
 
-State = Literal["on", "off", "thermostat"]
+Command = Literal["on", "off", "thermostat"]
 
 
 class StateInterval(NamedTuple):
     start: Stamp
     end: Stamp
-    state: State
+    state: Command
     day: date
     revision: int
+    reason: ActReason | None = None  # why the reflex overrules the plan
 
 
 class ActiveSchedule:
@@ -32,6 +35,9 @@ class ActiveSchedule:
         self._database = database
         self._plan_ids: list[int] | None = None
         self._intervals: dict[str, list[StateInterval]] = {}
+        self._plans: dict[tuple[str, date], Plan] = {}
+        self._acts: dict[str, list[Act]] = {}
+        self._changing = threading.Lock()
         self.edition = 0  # rises with each change; 0 until the plans have been read
 
     def refresh(self, now: Stamp) -> None:
@@ -47,15 +53,35 @@ class ActiveSchedule:
                 house = self._config.houses.get(part.house)
                 if house and house.zone == plan.zone:
                     intervals[house.id] += _intervals(plan, part)
-        self._intervals, self._plan_ids = dict(intervals), plan_ids
-        self.edition += 1
+        with self._changing:
+            self._intervals, self._plan_ids = dict(intervals), plan_ids
+            self._plans = {(plan.zone, plan.day): plan for plan in plans}
+            self.edition += 1
+
+    def plan(self, zone: str, day: date) -> Plan | None:
+        return self._plans.get((zone, day))
+
+    def overrule(self, acts: Sequence[Act], now: Stamp) -> None:
+        """Each act ends with its slot, so the plan takes over again if the reflex should stop."""
+        standing = [act for own in self._acts.values() for act in own if act.end > now]
+        by_house: dict[str, list[Act]] = {}
+        for act in {(act.house, act.start): act for act in (*standing, *acts)}.values():
+            by_house.setdefault(act.house, []).append(act)
+        with self._changing:
+            self._acts, self.edition = by_house, self.edition + bool(acts)
 
     def ahead(self, house: str, now: Stamp) -> list[StateInterval]:
         """The intervals that are not over, in order. Between them, the thermostat decides."""
-        return [interval for interval in self._intervals.get(house, ()) if interval.end > now]
+        intervals = self._intervals.get(house, [])
+        for act in self._acts.get(house, ()):
+            intervals = [part for interval in intervals for part in _overruled(interval, act)]
+        return [interval for interval in intervals if interval.end > now]
+
+    def command(self, house: str, now: Stamp) -> Command:
+        return state_at(self.ahead(house, now), now)
 
 
-def state_at(intervals: list[StateInterval], time: Stamp) -> State:
+def state_at(intervals: list[StateInterval], time: Stamp) -> Command:
     return next((s.state for s in intervals if s.start <= time < s.end), "thermostat")
 
 
@@ -65,6 +91,16 @@ def next_switch(intervals: list[StateInterval], now: Stamp) -> Stamp | None:
         edge for interval in intervals for edge in (interval.start, interval.end) if edge > now
     )
     return next((edge for edge in edges if state_at(intervals, edge) != state), None)
+
+
+def _overruled(interval: StateInterval, act: Act) -> list[StateInterval]:
+    start, end = max(interval.start, act.start), min(interval.end, act.end)
+    if start >= end or interval.state == "thermostat":
+        return [interval]
+    state: Command = "on" if act.on else "off"
+    during = interval._replace(start=start, end=end, state=state, reason=act.reason)
+    parts = interval._replace(end=start), during, interval._replace(start=end)
+    return [part for part in parts if part.start < part.end]
 
 
 def _intervals(plan: Plan, part: HousePlan) -> list[StateInterval]:

@@ -3,7 +3,10 @@
 import json
 import math
 from importlib.resources import files
+from itertools import pairwise
 from typing import Any
+
+import numpy as np
 
 from hpd.arrays import Floats
 from hpd.plans import HousePlan, Plan
@@ -27,6 +30,7 @@ def payload(plan: Plan, house_plan: HousePlan) -> dict[str, Any]:
         "on_expiry": "thermostat",
         "mode": "schedule" if house_plan.controlled else "thermostat",
         "on_intervals": [{"start": iso(start), "end": iso(end)} for start, end in intervals],
+        "comfort_floor": _floor(plan, house_plan),
         "predicted": {
             "step_seconds": plan.grid.step_s,
             "indoor_c": _temperatures(house_plan.indoor_c),
@@ -43,6 +47,15 @@ def schema() -> dict[str, Any]:
 
 def encode(document: dict[str, Any]) -> bytes:
     return json.dumps(document, separators=(",", ":"), ensure_ascii=False, allow_nan=False).encode()
+
+
+def _floor(plan: Plan, house_plan: HousePlan) -> list[dict[str, Any]]:
+    min_c, grid = house_plan.comfort_min_c.round(2), plan.grid
+    edges = [0, *(np.flatnonzero(np.diff(min_c)) + 1).tolist(), grid.slots]
+    return [
+        {"start": iso(grid.edge(first)), "end": iso(grid.edge(last)), "min_c": min_c[first].item()}
+        for first, last in pairwise(edges)
+    ]
 
 
 def _temperatures(values_c: Floats) -> list[float | None]:

@@ -1,22 +1,24 @@
 """What a replay takes from the operator's database: the weather, the load, and the forecasts."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
 import numpy as np
 from sqlalchemy import Connection
 
-from hpd.arrays import Floats
+from hpd.arrays import Floats, take
 from hpd.config import Config
 from hpd.errors import InputError
 from hpd.feeder import Zone
 from hpd.forecast import LOAD_HISTORY_DAYS, repeat_last_day
-from hpd.inputs.forecast_errors import actual_net_load, catch_up_errors
+from hpd.inputs.forecast_errors import actual_net_load
 from hpd.inputs.forecasts import expected_outdoor
 from hpd.inputs.measurements import Measurements
 from hpd.inputs.plan_forecasts import covers_the_day
 from hpd.inputs.prices import read_prices
+from hpd.inputs.weather import read_weather
+from hpd.jobs.score import catch_up_errors
 from hpd.quantities import Key, Quantity
 from hpd.scheduling.horizon import Horizon
 from hpd.series import Series, bridged, coverage, first_known, slot_means
@@ -24,6 +26,7 @@ from hpd.settlement.day_record import ENOUGH_COVERAGE
 from hpd.store.database import Database
 from hpd.store.replays import describe
 from hpd.store.time_series import add_readings, copy_inputs, sources_of
+from hpd.thermal.model import Weather
 from hpd.timegrid import DAY, HOUR, ONE_DAY, Grid, Stamp, days
 
 _ALL_KNOWN: Stamp = 2**62
@@ -36,7 +39,7 @@ class ActualDay:
 
     day: date
     grid: Grid
-    outdoor_c: Floats  # with stand-ins in its gaps
+    weather: Weather  # with stand-ins in its gaps
     net_load_kw: dict[str, Floats]  # by zone, with NaN in its gaps
     lacks: list[str]  # with any of these, the day counts in no policy's figures
 
@@ -48,8 +51,11 @@ def read_actuals(
     period = Grid.between(config.grid(first).start, config.grid(last).end, config.planning.step_s)
     actuals = []
     with database.read() as connection:
-        measured_c = Measurements(connection, period, _ALL_KNOWN).outdoor_c().value
-        outdoor_c = slot_means(_with_stand_ins(connection, period, measured_c))
+        measured = Measurements(connection, period, _ALL_KNOWN)
+        measured_c, weather = measured.outdoor_c().value, read_weather(measured, config)
+        weather = replace(
+            weather, outdoor_c=slot_means(_with_stand_ins(connection, period, measured_c))
+        )
         for day in days(first, last):
             grid, horizon = config.grid(day), Horizon.of(config, day, config.planning_time(day))
             slots = slice(period.next_edge(grid.start), period.next_edge(grid.end))
@@ -63,7 +69,13 @@ def read_actuals(
                 "a temperature forecast": not forecasts or covers_the_day(expected, horizon),
             }
             lacks = [what for what, share in known.items() if share < ENOUGH_COVERAGE]
-            actuals.append(ActualDay(day, grid, outdoor_c[slots], loads, lacks))
+            actuals.append(ActualDay(day, grid, take(weather, slots), loads, lacks))
+    if "tariff" in config.sources.prices and 2 * sum("prices" in a.lacks for a in actuals) > len(
+        actuals
+    ):
+        actuals = [
+            replace(a, lacks=[x for x in a.lacks if x != "prices"]) for a in actuals
+        ]  # the tariff is the rule
     if 2 * sum(bool(day.lacks) for day in actuals) > len(actuals):
         raise InputError(
             f"Most of the period is missing: {database.name} lacks {describe(gaps_of(actuals))}. "
@@ -85,7 +97,7 @@ def prepare(config: Config, database: Database, scratch: Database, first: date, 
     with database.read() as source, scratch.write() as target:
         copy_inputs(source, target, start, end)
         for zone in config.zones:
-            if sources_of(source, Quantity.FEEDER_KW, zone.id):
+            if sources_of(source, Quantity.FEEDER_KW, zone.id, as_of=_ALL_KNOWN):
                 for day in days(since, first - ONE_DAY):
                     net_load_kw = _net_load_kw(source, config, zone, day)
                     _add_idle_day(target, zone, config.grid(day), net_load_kw)

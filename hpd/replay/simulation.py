@@ -1,108 +1,87 @@
-"""Go through the days as the daemon would: plan each evening, guard, settle, fit."""
+"""Go through the days as the daemon would: take readings, plan, guard, command, settle and fit."""
 
+import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from datetime import date
 
 from hpd.config import Config
 from hpd.executor import Executor
 from hpd.jobs.fit import fit_due
 from hpd.jobs.guard import guard
 from hpd.jobs.plan import plan_day
+from hpd.jobs.reflex import ReflexJob
 from hpd.jobs.settle import settle_day
+from hpd.publish.active_schedule import ActiveSchedule
+from hpd.quantities import Key, Quantity
 from hpd.replay.history import ActualDay
-from hpd.replay.plant import SimulatedZone
-from hpd.replay.policies import TANK_HYSTERESIS, Policy
-from hpd.scheduling.deviations import Deviations
+from hpd.replay.plant import Plant
 from hpd.store.database import Database
-from hpd.store.plans import Revision, read_plan, read_revisions
-from hpd.store.replays import Scenario
-from hpd.timegrid import MINUTE, ONE_DAY, Grid, Stamp
+from hpd.store.simulated import mark_simulated
+from hpd.telemetry.collector import Collector
+from hpd.timegrid import MINUTE, ONE_DAY, Grid
 
 
-def simulate_days(
-    config: Config,
-    database: Database,
-    executor: Executor,
-    actuals: Sequence[ActualDay],
-    *,
-    scenario: Scenario,
-    policy: Policy,
-    on_day: Callable[[], None],
-    plan_beyond: bool = False,
-) -> None:
-    """Leave plans, telemetry and outcomes in ``database``; the plan after the last day if asked."""
-    config = policy.applied_to(config, scenario)
-    by_tank, outdoor_c = policy.method == TANK_HYSTERESIS, actuals[0].outdoor_c[0]
-    zones = [SimulatedZone(config, z, scenario, outdoor_c, by_tank=by_tank) for z in config.zones]
-    simulation = _Simulation(config, database, executor, zones)
-    if policy.plans:
-        plan_day(
-            config, database, executor, actuals[0].day, now=config.planning_time(actuals[0].day)
-        )
-    for today in actuals:
-        simulation.pass_day(
-            today, plan_next=policy.plans and (plan_beyond or today is not actuals[-1])
-        )
-        on_day()
-        executor.turns.offer()
+class Simulation:
+    """Leaves plans, telemetry and outcomes in ``database``. Only its clock is not the daemon's."""
 
+    def __init__(
+        self, config: Config, database: Database, executor: Executor, plant: Plant, *, plans: bool
+    ) -> None:
+        self._config, self._database, self._executor = config, database, executor
+        self._plant, self._plans, self._now = plant, plans, 0
+        self._collector = Collector(config, database, now=lambda: self._now)
+        self._schedule = ActiveSchedule(config, database)
+        self._reflex = ReflexJob(config, database, self._schedule, self._collector.latest)
 
-@dataclass
-class _Simulation:
-    config: Config
-    database: Database
-    executor: Executor
-    zones: list[SimulatedZone]
-    watches: dict[str, tuple[Deviations, list[Revision]]] = field(default_factory=dict)
+    def run(
+        self, days: Sequence[ActualDay], on_day: Callable[[], None], *, plan_beyond: bool = False
+    ) -> None:
+        """With ``plan_beyond``, the day after the last is planned too."""
+        config, database, executor, first = self._config, self._database, self._executor, days[0]
+        with database.write() as connection:
+            mark_simulated(connection, first.grid.start, days[-1].grid.end)
+        self._take_readings(first, 0)
+        self._collector.flush()
+        if self._plans:
+            plan_day(config, database, executor, first.day, now=config.planning_time(first.day))
+        for today in days:
+            self._pass_day(today, plan_next=self._plans and (plan_beyond or today is not days[-1]))
+            self._store()
+            settle_day(config, database, today.day, now=self._now, truth=self._plant.truth())
+            fit_due(config, database, executor, now=self._now)
+            on_day()
+            executor.turns.offer()
 
-    def pass_day(self, actuals: ActualDay, *, plan_next: bool) -> None:
-        config, database, executor = self.config, self.database, self.executor
-        day, grid = actuals.day, actuals.grid
-        for zone in self.zones:
-            zone.begin(actuals)
-            self._obey(zone, day, grid.start)
+    def _pass_day(self, today: ActualDay, *, plan_next: bool) -> None:
+        config, database, executor, grid = self._config, self._database, self._executor, today.grid
+        planning_time = config.planning_time(today.day + ONE_DAY)
+        every = Grid.between(0, config.guard.every_minutes * MINUTE, grid.step_s).slots
+        self._schedule.refresh(grid.start)
+        for slot, now in enumerate(grid.starts.tolist()):
+            if config.guard.enabled and slot % every == 0:
+                self._store()
+                if guard(config, database, executor, now=now):
+                    self._schedule.refresh(now)
+            self._reflex.act(now)
+            if plan_next and now <= planning_time < now + grid.step_s:
+                self._store()
+                plan_day(config, database, executor, today.day + ONE_DAY, now=planning_time)
+            self._plant.step({house: self._schedule.command(house, now) for house in config.houses})
+            self._take_readings(today, slot + 1)
 
-        planning_time = config.planning_time(day + ONE_DAY)
-        rounds = self._guard_rounds(grid) if config.guard.enabled else set()
-        for now in sorted(rounds | {planning_time}):
-            if now in rounds and any(self._would_wake_guard(zone, now) for zone in self.zones):
-                self._report(now)
-                revised = guard(config, database, executor, now=now)
-                for zone in self.zones:
-                    if any(planned.plan.zone == zone.zone.id for planned in revised):
-                        self._obey(zone, day, now)
-            if now == planning_time and plan_next:
-                self._report(now)
-                plan_day(config, database, executor, day + ONE_DAY, now=now)
+    def _take_readings(self, today: ActualDay, edge: int) -> None:
+        """The feeder's meter is the stored net load plus the heat pumps' readings."""
+        self._now, step_s, collector = today.grid.edge(edge), today.grid.step_s, self._collector
+        for house, own in self._plant.read(self._now).items():
+            for quantity, value in own.items():
+                is_mean = quantity.endswith("_kw")
+                if value is not None and (edge or not is_mean):
+                    collector.add(Key(quantity, house=house), value, mean_of_s=step_s * is_mean)
+        for zone in self._config.zones if edge else ():
+            meters = [Key(Quantity.HEAT_PUMP_KW, house=house) for house in zone.house_ids]
+            pumps_kw = collector.latest(meters, self._now).sum()
+            if math.isfinite(feeder_kw := float(today.net_load_kw[zone.id][edge - 1] + pumps_kw)):
+                collector.add(Key(Quantity.FEEDER_KW, zone.id), feeder_kw, mean_of_s=step_s)
 
-        self._report(grid.end)
-        truth = {zone.zone.id: zone.end() for zone in self.zones}
-        settle_day(config, database, day, now=grid.end, truth=truth)
-        fit_due(config, database, executor, now=grid.end)
-
-    def _guard_rounds(self, grid: Grid) -> set[Stamp]:
-        every = Grid.between(0, self.config.guard.every_minutes * MINUTE, grid.step_s).slots
-        return set(grid.starts[every::every].tolist())
-
-    def _would_wake_guard(self, zone: SimulatedZone, now: Stamp) -> bool:
-        """The guard's own tests, without the database: most of its rounds find nothing."""
-        watch, revisions = self.watches[zone.zone.id]
-        if not watch.controlled.all():
-            return revisions[-1].status != "thermostat"  # a release may have run out
-        readings = zone.readings(watch.watched(now))
-        made = [revision.known_at for revision in revisions if revision.reason == "guard"]
-        is_alarmed = watch.may_replan(made, now) and watch.alarms(readings)
-        return bool(is_alarmed or watch.not_following(readings).any())
-
-    def _obey(self, zone: SimulatedZone, day: date, now: Stamp) -> None:
-        with self.database.read() as connection:
-            if plan := read_plan(connection, zone.zone.id, day):
-                watch = Deviations(self.config.guard, zone.zone, plan)
-                self.watches[plan.zone] = watch, read_revisions(connection, plan.zone, day)
-        zone.obey(plan, now)
-
-    def _report(self, now: Stamp) -> None:
-        with self.database.write() as connection:
-            for zone in self.zones:
-                zone.report(connection, now)
+    def _store(self) -> None:
+        self._collector.flush()
+        self._reflex.store()

@@ -1,52 +1,37 @@
-"""Physics that hpd's model lacks: a third thermal node, and heat pumps that stop to defrost."""
+"""What a house's config does not tell: heavy walls, sun, defrosting and hot water."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from hpd.arrays import Floats
-from hpd.thermal.model import INDOOR, Fleet
-from hpd.thermal.operation import Correction
+from hpd.thermal.heat_pump import Output
+from hpd.thermal.model import Fleet
 from hpd.timegrid import HOUR, MINUTE, Grid
 
 _IN_THE_WALLS = 0.6  # of the house's heat capacity
-_WALLS_LAG_HOURS = 4
+_SOLAR_M2 = 2, 6
 _FROSTY_C = -7, 5
 _DEFROST_S = 5 * MINUTE  # in every hour
+_TAP_HOURS, _TAP_SPREAD_HOURS, _TAP_S = (7.5, 20.5), 1.5, 25 * MINUTE
 
 
-def without_walls(fleet: Fleet) -> Fleet:
-    return replace(fleet, c_kwh_per_k=fleet.c_kwh_per_k * (1 - _IN_THE_WALLS))
+def with_walls_and_windows(fleet: Fleet, random: np.random.Generator) -> Fleet:
+    solar_m2 = random.uniform(*_SOLAR_M2, len(fleet))
+    return replace(fleet, mass_share=np.full(len(fleet), _IN_THE_WALLS), solar_m2=solar_m2)
 
 
-def defrosted(heat_kw: Floats, outdoor_c: Floats, grid: Grid) -> Floats:
+def defrosted(output: Output, outdoor_c: Floats, grid: Grid) -> Output:
     """While it defrosts, a heat pump draws power and gives no heat. Each has a time of its own."""
-    shifted = grid.edges + np.arange(len(heat_kw))[:, None] * 25 * MINUTE
+    shifted = grid.edges + np.arange(output.lines.shape[2])[:, None] * 25 * MINUTE
     defrosting_s = shifted // HOUR * _DEFROST_S + np.minimum(shifted % HOUR, _DEFROST_S)
     is_frosty = (outdoor_c > _FROSTY_C[0]) & (outdoor_c < _FROSTY_C[1])
-    return np.asarray(heat_kw * (1 - is_frosty * np.diff(defrosting_s) / grid.step_s))
+    heating = 1 - is_frosty * np.diff(defrosting_s) / grid.step_s
+    return Output(output.lines * [heating, np.ones_like(heating)])
 
 
-class Walls:
-    """A mass that trades heat with the room after each slot."""
-
-    def __init__(self, start_c: Floats) -> None:
-        self._path_c = start_c[None]  # (edge, house)
-        self._evened = 0.0
-
-    def begin(self, day: Grid) -> None:
-        self._path_c = np.tile(self._path_c[-1], (day.slots + 1, 1))
-        self._evened = -np.expm1(-day.slot_hours / (_WALLS_LAG_HOURS * (1 - _IN_THE_WALLS)))
-
-    def exchange_from(self, first: int) -> Correction:
-        """For a run that starts at this edge of the day."""
-
-        def exchange(edge: int, nodes_c: Floats) -> Floats:
-            if edge:
-                walls_c = self._path_c[first + edge - 1]
-                closed_k = (nodes_c[:, INDOOR] - walls_c) * self._evened
-                nodes_c[:, INDOOR] -= closed_k * _IN_THE_WALLS
-                self._path_c[first + edge] = walls_c + closed_k * (1 - _IN_THE_WALLS)
-            return nodes_c
-
-        return exchange
+def tap_water_duty(houses: int, day: Grid, random: np.random.Generator) -> Floats:
+    """(house, slot): the share of each slot spent on the cylinder, morning and evening."""
+    starts = day.start + HOUR * random.normal(_TAP_HOURS, _TAP_SPREAD_HOURS, (houses, 2))
+    done_s = (day.edges - starts[:, :, None]).clip(0, _TAP_S).sum(axis=1)
+    return np.asarray(np.diff(done_s).clip(max=day.step_s) / day.step_s)

@@ -167,6 +167,8 @@ def _model(connection: Connection, part: HousePlan) -> Table:
             ("Resistance from tank to room", model.tank_r_k_per_kw, "K/kW"),
             ("Heat capacity of the tank", model.tank_c_kwh_per_k, "kWh/K"),
             ("Household heat gain", model.gain_kw, "kW"),
+            ("Share of the house that lags", 100 * model.mass_share, "%"),
+            ("Aperture for the sun", model.solar_m2, "m²"),
         ]
     columns = [Column("name", "Parameter"), Column("value", "Value", ".2f"), Column("unit", "Unit")]
     rows = [{"name": name, "value": value, "unit": unit} for name, value, unit in facts]

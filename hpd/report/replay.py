@@ -32,20 +32,22 @@ def leading_policy(replay: Replay) -> int:
 
 def replay_rows(replay: Replay) -> list[Row]:
     shared = {"replay_id": replay.id, "created_at": iso(replay.created_at), "basis": "simulated"}
-    scenario = vars(replay.scenario) | {"left_out": describe(replay.scenario.left_out)}
-    return [shared | scenario | vars(s) for s in replay.policies.values()]
+    return [shared | vars(replay.scenario) | vars(s) for s in replay.policies.values()]
 
 
 def replay_view(config: Config, replay: Replay) -> View:
     scenario, summaries = replay.scenario, list(replay.policies.values())
     traits = {
         f"drawn within ±{scenario.mismatch:.0%} of their config": scenario.mismatch,
-        "with a third node and defrost pauses": scenario.unmodelled,
+        "with heavy walls, sun, defrosting and hot water": scenario.unmodelled,
         "without learning": not scenario.learning,
         "without the guard": not scenario.guard,
     }
+    houses = "Houses of hpd's own model, so a best case,"
+    if scenario.plant == "external":
+        houses = "Houses simulated by an outside plant"
     lead = (
-        f"{days_text(Period(scenario.first_day, scenario.last_day))}. Simulated houses in the "
+        f"{days_text(Period(scenario.first_day, scenario.last_day))}. {houses} in the "
         f"stored weather{''.join(f', {trait}' for trait, holds in traits.items() if holds)}."
     )
     if scenario.left_out:
@@ -57,6 +59,10 @@ def replay_view(config: Config, replay: Replay) -> View:
         Column("mean_heat_pump_cost", "Energy cost a day", ",.2f"),
         Column("mean_peak_kw", "Mean peak kW", ",.1f"),
         Column("max_peak_kw", "Highest peak kW", ",.1f"),
+        Column("mean_heat_pump_kwh", "kWh a day", ",.0f"),
+        Column("stored_heat_kwh", "Stored kWh at end", "+,.0f"),
+        Column("mean_indoor_c", "Mean °C", ".1f"),
+        Column("cold_house_days", "Cold house-days", ".1%"),
         Column("comfort_rate", "In band", ".1%"),
         Column("min_indoor_c", "Coldest °C", ".1f"),
         Column("overload_minutes", "Overload min", ",.0f", lambda minutes: minutes > 0),

@@ -49,6 +49,16 @@ def forecast_margins(errors: Errors, lead_h: Ints, risk: RiskSettings) -> LeadMa
     return LeadMargins(side(+1), side(-1), samples)
 
 
+def with_scatter(errors: Errors, lead_h: Ints, risk: RiskSettings, scatter: Floats) -> Floats:
+    """The upper margins of the errors' sum with independent (lead, draw) samples."""
+    pools = [_pool(errors, lead, risk.min_days) for lead in lead_h.tolist()]
+    paired = np.array([np.resize(pool, scatter.shape[1]) for pool in pools])
+    is_prior = np.array([not len(pool) for pool in pools])
+    return np.asarray(
+        margin(paired + scatter, risk) + is_prior * forecast_margins(errors, lead_h, risk).above
+    )
+
+
 def _pool(errors: Errors, lead_h: int, min_days: int) -> Floats:
     for longest in np.unique(errors.lead_h[errors.lead_h >= lead_h]):
         chosen = (errors.lead_h >= lead_h) & (errors.lead_h <= longest)

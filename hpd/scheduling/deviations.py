@@ -1,7 +1,8 @@
-"""Hold a plan against the latest readings. Pure, so that replay can ask it thousands of times."""
+"""Hold a plan against the latest readings."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -9,7 +10,6 @@ from hpd.arrays import Bools, Floats
 from hpd.config.planning import Guard
 from hpd.feeder import Band, Zone
 from hpd.plans import Note, Plan
-from hpd.scheduling.zone_inputs import Forecast
 from hpd.thermal.operation import RUNNING_DUTY
 from hpd.timegrid import HOUR, MINUTE, Grid, Stamp
 
@@ -17,9 +17,11 @@ _WATCHED_S = 2 * HOUR
 _FRESH_S = 30 * MINUTE
 _FORESEEN_S = 4 * HOUR  # a tank takes about this long to turn a room round
 _OFF_PLAN_K = 0.15
+_ROLLING_S = 3 * HOUR
+_DRIFTED_K = 0.3
 _CUT_OUT_WITHIN_K = 3
+_WARM_WITHIN_K = 1
 _DISOBEYED_S = HOUR
-_SURGE_FADES_HOURS = 2
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,8 @@ class Readings:
     grid: Grid
     indoor_c: Floats  # (house, edge)
     tank_c: Floats  # (house, edge)
-    duty: Floats  # (house, slot)
+    duty: Floats  # (house, slot): power as a share of the rating
+    command: Floats  # (house, slot)
     feeder_kw: Floats  # per slot
 
 
@@ -38,14 +41,11 @@ class Deviations:
 
     def __init__(self, settings: Guard, zone: Zone, plan: Plan) -> None:
         self._settings, self._zone, self.plan = settings, zone, plan
-        parts = {part.house: part for part in plan.houses}
-
-        def stacked(name: str) -> Floats:
-            return np.array([getattr(parts[h], name) for h in zone.house_ids], dtype=np.float64)
-
+        stacked = partial(plan.by_house, zone.house_ids)
         self.controlled, self._on = stacked("controlled") > 0, stacked("on") > 0
         self._indoor_c, self._tank_c = stacked("indoor_c"), stacked("tank_c")
         self._min_c, self._max_c = stacked("comfort_min_c"), stacked("comfort_max_c")
+        self._left_alone = np.isin(zone.house_ids, [p.house for p in plan.houses if p.left_alone])
 
     def watched(self, now: Stamp) -> Grid:
         """The last two hours, up to the next edge. This revision has answered what came before."""
@@ -60,37 +60,57 @@ class Deviations:
 
     def outdated_by(self, band: Band, controlled: Bools) -> list[Note]:
         """Whether the operator now wants something else for the rest of the day."""
-        changed, rest = controlled != self.controlled, slice(-band.min_c.shape[1], None)
+        changed, rest = (
+            controlled != self.controlled | self._left_alone,
+            slice(-band.min_c.shape[1], None),
+        )
         changed |= (abs(band.min_c - self._min_c[:, rest]) > 0.01).any(axis=1)
         changed |= (abs(band.max_c - self._max_c[:, rest]) > 0.01).any(axis=1)
         return self._note("Band or control changed for", changed)
 
+    def rolling(self, readings: Readings, midnight: Stamp, now: Stamp) -> list[Note]:
+        """Every few hours, in a zone with readings that the plan no longer describes."""
+        every = Grid.between(0, self._settings.every_minutes * MINUTE, self.plan.grid.step_s)
+        turn, late_s = divmod(now - midnight, _ROLLING_S)
+        off_k = abs(self._off_plan_k(readings))
+        is_stale = (off_k > _DRIFTED_K) | (self._left_alone & np.isfinite(off_k))
+        if turn and late_s < every.end and is_stale.any():
+            return [Note("replanned", "Planned again from the latest readings.")]
+        return []
+
     def alarms(self, readings: Readings) -> list[Note]:
-        return self._leaving_band(readings) + self._near_capacity(readings)
+        return self._getting_cold(readings) + self._near_capacity(readings)
 
     def not_following(self, readings: Readings) -> Bools:
         """The houses whose heat pumps went against the plan for most of the last two hours."""
         first, edge = self._span(readings)
-        planned = self._on[:, first:edge]
-        against = np.isfinite(readings.duty) & ((readings.duty >= RUNNING_DUTY) != planned)
+        planned = readings.command == 1
+        against = np.isfinite(readings.duty + readings.command) & (
+            (readings.duty >= RUNNING_DUTY) != planned
+        )
         # A heat pump that cuts out at its tank limit is doing as it should.
         tank_c = np.fmax(readings.tank_c, self._tank_c[:, first : edge + 1])[:, 1:]
         limit_c = np.array([[house.tank_max_c] for house in self._zone.houses])
         against &= ~(planned & (tank_c > limit_c - _CUT_OUT_WITHIN_K))
+        # So is one that its own controller stops in a warm room.
+        against &= ~(
+            planned & (readings.indoor_c[:, 1:] > self._max_c[:, first:edge] - _WARM_WITHIN_K)
+        )
         return np.asarray(self.controlled & (against.sum(axis=1) > self._slots(_DISOBEYED_S)))
 
-    def _leaving_band(self, readings: Readings) -> list[Note]:
+    def _getting_cold(self, readings: Readings) -> list[Note]:
         """Carry each room's present distance from its plan through the next hours."""
-        first, edge = self._span(readings)
-        off_k = readings.indoor_c - self._indoor_c[:, first : edge + 1]
-        off_k = _recent_mean(off_k, self._slots(_FRESH_S) + 1)
+        _, edge = self._span(readings)
+        off_k = self._off_plan_k(readings)
         ahead = slice(edge, edge + self._slots(_FORESEEN_S))
         expected_c = self._indoor_c[:, 1:][:, ahead] + off_k[:, None]
         cold = (expected_c < self._min_c[:, ahead]).any(axis=1) & (off_k < -_OFF_PLAN_K)
-        warm = (expected_c > self._max_c[:, ahead]).any(axis=1) & (off_k > _OFF_PLAN_K)
-        can_ease_off = self._on[:, ahead].any(axis=1)
-        leaving = (cold | (warm & can_ease_off)) & self.controlled
-        return self._note("Leaving the comfort band:", leaving)
+        return self._note("Leaving the comfort band:", cold & self.controlled)
+
+    def _off_plan_k(self, readings: Readings) -> Floats:
+        first, edge = self._span(readings)
+        off_k = readings.indoor_c - self._indoor_c[:, first : edge + 1]
+        return _recent_mean(off_k, self._slots(_FRESH_S) + 1)
 
     def _near_capacity(self, readings: Readings) -> list[Note]:
         first, edge = self._span(readings)
@@ -119,16 +139,3 @@ def _recent_mean(values: Floats, count: int) -> Floats:
     recent = values[:, -count:]
     known = np.isfinite(recent).sum(axis=1)
     return np.asarray(np.nansum(recent, axis=1) / np.where(known > 0, known, np.nan))
-
-
-def with_load_surge(net_load: Forecast, plan: Plan, past: Grid, feeder_kw: Floats) -> Forecast:
-    """If the feeder has just carried more than its plan and margin, expect that to fade slowly."""
-    above_kw = feeder_kw - plan.on_grid(plan.heat_pumps_kw + plan.power_margin_kw, past)
-    recent = -max(1, _FRESH_S // 2 // past.step_s) - 1
-    if (surge_kw := float(np.nanmax(above_kw[recent:] - net_load.value[0], initial=0))) <= 0:
-        return net_load
-    fading = np.exp(-np.arange(len(net_load.value)) * past.slot_hours / _SURGE_FADES_HOURS)
-    note = Note("load_surge", f"Load is {surge_kw:.1f} kW above forecast and margin.")
-    return replace(
-        net_load, value=net_load.value + surge_kw * fading, notes=[*net_load.notes, note]
-    )

@@ -4,20 +4,26 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpd.arrays import Floats
+from hpd.arrays import Bools, Floats
 from hpd.config.planning import Risk
 from hpd.forecast import per_slot
 from hpd.plans import MarginKind, MarginUsed, Note
-from hpd.risk.lead_times import forecast_margins, model_margins
+from hpd.risk.lead_times import forecast_margins, model_margins, with_scatter
 from hpd.risk.methods import RiskSettings
 from hpd.scheduling.zone_inputs import Forecast, ZoneInputs
+
+_SUN_BANDWIDTH_W_M2, _SUN_PRIOR_W_M2 = 10, 200
+_SURGE_FADES_HOURS = 2
 
 
 @dataclass(frozen=True, kw_only=True)
 class Margins:
     cold_k: Floats  # (slot,), outdoors
     warm_k: Floats
+    dim_w_m2: Floats  # (slot,): less sun than forecast
+    bright_w_m2: Floats
     power_kw: Floats
+    power_risk: RiskSettings
     model_cold_k: Floats  # (house, slot), indoors
     model_warm_k: Floats
     used: list[MarginUsed]
@@ -29,6 +35,9 @@ def margins_for(inputs: ZoneInputs, risk: Risk) -> Margins:
     hours = range(horizon.first // per_hour, -(-horizon.day_end // per_hour))
     used: list[MarginUsed] = []
     notes: list[Note] = []
+
+    def on_slots(hourly: Floats) -> Floats:
+        return per_slot(hourly, horizon.whole)[horizon.first :]
 
     def of_forecast(
         forecast: Forecast, settings: RiskSettings, name: str, unit: str, *kinds: MarginKind
@@ -48,11 +57,23 @@ def margins_for(inputs: ZoneInputs, risk: Risk) -> Margins:
                 f"{unknown} h are the cautious prior of at least {settings.prior:g} {unit}."
             )
             notes.append(Note(f"prior_{name}_margin", message))
-        return [per_slot(side, horizon.whole)[horizon.first :] for side in sides.values()]
+        return [on_slots(side) for side in sides.values()]
 
-    temperature, power, house = _settings(risk, len(inputs.fleet))
+    temperature, sun, power, house = _settings(risk, len(inputs.fleet))
     cold_k, warm_k = of_forecast(inputs.outdoor_c, temperature, "temperature", "K", "cold", "warm")
     [power_kw] = of_forecast(inputs.net_load_kw, power, "power", "kW", "power")
+    if inputs.unplanned_scatter_kw.any():
+        load = inputs.net_load_kw
+        power_kw = on_slots(
+            with_scatter(load.errors, load.lead_h, power, inputs.unplanned_scatter_kw)
+        )
+    # If the feeder has just carried more than forecast and margin, expect that to fade slowly.
+    if (surge_kw := inputs.recent_other_kw - inputs.net_load_kw.value[0] - power_kw[0]) > 0:
+        hours_on = np.arange(len(power_kw)) * horizon.grid.slot_hours
+        power_kw = power_kw + surge_kw * np.exp(-hours_on / _SURGE_FADES_HOURS)
+        notes.append(Note("load_surge", f"Load is {surge_kw:.1f} kW above forecast and margin."))
+    ghi = inputs.ghi_w_m2
+    sunlight = forecast_margins(ghi.errors, ghi.lead_h, sun)
     models = [model_margins(errors_k, house) for errors_k in inputs.model_errors_k]
     little_known = np.array([len(days) < risk.min_days for days in inputs.model_errors_k])
     if little_known.any() and risk.method != "deterministic" and house.prior:
@@ -64,7 +85,10 @@ def margins_for(inputs: ZoneInputs, risk: Risk) -> Margins:
     return Margins(
         cold_k=cold_k,
         warm_k=warm_k,
+        dim_w_m2=np.minimum(on_slots(sunlight.below), ghi.value) * (ghi.value > 0),
+        bright_w_m2=on_slots(sunlight.above) * (ghi.value > 0),
         power_kw=power_kw,
+        power_risk=power,
         model_cold_k=per_slot(np.array([margins.below for margins in models]), horizon.grid),
         model_warm_k=per_slot(np.array([margins.above for margins in models]), horizon.grid),
         used=used,
@@ -72,10 +96,31 @@ def margins_for(inputs: ZoneInputs, risk: Risk) -> Margins:
     )
 
 
+def with_thermostats_kw(inputs: ZoneInputs, margins: Margins, alone: Bools) -> Floats:
+    """Net load and its margin, with the houses that are left alone counted in.
+
+    Nobody knows when a fixed-speed one will run. So it adds its mean power, and to the margin the
+    spread of a coin that lands on ON at its mean duty.
+    """
+    load_kw = inputs.net_load_kw.value + margins.power_kw
+    if not alone.any():
+        return load_kw
+    mean, cycling = inputs.modulated, alone & ~np.asarray(inputs.thermostat.modulates)
+    duty, power_kw = mean.duty[cycling], inputs.running_kw[1][cycling]
+    risk, known_kw = margins.power_risk, margins.power_kw.clip(min=0)
+    radius = 0 if risk.method == "deterministic" else -np.log(risk.level)
+    spread_kw = np.sqrt(2 * radius * (duty * (1 - duty) * power_kw**2).sum(axis=0))
+    more_kw = np.minimum(
+        np.hypot(known_kw, spread_kw) - known_kw, ((1 - duty) * power_kw).sum(axis=0)
+    )
+    return np.asarray(load_kw + mean.power_kw[alone].sum(axis=0) + more_kw)
+
+
 def _settings(risk: Risk, houses: int) -> list[RiskSettings]:
     temperature, power, house = risk.temperature, risk.power, risk.house
     each = [
         (temperature.level, temperature.bandwidth_k, temperature.prior_k),
+        (temperature.level, _SUN_BANDWIDTH_W_M2, _SUN_PRIOR_W_M2),
         (power.level, power.bandwidth_kw, power.prior_kw_per_house * houses),
         (house.level, house.bandwidth_k, house.prior_k),
     ]

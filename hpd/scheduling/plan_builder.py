@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hpd.arrays import Floats
+from hpd.arrays import Bools, Floats
 from hpd.feeder import Band, Zone
 from hpd.planner.problem import Solution
 from hpd.plans import HousePlan, Note, Plan
@@ -54,34 +54,48 @@ def thermostat_plan(zone: Zone, horizon: Horizon, band: Band, versions: list[int
     )
 
 
-def build_plan(inputs: ZoneInputs, margins: Margins, solution: Solution | None = None) -> Plan:
+def build_plan(
+    inputs: ZoneInputs,
+    margins: Margins,
+    solution: Solution | None = None,
+    no_saving: Bools | None = None,
+) -> Plan:
     """The plan for a solution; with none, what the houses will do on their thermostats."""
-    blank = thermostat_plan(inputs.zone, inputs.horizon, inputs.band, inputs.versions)
-    controlled, slots = inputs.controlled & (solution is not None), blank.grid.slots
-    command = np.full((len(controlled), inputs.horizon.grid.slots), np.nan)
-    if solution:
-        command[controlled] = solution.on
-    trace = inputs.predict(command)
+    zone = inputs.zone
+    blank = thermostat_plan(zone, inputs.horizon, inputs.band, inputs.versions)
+    command, slots = inputs.command(solution.on if solution else None), blank.grid.slots
+    notes, left_alone = [*inputs.notes, *margins.notes], dict(inputs.left_alone)
+    if no_saving is not None and no_saving.any():
+        command[no_saving] = np.nan
+        left_alone |= {zone.houses[row].id: "no_saving" for row in np.flatnonzero(no_saving)}
+        message = (
+            f"Switching would not pay, so these follow their thermostats: {zone.names(no_saving)}."
+        )
+        notes.append(Note("no_saving", message))
+    controlled, trace = np.isfinite(command[:, 0]), inputs.predict(command)
     on = np.where(controlled[:, None], command == 1, trace.on)[:, :slots]
+    _, full_kw = inputs.output.at(trace.tank_c[:, :-1])
+    power_kw = np.where(controlled[:, None], (command == 1) * full_kw, trace.power_kw)
     houses = [
         replace(
             house,
             controlled=bool(controlled[row]),
+            left_alone=left_alone.get(house.house),
             on=on[row],
             indoor_c=trace.indoor_c[row, : slots + 1],
-            tank_c=trace.tank_c[row, : slots + 1],
+            tank_c=trace.tank_c[row, : slots + 1].round(1),
             model_margin_k=float(margins.model_cold_k[row, :slots].max()),
         )
         for row, house in enumerate(blank.houses)
     ]
-    shortfalls = _shortfalls(inputs, margins, solution) if solution else []
+    notes += _shortfalls(inputs, margins, solution, controlled) if solution else []
     return replace(
         blank,
-        notes=(*inputs.notes, *margins.notes, *shortfalls),
-        outdoor_c=inputs.outdoor_c.value[:slots],
+        notes=tuple(notes),
+        outdoor_c=_rounded(inputs.outdoor_c.value[:slots]),
         net_load_kw=inputs.net_load_kw.value[:slots],
         power_margin_kw=margins.power_kw[:slots],
-        heat_pumps_kw=inputs.fleet.power_kw @ on,
+        heat_pumps_kw=_rounded(power_kw.sum(axis=0)[:slots]),
         price_per_kwh=inputs.price_per_kwh[:slots],
         houses=tuple(houses),
     )
@@ -95,18 +109,30 @@ def as_revision(previous: Plan | None, plan: Plan) -> Plan:
     past = previous.grid.next_edge(plan.grid.start)
     before = {house.house: house for house in previous.houses}
     fits = previous.grid.step_s == plan.grid.step_s and all(h.house in before for h in plan.houses)
-    if not (past and fits and previous.controls_any):
+    if not (past and fits and np.isfinite(previous.peak_kw)):
         return plan
 
     def joined(old: object, new: object) -> dict[str, Any]:
         curves = {name: value for name, value in vars(new).items() if isinstance(value, np.ndarray)}
         return {name: np.concatenate([getattr(old, name)[:past], curves[name]]) for name in curves}
 
-    houses = tuple(replace(house, **joined(before[house.house], house)) for house in plan.houses)
+    def continued(new: HousePlan) -> HousePlan:
+        old = before[new.house]
+        since = old.controlled_from if old.controlled else past
+        return replace(new, controlled_from=since, **joined(old, new))
+
+    houses = tuple(map(continued, plan.houses))
     return replace(plan, grid=previous.grid, houses=houses, **joined(previous, plan))
 
 
-def _shortfalls(inputs: ZoneInputs, margins: Margins, solution: Solution) -> list[Note]:
+def _rounded(values: Floats) -> Floats:
+    """To a binary fraction of about 0.004, which the database packs into a quarter of the space."""
+    return np.round(values * 256) / 256
+
+
+def _shortfalls(
+    inputs: ZoneInputs, margins: Margins, solution: Solution, scheduled: Bools
+) -> list[Note]:
     grid, controlled, notes = inputs.horizon.published, inputs.controlled, []
     overload_kw = solution.overload_kw[: grid.slots]
     if overload_kw.max() > _WORTH_NAMING_KW:
@@ -121,7 +147,7 @@ def _shortfalls(inputs: ZoneInputs, margins: Margins, solution: Solution) -> lis
         beyond_k = shortfall_k if model_k is None else shortfall_k - model_k[controlled]
         by_house = np.zeros(len(controlled))
         by_house[controlled] = beyond_k[:, : grid.slots].max(axis=1)
-        return by_house
+        return by_house * scheduled
 
     cold_k = worst(solution.cold_k, margins.model_cold_k)
     kinds = [

@@ -1,30 +1,37 @@
 """State one zone's inputs and margins as the planner's problem."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from hpd.arrays import Ints, take
+from hpd.arrays import Floats, Ints, take
 from hpd.config.planning import Planning
+from hpd.feeder import Band, output_of
 from hpd.planner.problem import Problem
-from hpd.scheduling.margins import Margins
+from hpd.scheduling.band_margins import with_margins_that_fit
+from hpd.scheduling.margins import Margins, with_thermostats_kw
 from hpd.scheduling.zone_inputs import ZoneInputs
-from hpd.thermal.model import TANK
+from hpd.thermal.model import TANK, steady_heat_kw
 from hpd.timegrid import MINUTE
 
 # The look-ahead is only a part of the next day, whose peak the rest of it may set anyway. At the
 # full price, plans buy dear heat in the evening to shave a peak that is never paid for.
-_LOOKAHEAD_PEAK_SHARE = 1 / 3
+_LOOKAHEAD_PEAK_SHARE = 1 / 2
 
 # Default penalties, in kWh at the day's mean price with its share of the peak price.
 _COLD_KWH_PER_KH, _WARM_KWH_PER_KH, _TANK_KWH_PER_K, _START_KWH = 50, 10, 20, 0.05
+_WATCHED_COLD_KWH_PER_KH = 15  # what is priced is mostly margin, and the reflex stands behind that
+
+# Heat that is moved into cheap hours is made at a hotter tank. If twice the usual heat costs a
+# share s more for each kWh, the last kWh of it costs 2s more, and takes s more of the peak.
+_COP_LOSS_AT_THE_MARGIN = 3
 
 
 def build_problem(inputs: ZoneInputs, margins: Margins, planning: Planning) -> Problem:
     """For the controlled houses. The others count as load."""
     zone, grid, chosen = inputs.zone, inputs.horizon.grid, inputs.controlled
-    other_kw = inputs.net_load_kw.value + margins.power_kw
-    if not chosen.all():
-        alone = inputs.predict(np.full((len(chosen), grid.slots), np.nan))
-        other_kw = other_kw + inputs.fleet.power_kw[~chosen] @ alone.duty[~chosen]
+    heat_kw, power_kw = inputs.running_kw[:, chosen]
+    cold_kwh = _WATCHED_COLD_KWH_PER_KH if inputs.watched[chosen].all() else _COLD_KWH_PER_KH
     kwh = float(np.abs(inputs.price_per_kwh).mean()) + zone.peak_price_per_kw / 24 or 1.0
 
     def priced(configured: float | None, default_kwh: float) -> float:
@@ -34,12 +41,13 @@ def build_problem(inputs: ZoneInputs, margins: Margins, planning: Planning) -> P
         counts = np.ceil(np.array(minutes) * MINUTE / grid.step_s)
         return np.asarray(counts.clip(min=1)[chosen], np.int64)
 
-    return Problem(
+    problem = Problem(
         slot_hours=grid.slot_hours,
         day_slots=inputs.horizon.published.slots,
         fleet=take(inputs.fleet, chosen),
         start=take(inputs.start, chosen),
-        heat_kw=inputs.heat_kw[chosen],
+        heat_kw=heat_kw,
+        power_kw=power_kw,
         min_run_slots=slots([house.min_run_minutes for house in zone.houses]),
         min_rest_slots=slots([house.min_rest_minutes for house in zone.houses]),
         comfort_min_c=(inputs.band.min_c + margins.model_cold_k)[chosen],
@@ -48,15 +56,43 @@ def build_problem(inputs: ZoneInputs, margins: Margins, planning: Planning) -> P
         outdoor_c=inputs.outdoor_c.value,
         cold_margin_k=margins.cold_k,
         warm_margin_k=margins.warm_k,
-        net_load_kw=other_kw,
-        price_per_kwh=inputs.price_per_kwh,
+        cold_gain_kw=_gain_kw(inputs, -margins.cold_k, -margins.dim_w_m2)[chosen],
+        warm_gain_kw=_gain_kw(inputs, margins.warm_k, margins.bright_w_m2)[chosen],
+        net_load_kw=with_thermostats_kw(inputs, margins, ~chosen),
+        price_per_kwh=_price_for_shifting(inputs),
         capacity_kw=zone.capacity_kw,
         gives_way=planning.gives_way,
         peak_price_per_kw=zone.peak_price_per_kw,
-        lookahead_peak_price_per_kw=_LOOKAHEAD_PEAK_SHARE * zone.peak_price_per_kw,
+        lookahead_peak_price_per_kw=_T("LA", 1 / 3) * zone.peak_price_per_kw,
         peak_so_far_kw=min(inputs.peak_so_far_kw, zone.capacity_kw),
-        cold_price_per_kh=priced(planning.cold_price_per_kh, _COLD_KWH_PER_KH),
+        cold_price_per_kh=priced(planning.cold_price_per_kh, cold_kwh),
         warm_price_per_kh=priced(planning.warm_price_per_kh, _WARM_KWH_PER_KH),
         tank_end_price_per_k=_TANK_KWH_PER_K * kwh,
         start_cost=priced(planning.start_cost, _START_KWH),
     )
+    band = Band(inputs.band.min_c[chosen], inputs.band.max_c[chosen])
+    return with_margins_that_fit(problem, band, inputs.weather, inputs.watched[chosen])
+
+
+def _price_for_shifting(inputs: ZoneInputs) -> Floats:
+    """The prices, drawn towards their mean by what moving heat costs in COP.
+
+    The linear problem sees none of that cost. Without a datasheet, nothing is known of it.
+    """
+    indoor_c, usual_c = inputs.band.min_c.mean(axis=1, keepdims=True), inputs.running_tank_c
+    usual_cop, hot_cop = (
+        np.divide(*inputs.output.at(tank_c))[inputs.controlled].mean()
+        for tank_c in (usual_c, 2 * usual_c - indoor_c)
+    )
+    kept = 1 / (1 + _COP_LOSS_AT_THE_MARGIN * max(usual_cop / hot_cop - 1, 0))
+    return np.asarray(kept * inputs.price_per_kwh + (1 - kept) * inputs.price_per_kwh.mean())
+
+
+def _gain_kw(inputs: ZoneInputs, margin_k: Floats, margin_w_m2: Floats) -> Floats:
+    """The gains at one side's margins, with the change in a heat pump's heat at its mean duty."""
+    fleet, weather = inputs.fleet, inputs.weather
+    gain_kw = replace(weather, ghi_w_m2=weather.ghi_w_m2 + margin_w_m2).gain_kw(fleet)
+    shifted_c, forecast_kw = weather.outdoor_c + margin_k, inputs.running_kw[0]
+    heat_kw, _ = output_of(inputs.zone.houses, shifted_c).at(inputs.running_tank_c)
+    need_kw = steady_heat_kw(fleet, inputs.band.min_c.T, shifted_c[:, None]).T
+    return np.asarray(gain_kw + (need_kw / heat_kw).clip(0, 1) * (heat_kw - forecast_kw))

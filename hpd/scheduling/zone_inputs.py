@@ -1,14 +1,18 @@
 """All that one zone's plan rests on. Arrays run over its houses and the slots of the horizon."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
 
 from hpd.arrays import Bools, Floats, Ints
-from hpd.feeder import Band, Zone, heat_of
-from hpd.plans import Note
+from hpd.feeder import Band, Zone, output_of
+from hpd.plans import LeftAlone, Note
 from hpd.risk.lead_times import Errors
 from hpd.scheduling.horizon import Horizon
-from hpd.thermal.model import Fleet, State, inputs_of
-from hpd.thermal.operation import Hysteresis, Trace, operate
+from hpd.thermal.heat_pump import Output
+from hpd.thermal.model import Fleet, State, Weather, steady_tank_c
+from hpd.thermal.operation import Operation, Thermostat, Trace
 
 
 @dataclass(frozen=True)
@@ -27,7 +31,10 @@ class ZoneInputs:
     zone: Zone
     horizon: Horizon
     outdoor_c: Forecast
-    net_load_kw: Forecast
+    ghi_w_m2: Forecast
+    hour: Floats  # of the local day
+    net_load_kw: Forecast  # with the mean of the unplanned load
+    unplanned_scatter_kw: Floats  # (hour from midnight, draw), about that mean
     price_per_kwh: Floats
     peak_so_far_kw: float
     fleet: Fleet
@@ -35,22 +42,54 @@ class ZoneInputs:
     model_errors_k: list[Floats]  # for each house, as (day, hour)
     start: State
     band: Band
-    thermostat: Hysteresis
+    thermostat: Thermostat
+    recent_other_kw: float  # the most that the feeder has just carried beside the planned heating
+    running_above_steady_k: Floats  # by house: how much hotter its tank is while it heats
     controlled: Bools
+    watched: Bools  # the guard has its readings
+    left_alone: dict[str, LeftAlone]
     notes: list[Note]
 
-    @property
-    def heat_kw(self) -> Floats:
-        return heat_of(self.zone.houses, self.outdoor_c.value)
+    @cached_property
+    def weather(self) -> Weather:
+        return Weather(self.outdoor_c.value, self.ghi_w_m2.value, self.hour)
+
+    @cached_property
+    def output(self) -> Output:
+        return output_of(self.zone.houses, self.outdoor_c.value)
+
+    @cached_property
+    def running_tank_c(self) -> Floats:
+        """(house, 1). Fixing it before the solve keeps the problem linear."""
+        indoor_c, outdoor_c = self.band.min_c.mean(axis=1) + 1, float(self.outdoor_c.value.mean())
+        tank_c = steady_tank_c(self.fleet, indoor_c, outdoor_c) + self.running_above_steady_k
+        return np.asarray(np.minimum(tank_c, self.fleet.tank_max_c)[:, None])
+
+    @cached_property
+    def running_kw(self) -> Floats:
+        """Heat and power while on, each as (house, slot)."""
+        return self.output.at(self.running_tank_c)
+
+    @cached_property
+    def modulated(self) -> Trace:
+        """The houses on thermostats that modulate: the mean of those whose timing nobody knows."""
+        smooth = replace(self, thermostat=replace(self.thermostat, modulates=True))
+        return smooth.predict(self.command(None))
+
+    def command(self, on: Bools | None) -> Floats:
+        """The controlled houses' schedule, and NaN for those on their thermostats."""
+        command = np.full(self.band.min_c.shape, np.nan)
+        if on is not None:
+            command[self.controlled] = on
+        return command
 
     def predict(self, command: Floats) -> Trace:
-        """The houses under the forecast weather. Where the command is NaN, on their thermostats."""
-        return operate(
+        """The houses under the forecast weather."""
+        return Operation(
             self.fleet,
             self.start,
-            command,
             thermostat=self.thermostat,
-            heat_kw=self.heat_kw,
-            inputs=inputs_of(self.fleet, self.outdoor_c.value),
+            output=self.output,
+            inputs=self.weather.inputs(self.fleet),
             slot_hours=self.horizon.grid.slot_hours,
-        )
+        ).run(command)

@@ -6,7 +6,7 @@ from datetime import date
 from hpd.arrays import Floats
 from hpd.feeder import Band, Zone
 from hpd.plans import Note
-from hpd.thermal.model import Fleet
+from hpd.thermal.model import Fleet, Weather
 from hpd.thermal.operation import Trace
 from hpd.timegrid import Grid
 
@@ -22,14 +22,15 @@ class DayRecord:
     day: date
     grid: Grid
     fleet: Fleet
-    outdoor_c: Floats  # with its gaps bridged
+    weather: Weather  # with stand-ins in its gaps
     weather_coverage: float
     price_per_kwh: Floats
     band: Band
     measured_c: Floats
-    measured_duty: Floats
+    measured_kw: Floats
     modelled: Trace
-    was_on: Floats  # by house, in the slot before the day
+    before_kw: Floats  # by house, in the slot before the day
     metered_kw: Floats
     net_load_kw: Floats
+    is_simulated: bool  # its readings came from simulated houses
     notes: list[Note]

@@ -15,15 +15,15 @@ _COLD_ALERT_KH = 1.0
 
 def outcome_of(day: DayRecord, baseline_kw: Floats) -> ZoneOutcome | None:
     """None if nothing is known of the day."""
-    duty = first_known([day.measured_duty, day.modelled.duty])
-    houses = tuple(_house_outcome(day, row, duty[row]) for row in range(len(day.fleet)))
-    feeder_kw = first_known([day.metered_kw, day.net_load_kw + day.fleet.power_kw @ duty])
+    power_kw = first_known([day.measured_kw, day.modelled.power_kw])
+    houses = tuple(_house_outcome(day, row, power_kw[row]) for row in range(len(day.fleet)))
+    feeder_kw = first_known([day.metered_kw, day.net_load_kw + power_kw.sum(axis=0)])
     comfort = worst_of([house.comfort for house in houses])
-    if comfort.comfort_rate is None and np.isnan(feeder_kw).all() and np.isnan(duty).all():
+    if comfort.comfort_rate is None and np.isnan(feeder_kw).all() and np.isnan(power_kw).all():
         return None
 
     bases = {house.basis for house in houses}
-    if np.isfinite(day.metered_kw).any():
+    if np.isfinite(day.metered_kw).any() and not day.is_simulated:
         bases.add("measured")
     peak_kw = _peak(feeder_kw)
     over_kw = np.maximum(feeder_kw - day.zone.capacity_kw, 0)
@@ -63,8 +63,8 @@ def findings_of(outcome: ZoneOutcome) -> list[Note]:
     return notes
 
 
-def _house_outcome(day: DayRecord, row: int, duty: Floats) -> HouseOutcome:
-    shares = [coverage(day.measured_c[row]), coverage(day.measured_duty[row])]
+def _house_outcome(day: DayRecord, row: int, power_kw: Floats) -> HouseOutcome:
+    shares = [coverage(day.measured_c[row]), coverage(day.measured_kw[row])]
     indoor_c = day.measured_c[row]
     if shares[0] < ENOUGH_COVERAGE:
         indoor_c = first_known([indoor_c, day.modelled.indoor_c[row, 1:]])
@@ -72,19 +72,19 @@ def _house_outcome(day: DayRecord, row: int, duty: Floats) -> HouseOutcome:
     if min(shares) >= ENOUGH_COVERAGE:
         basis = "measured"
     if basis == "simulated":
-        shares = [day.weather_coverage, coverage(duty)]
+        shares = [day.weather_coverage, coverage(power_kw)]
 
     hours = day.grid.slot_hours
-    energy_kwh = duty * day.fleet.power_kw[row] * hours
-    on = np.append(day.was_on[row], duty) >= RUNNING_DUTY
+    energy_kwh = power_kw * hours
+    on = np.append(day.before_kw[row], power_kw) >= RUNNING_DUTY * day.fleet.power_kw[row]
     return HouseOutcome(
         house=day.zone.houses[row].id,
-        basis=basis,
+        basis="simulated" if day.is_simulated else basis,
         coverage=min(share for share in shares if share) if any(shares) else 0,
         comfort=comfort_of(indoor_c, day.band.min_c[row], day.band.max_c[row], hours),
         energy_kwh=finite(energy_kwh.sum()),
-        cost=finite(energy_kwh @ day.price_per_kwh),
-        starts=int((on[1:] & ~on[:-1]).sum()) if np.isfinite(duty).all() else None,
+        cost=finite(float(energy_kwh @ day.price_per_kwh)),
+        starts=int((on[1:] & ~on[:-1]).sum()) if np.isfinite(power_kw).all() else None,
         indoor_c=indoor_c,
     )
 

@@ -34,14 +34,30 @@ def upsert(connection: Connection, table: Table, rows: Sequence[Row]) -> None:
 
 def insert_tuples(connection: Connection, table: Table, rows: Iterable[tuple[Any, ...]]) -> int:
     """The fast `insert_new`, for plain numbers in column order. Return how many were new."""
-    mark, width = "?" if connection.dialect.name == "sqlite" else "%s", len(table.c)
-    cells, marks, new = tuple(chain.from_iterable(rows)), f"({', '.join([mark] * width)})", 0
+    cells, width, new = tuple(chain.from_iterable(rows)), len(table.c), 0
     for count in (_ROWS_PER_STATEMENT, 1):
         size = count * width
         whole = len(cells) - len(cells) % size
         if batches := [cells[first : first + size] for first in range(0, whole, size)]:
-            values = ", ".join([marks] * count)
-            statement = f"INSERT INTO {table.name} VALUES {values} ON CONFLICT DO NOTHING"
+            statement = _insert_text(connection, table, count)
             new += connection.exec_driver_sql(statement, batches).rowcount
         cells = cells[whole:]
     return new
+
+
+def insert_returning_keys(
+    connection: Connection, table: Table, rows: Sequence[tuple[Any, ...]]
+) -> set[tuple[Any, ...]]:
+    """`insert_tuples`, for a caller that must know which rows were new."""
+    keys, new = ", ".join(table.primary_key.columns.keys()), set[tuple[Any, ...]]()
+    for first in range(0, len(rows), 5 * _ROWS_PER_STATEMENT):
+        batch = rows[first : first + 5 * _ROWS_PER_STATEMENT]
+        statement = f"{_insert_text(connection, table, len(batch))} RETURNING {keys}"
+        new.update(map(tuple, connection.exec_driver_sql(statement, tuple(chain(*batch)))))
+    return new
+
+
+def _insert_text(connection: Connection, table: Table, count: int) -> str:
+    marks = ", ".join(["?" if connection.dialect.name == "sqlite" else "%s"] * len(table.c))
+    values = ", ".join([f"({marks})"] * count)
+    return f"INSERT INTO {table.name} VALUES {values} ON CONFLICT DO NOTHING"

@@ -9,17 +9,24 @@ import numpy as np
 from hpd.arrays import Floats
 
 _MISSING = -(2**15)
+_BENDS = b"\x02"  # no deflated stream begins with this
 
 
 def pack_temperatures(values_c: Floats) -> bytes:
-    """To 0.01 K, as deflated little-endian 16-bit steps from one value to the next."""
+    """To 0.01 K, as 16-bit changes of slope: all low bytes, then all high ones, deflated."""
     hundredths = np.nan_to_num(np.round(values_c.clip(-300, 300) * 100), nan=_MISSING)
-    steps = np.diff(hundredths.astype("<i2"), prepend=np.int16(0))
-    return zlib.compress(steps.astype("<i2").tobytes())
+    bends = np.diff(hundredths.astype("<i2"), n=2, prepend=np.zeros(2, "<i2")) + np.int16(128)
+    return _BENDS + zlib.compress(bends.astype("<i2").view(np.uint8).reshape(-1, 2).T.tobytes())
 
 
 def unpack_temperatures(blob: bytes) -> Floats:
-    hundredths = np.cumsum(np.frombuffer(zlib.decompress(blob), "<i2"), dtype=np.int16)
+    """hpd 0.1.0 wrote no mark, and the little-endian steps from one value to the next."""
+    data = zlib.decompress(blob.removeprefix(_BENDS))
+    steps = np.frombuffer(data, "<i2")
+    if blob.startswith(_BENDS):
+        bends = np.frombuffer(data, np.uint8).reshape(2, -1).T.copy().view("<i2")
+        steps = np.cumsum(bends - np.int16(128), dtype=np.int16)
+    hundredths = np.cumsum(steps, dtype=np.int16)
     return np.where(hundredths == _MISSING, np.nan, hundredths / 100)
 
 

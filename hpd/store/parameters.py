@@ -23,6 +23,7 @@ class Version:
     parameters: Parameters
     error_before_k: float | None = None
     error_after_k: float | None = None
+    error_naive_k: float | None = None
     days: int | None = None
 
 
@@ -73,6 +74,15 @@ def read_in_force(
         usual = fits[-1] if fits and learnt else configured
         chosen.append(versions[pins[house] - 1] if house in pins else usual)
     return chosen
+
+
+def read_fitted(connection: Connection, houses: Sequence[str], *, as_of: Stamp) -> set[str]:
+    """The houses whose parameters have met their readings, or that the operator has pinned."""
+    return read_pins(connection, as_of=as_of).keys() | {
+        house
+        for house, versions in read_versions(connection, houses).items()
+        if any(fit.known_at <= as_of for fit in versions[_configured(versions).version :])
+    }
 
 
 def add_pin(connection: Connection, house: str, version: int | None, now: Stamp) -> None:

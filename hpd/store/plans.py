@@ -5,7 +5,7 @@ from datetime import date
 from typing import Any, NamedTuple
 
 import numpy as np
-from sqlalchemy import Connection, Select, insert, select, update
+from sqlalchemy import Connection, bindparam, insert, select, update
 
 from hpd.arrays import finite, true_runs
 from hpd.plans import HousePlan, MarginUsed, Plan, Reason
@@ -21,6 +21,25 @@ from hpd.store.schema import deliveries, house_plans, margins, plans, runs
 from hpd.timegrid import Grid, Stamp
 
 _CURVES = "outdoor_c", "net_load_kw", "power_margin_kw", "heat_pumps_kw", "price_per_kwh"
+
+
+_END_OF_TIME = 2**62
+
+# Built once: the guard runs these at every check.
+_p = plans.c
+_OF_DAY = _p.day == bindparam("day"), _p.zone == bindparam("zone")
+_PLANS = select(plans, runs.c.notes).join_from(plans, runs)
+_IN_FORCE = (
+    _PLANS.where(*_OF_DAY, _p.known_at <= bindparam("as_of")).order_by(_p.revision.desc()).limit(1)
+)
+_REVISIONS = (
+    select(_p.revision, _p.reason, _p.known_at, _p.digest, runs.c.status)
+    .join_from(plans, runs)
+    .where(*_OF_DAY)
+    .order_by(_p.revision)
+)
+_PARTS = select(house_plans).where(house_plans.c.plan_id == bindparam("id"))
+_SOME_PARTS = _PARTS.where(house_plans.c.house.in_(bindparam("houses")))
 
 
 class Revision(NamedTuple):
@@ -72,34 +91,27 @@ def read_plan(
     houses: Collection[str] | None = None,
 ) -> Plan | None:
     """The revision in force, now or at ``as_of``; with only some of its houses if so asked."""
-    query = _plans().where(plans.c.day == day, plans.c.zone == zone)
-    if as_of is not None:
-        query = query.where(plans.c.known_at <= as_of)
-    row = connection.execute(query.order_by(plans.c.revision.desc()).limit(1)).first()
+    asked = {"zone": zone, "day": day, "as_of": _END_OF_TIME if as_of is None else as_of}
+    row = connection.execute(_IN_FORCE, asked).first()
     return _plan(connection, row, houses) if row else None
 
 
 def read_plan_by_id(connection: Connection, plan_id: int) -> Plan:
-    return _plan(connection, connection.execute(_plans().where(plans.c.id == plan_id)).one(), None)
+    return _plan(connection, connection.execute(_PLANS.where(plans.c.id == plan_id)).one(), None)
 
 
 def read_revisions(connection: Connection, zone: str, day: date) -> list[Revision]:
     """Oldest first."""
-    p = plans.c
-    query = select(p.revision, p.reason, p.known_at, p.digest, runs.c.status).join_from(plans, runs)
-    rows = connection.execute(query.where(p.day == day, p.zone == zone).order_by(p.revision))
+    rows = connection.execute(_REVISIONS, {"zone": zone, "day": day})
     return [Revision(*row) for row in rows]
 
 
-def _plans() -> Select[*tuple[Any, ...]]:
-    return select(plans, runs.c.notes).join_from(plans, runs)
-
-
 def _plan(connection: Connection, row: Any, houses: Collection[str] | None) -> Plan:
-    query = select(house_plans).where(house_plans.c.plan_id == row.id)
-    if houses is not None:
-        query = query.where(house_plans.c.house.in_(houses))
-    parts = [_house_plan(house, row.slots) for house in connection.execute(query)]
+    if houses is None:
+        rows = connection.execute(_PARTS, {"id": row.id})
+    else:
+        rows = connection.execute(_SOME_PARTS, {"id": row.id, "houses": list(houses)})
+    parts = [_house_plan(house, row.slots) for house in rows]
     return Plan(
         zone=row.zone,
         day=row.day,
@@ -122,6 +134,8 @@ def _house_row(plan: HousePlan) -> dict[str, Any]:
         "controlled": plan.controlled,
         "parameters_version": plan.parameters_version,
         "model_margin_k": plan.model_margin_k,
+        "left_alone": plan.left_alone,
+        "controlled_from": plan.controlled_from,
         "on_slots": true_runs(plan.on),
         "temperatures": pack_temperatures(np.concatenate(curves)),
     }
@@ -131,8 +145,11 @@ def _house_plan(row: Any, slots: int) -> HousePlan:
     on = np.zeros(slots, dtype=np.bool_)
     for first, last in row.on_slots:
         on[first:last] = True
-    ends = np.cumsum([slots + 1, slots + 1, slots])
-    indoor_c, tank_c, min_c, max_c = np.split(unpack_temperatures(row.temperatures), ends)
+    curves_c, edges = unpack_temperatures(row.temperatures), slots + 1
+    (indoor_c, tank_c), (min_c, max_c) = (
+        curves_c[: 2 * edges].reshape(2, -1),
+        curves_c[2 * edges :].reshape(2, -1),
+    )
     return HousePlan(
         house=row.house,
         controlled=row.controlled,
@@ -143,4 +160,6 @@ def _house_plan(row: Any, slots: int) -> HousePlan:
         comfort_max_c=max_c,
         model_margin_k=row.model_margin_k,
         parameters_version=row.parameters_version,
+        left_alone=row.left_alone,
+        controlled_from=row.controlled_from,
     )

@@ -15,7 +15,7 @@ from hpd.store.packing import pack_temperatures, unpack_temperatures
 from hpd.store.schema import forecast_errors, house_errors, scored_days
 from hpd.timegrid import Stamp
 
-ErrorKind = Literal["outdoor_temp_c", "net_load_kw"]
+ErrorKind = Literal["outdoor_temp_c", "ghi_w_m2", "net_load_kw"]
 SITE = ""
 """The zone of what belongs to the whole site."""
 

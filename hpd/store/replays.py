@@ -1,13 +1,13 @@
 """Backtests, kept apart from live history. Every figure here is simulated."""
 
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field, fields
 from datetime import date
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 from sqlalchemy import Connection, delete, insert, select, update
 
@@ -29,10 +29,11 @@ class Scenario:
     last_day: date
     effort: Effort = "quick"
     mismatch: float = 0.0  # how far the houses' true parameters are from the configured ones
-    unmodelled: bool = False  # the houses have a third node, and their heat pumps defrost
+    unmodelled: bool = False  # the houses have walls, sun, defrosting and hot water
     seed: int = 0
     learning: bool = True
     guard: bool = True
+    plant: Literal["builtin", "external"] = "builtin"
     left_out: dict[str, list[str]] = field(default_factory=dict)  # days, by what they lack
 
 
@@ -54,6 +55,12 @@ class Summary:
     replans: int  # by the guard
     fallback_days: int  # on which a zone was left to its thermostats for want of a plan
     coverage: float  # the share of the period that the imported load and PV cover
+    # A replay by hpd 0.1.0 lacks these.
+    mean_heat_pump_kwh: float | None
+    mean_indoor_c: float | None
+    cold_house_days: float | None  # their share
+    stored_heat_kwh: float | None  # at the end, beyond that at the start
+    reflex_acts: int
 
 
 @dataclass(frozen=True)
@@ -100,11 +107,16 @@ def read_replays(connection: Connection) -> list[Replay]:
     return list(found.values())
 
 
-def archive_of(scratch: Database) -> bytes:
-    """Empty a policy's own database of its inputs and telemetry, and return the rest, deflated."""
+def archive_of(scratch: Database, left_out: Collection[date]) -> bytes:
+    """Empty a policy's database of inputs, telemetry and left-out days. Return it deflated."""
     with scratch.write() as connection:
         for table in (schema.readings, schema.forecasts):
             connection.execute(delete(table))
+        zone_days, house_days = schema.zone_days, schema.house_days
+        uncounted = select(zone_days.c.id).where(zone_days.c.day.in_(left_out))
+        connection.execute(delete(house_days).where(house_days.c.zone_day_id.in_(uncounted)))
+        for table in (zone_days, schema.forecast_errors):
+            connection.execute(delete(table).where(table.c.day.in_(left_out)))
     with TemporaryDirectory() as folder, closing(scratch.engine.raw_connection()) as raw:
         path = Path(folder, "archive.db")
         raw.cursor().execute("VACUUM INTO ?", [str(path)])

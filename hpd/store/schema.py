@@ -48,6 +48,11 @@ def _optional(kind: Any, *names: str) -> list[Column[Any]]:
     return [Column(name, kind) for name in names]
 
 
+def _added(kind: Any, **defaults: object) -> list[Column[Any]]:
+    """Required, with a value for the rows that were there before."""
+    return [Column(n, kind, nullable=False, server_default=str(v)) for n, v in defaults.items()]
+
+
 _COMFORT = "comfort_rate", "cold_kh", "warm_kh", "min_indoor_c", "max_indoor_c"
 
 # What came in.
@@ -109,8 +114,8 @@ reading_faults = Table(
 forecast_errors = Table(
     "forecast_errors",
     metadata,
-    _key("quantity", Text),  # outdoor_temp_c, or net_load_kw
-    _key("zone", Text),  # empty for the temperature
+    _key("quantity", Text),  # outdoor_temp_c, ghi_w_m2 or net_load_kw
+    _key("zone", Text),  # empty for the weather
     _key("time", BigInteger),
     _key("lead_h", Integer),
     *_required(Date, "day"),
@@ -118,6 +123,16 @@ forecast_errors = Table(
     *_required(Double, "forecast", "actual"),
     *_required(Text, "actual_source"),
     sqlite_with_rowid=False,
+)
+
+unplanned_loads = Table(
+    "unplanned_loads",
+    metadata,
+    _key("zone", Text),
+    _key("day", Date),
+    *_required(BigInteger, "start"),
+    *_required(Integer, "step_s", "slots"),
+    *_required(LargeBinary, "load_kw"),
 )
 
 # The days whose errors are up to date. New history takes its days off this list.
@@ -135,6 +150,9 @@ house_parameters = Table(
     *_required(Double, "gain_kw"),
     *_optional(Double, "error_before_k", "error_after_k"),
     *_optional(Integer, "days"),
+    *_optional(Double, "error_naive_k"),
+    *_added(Double, mass_share=0, mass_hours=4, floor_share=0, floor_r_share=0.5, solar_m2=0),
+    *_added(Double, morning_gain_kw=0, midday_gain_kw=0, evening_gain_kw=0),
 )
 
 house_pins = Table(
@@ -213,6 +231,21 @@ house_plans = Table(
     *_required(Double, "model_margin_k"),
     *_required(JSON, "on_slots"),  # [[first, after last], ...]
     *_required(LargeBinary, "temperatures"),
+    *_optional(Text, "left_alone"),
+    *_added(Integer, controlled_from=0),
+)
+
+reflex_acts = Table(
+    "reflex_acts",
+    metadata,
+    _key("house", Text),
+    _key("start", BigInteger),
+    *_required(BigInteger, "end"),
+    *_required(Text, "zone", "reason"),
+    *_required(Date, "day"),
+    *_required(Boolean, "on"),
+    *_optional(Double, "indoor_c", "feeder_kw"),
+    sqlite_with_rowid=False,
 )
 
 margins = Table(
@@ -297,7 +330,8 @@ replays = Table(
     *_required(Double, "mismatch"),
     *_required(Integer, "seed"),
     *_required(Boolean, "unmodelled", "learning", "guard"),
-    Column("left_out", JSON, nullable=False, server_default="{}"),
+    *_added(JSON, left_out={}),
+    *_added(Text, plant="builtin"),
     UniqueConstraint("digest"),
 )
 
@@ -313,6 +347,8 @@ replay_policies = Table(
     *_required(Double, "comfort_rate", "min_indoor_c", "overload_minutes"),
     *_required(Double, "starts_per_house_day", "coverage"),
     *_required(LargeBinary, "archive"),
+    *_optional(Double, "mean_heat_pump_kwh", "mean_indoor_c", "cold_house_days", "stored_heat_kwh"),
+    *_added(Integer, reflex_acts=0),
 )
 
 # Small working state that must outlive a restart: a provider's cache, the daemon's heartbeat.

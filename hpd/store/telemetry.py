@@ -7,7 +7,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection, delete
 
 from hpd.quantities import Key
-from hpd.store.bulk import insert_into
+from hpd.store.bulk import insert_into, insert_returning_keys
 from hpd.store.schema import reading_faults, readings, scored_days
 from hpd.store.time_series import series_ids
 from hpd.timegrid import Stamp
@@ -18,6 +18,7 @@ class Sample(NamedTuple):
     time: Stamp
     value: float
     known_at: Stamp
+    mean_of_s: int = 0  # if it is the mean over so long before its time
 
 
 class FaultKind(NamedTuple):
@@ -31,24 +32,17 @@ class FaultKind(NamedTuple):
 def add_samples(connection: Connection, samples: Sequence[Sample], first_day: date) -> list[Sample]:
     """Store samples, none from before ``first_day``. Return those whose time was already taken."""
     ids = series_ids(connection, {sample.key for sample in samples})
+    # A sensor's clock may run a little ahead, but no reading is known before its time.
     rows = [
-        {
-            "series_id": ids[key],
-            "start": time,
-            "length_s": 0,
-            "delay_s": max(0, known_at - time),  # a sensor's clock may run a little ahead
-            "value": value,
-        }
-        for key, time, value, known_at in samples
+        (ids[key], time - mean_of_s, mean_of_s, max(0, known_at - time), value)
+        for key, time, value, known_at, mean_of_s in samples
     ]
-    insert = insert_into(connection, readings).on_conflict_do_nothing()
-    stored = connection.execute(insert.returning(readings.c.series_id, readings.c.start), rows)
-    new = {tuple(row) for row in stored}
+    new = insert_returning_keys(connection, readings, rows)
     if new:
         connection.execute(delete(scored_days).where(scored_days.c.day >= first_day))
     repeats = []
     for sample in samples:
-        if (place := (ids[sample.key], sample.time)) in new:
+        if (place := (ids[sample.key], sample.time - sample.mean_of_s)) in new:
             new.remove(place)
         else:
             repeats.append(sample)

@@ -2,14 +2,14 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from itertools import chain, repeat
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, Select, Table, bindparam, delete, func, insert, select
+from sqlalchemy import Connection, Select, Table, bindparam, delete, exists, func, insert, select
 
 from hpd.arrays import Floats, Ints, take
 from hpd.forecast import Issue
@@ -22,27 +22,46 @@ from hpd.timegrid import DAY, Stamp
 DERIVED = "derived"
 """The source of household load that hpd worked out from the feeder meter."""
 
-_INPUTS = Quantity.OUTDOOR_TEMP_C, Quantity.PV_KW, Quantity.LOAD_KW, Quantity.PRICE
+_INPUTS = (
+    Quantity.OUTDOOR_TEMP_C,
+    Quantity.GHI_W_M2,
+    Quantity.PV_KW,
+    Quantity.LOAD_KW,
+    Quantity.PRICE,
+)
 _LONGEST_READING_S = 2 * DAY
 _LONGEST_LEAD_S = 10 * DAY
 _KEYS_PER_QUERY = 2000
 
 # Built once: a replay runs these tens of thousands of times.
 _s, _r, _f = series.c, readings.c, forecasts.c
+_KNOWN = _r.start + _r.length_s + _r.delay_s <= bindparam("as_of")
 _OF_ZONE = _s.quantity == bindparam("quantity"), _s.zone == bindparam("zone")
+_OF_HOUSES = *_OF_ZONE, _s.source == bindparam("source"), _s.house.in_(bindparam("houses"))
 _SOURCES = select(_s.id, _s.source).where(*_OF_ZONE, _s.house == "").order_by(_s.source)
-_IDS = select(_s.house, _s.id).where(
-    *_OF_ZONE, _s.source == bindparam("source"), _s.house.in_(bindparam("houses"))
+_SOURCES_BY = _SOURCES.where(
+    exists().where(_r.series_id == _s.id, _r.start <= bindparam("as_of"), _KNOWN)
+    | exists().where(_f.series_id == _s.id, _f.issued_at <= bindparam("as_of"))
+)
+_IDS = select(_s.house, _s.id).where(*_OF_HOUSES)
+# Of the readings that begin before a period, only the last can reach into it.
+_before = readings.alias().c
+_LAST_START = select(func.max(_before.start)).where(
+    _before.series_id == _s.id,
+    _before.start.between(bindparam("earliest"), bindparam("start")),
+    _before.start + _before.length_s + _before.delay_s <= bindparam("as_of"),
 )
 _READINGS = (
-    select(_r.series_id, _r.start, _r.length_s, _r.value)
+    select(_s.id, _r.start, _r.length_s, _r.value)
+    .join_from(series, readings)
     .where(
-        _r.series_id.in_(bindparam("ids")),
-        _r.start.between(bindparam("earliest"), bindparam("end")),
+        _s.id.in_(bindparam("ids")),
+        _r.start >= func.coalesce(_LAST_START.scalar_subquery(), bindparam("start")),
+        _r.start <= bindparam("end"),
         _r.start + _r.length_s >= bindparam("start"),
-        _r.start + _r.length_s + _r.delay_s <= bindparam("as_of"),
+        _KNOWN,
     )
-    .order_by(_r.series_id, _r.start)
+    .order_by(_s.id, _r.start)
 )
 _FORECASTS = (
     select(_f.issued_at, _f.start, _f.length_s, _f.value)
@@ -85,17 +104,6 @@ def add_readings(
     return _add(connection, readings, key, values, {}, {"delay_s": delay_s})
 
 
-def append_readings(connection: Connection, fresh: Mapping[Key, Series]) -> None:
-    """The quick `add_readings`, for a day that is not over: nothing is compared or scored again."""
-    ids = series_ids(connection, fresh)
-    rows = (
-        (ids[key], start, end - start, 0, value)
-        for key, own in fresh.items()
-        for start, end, value in zip(*(v.tolist() for v in vars(own).values()), strict=True)
-    )
-    insert_tuples(connection, readings, rows)
-
-
 def add_forecasts(connection: Connection, key: Key, issued_at: Stamp, values: Series) -> Added:
     return _add(connection, forecasts, key, values, {"issued_at": issued_at}, {})
 
@@ -114,9 +122,11 @@ def read_readings(
     return [found.get(ids.get(key, -1), EMPTY) for key in keys]
 
 
-def sources_of(connection: Connection, quantity: Quantity, zone: str = "") -> list[str]:
-    """Who has given this quantity for the site or a zone, the feeder's own sensors first."""
-    rows = connection.execute(_SOURCES, {"quantity": quantity, "zone": zone})
+def sources_of(
+    connection: Connection, quantity: Quantity, zone: str = "", *, as_of: Stamp
+) -> list[str]:
+    """Who had given this quantity for the site or a zone, the feeder's own sensors first."""
+    rows = connection.execute(_SOURCES_BY, {"quantity": quantity, "zone": zone, "as_of": as_of})
     return sorted((row.source for row in rows), key=lambda source: (source != MEASURED, source))
 
 
@@ -214,7 +224,7 @@ def _existing_ids(connection: Connection, keys: Collection[Key]) -> dict[Key, in
     for (quantity, zone, source), names in houses.items():
         asked = {"quantity": quantity, "zone": zone, "source": source, "houses": names}
         rows = connection.execute(_IDS, asked)
-        ids |= {Key(quantity, zone, house, source): id_ for house, id_ in rows}
+        ids |= {Key(quantity, zone, house, source): id_ for house, id_ in rows.all()}
     return ids
 
 

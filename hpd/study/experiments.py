@@ -31,7 +31,7 @@ METHODS: tuple[Method, ...] = "deterministic", "kde", "gaussian", "robust"
 RISK_LEVELS = 0.1, 0.05, 0.01, 0.001
 
 
-class Policy(NamedTuple):
+class RiskChoice(NamedTuple):
     method: Method
     temperature_risk: float
     power_risk: float
@@ -104,7 +104,7 @@ class Study:
     risk_levels: list[Trial]
 
 
-def policies_of(config: Config) -> list[Policy]:
+def policies_of(config: Config) -> list[RiskChoice]:
     """All that a study solves for, each once."""
     return list(dict.fromkeys([*_methods(config), *_risk_levels()]))
 
@@ -127,7 +127,7 @@ def study_zone(
     config = config.model_copy(update={"planning": planning})
     inputs, history = read_setting(config, database, zone, day)
 
-    def solve(policy: Policy) -> _Schedule:
+    def solve(policy: RiskChoice) -> _Schedule:
         schedule = _Schedule.solved(executor, inputs, policy, config.risk, planning)
         on_solved()
         return schedule
@@ -139,7 +139,7 @@ def study_zone(
         for policy, days in zip(policies, lived, strict=True):
             trials[how, policy] = schedules[policy].trial(how, days)
 
-    alone = np.full(inputs.band.min_c.shape, np.nan)
+    alone = inputs.command(None)
     operated: dict[str, Trace] = {
         TANK_HYSTERESIS: replace(inputs, thermostat=tank_hysteresis(alone.shape)).predict(alone),
         THERMOSTAT: inputs.predict(alone),
@@ -156,18 +156,18 @@ def study_zone(
     )
 
 
-def _methods(config: Config) -> list[Policy]:
+def _methods(config: Config) -> list[RiskChoice]:
     risk = config.risk
-    return [Policy(method, risk.temperature.level, risk.power.level) for method in METHODS]
+    return [RiskChoice(method, risk.temperature.level, risk.power.level) for method in METHODS]
 
 
-def _risk_levels() -> list[Policy]:
-    return [Policy("kde", *levels) for levels in product(RISK_LEVELS, repeat=2)]
+def _risk_levels() -> list[RiskChoice]:
+    return [RiskChoice("kde", *levels) for levels in product(RISK_LEVELS, repeat=2)]
 
 
 @dataclass(frozen=True)
 class _Schedule:
-    policy: Policy
+    policy: RiskChoice
     gap: float
     trace: Trace  # under the forecast
     heat_pump_cost: float
@@ -175,7 +175,12 @@ class _Schedule:
 
     @classmethod
     def solved(
-        cls, executor: Executor, inputs: ZoneInputs, policy: Policy, risk: Risk, planning: Planning
+        cls,
+        executor: Executor,
+        inputs: ZoneInputs,
+        policy: RiskChoice,
+        risk: Risk,
+        planning: Planning,
     ) -> "_Schedule":
         margins = margins_for(inputs, policy.applied_to(risk))
         try:
@@ -210,7 +215,7 @@ def _operation(day: ZoneInputs, method: str, trace: Trace) -> Operation:
     total_cost = peak_cost + lived.feeder_energy_cost.item()
     rise_k = trace.nodes_c[:, -1] - day.start.nodes_c
     stored_kwh = (day.fleet.capacities_kwh_per_k * rise_k).sum(axis=1)
-    cop = day.heat_kw.mean(axis=1) / day.fleet.power_kw
+    cop = np.divide(*day.running_kw).mean(axis=1)
     stored_worth = float((stored_kwh / cop).sum() * day.price_per_kwh.mean())
     return Operation(
         method=method,
@@ -224,5 +229,5 @@ def _operation(day: ZoneInputs, method: str, trace: Trace) -> Operation:
 
 
 def _heat_pump_cost(day: ZoneInputs, trace: Trace) -> float:
-    power_kw = day.fleet.power_kw @ trace.duty
+    power_kw = trace.power_kw.sum(axis=0)
     return float(power_kw @ day.price_per_kwh * day.horizon.grid.slot_hours)

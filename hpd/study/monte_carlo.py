@@ -11,6 +11,7 @@ import numpy as np
 from scipy.linalg import toeplitz
 
 from hpd.arrays import Floats
+from hpd.feeder import output_of
 from hpd.forecast import per_slot
 from hpd.scheduling.zone_inputs import ZoneInputs
 from hpd.study.draws import ErrorDays
@@ -35,7 +36,7 @@ def under_errors(day: ZoneInputs, traces: Sequence[Trace], errors: ErrorDays) ->
     grid = day.horizon.grid
     comfort_rate, min_indoor_c = _comfort(day, traces, per_slot(errors.outdoor_k, grid))
     net_load_kw = day.net_load_kw.value + per_slot(errors.net_load_kw, grid)
-    feeders_kw = (net_load_kw + day.fleet.power_kw @ trace.duty for trace in traces)
+    feeders_kw = (net_load_kw + trace.power_kw.sum(axis=0) for trace in traces)
     return [
         Days(kw.max(axis=1), kw @ day.price_per_kwh * grid.slot_hours, rate, coldest_c)
         for kw, rate, coldest_c in zip(feeders_kw, comfort_rate, min_indoor_c, strict=True)
@@ -52,8 +53,9 @@ def _comfort(day: ZoneInputs, traces: Sequence[Trace], error_k: Floats) -> tuple
     rate, coldest_c = np.full((2, len(traces), len(error_k)), np.inf)
     for row, house in enumerate(day.zone.houses):
         by_weather_k = error_k @ np.triu(toeplitz(per_outdoor_k[row]))
-        per_heat_kw, heat_pump = np.triu(toeplitz(per_heat_k[row])), house.heat_pump
-        more_kw = heat_pump.heat_kw(outdoor_c + error_k) - heat_pump.heat_kw(outdoor_c)
+        per_heat_kw = np.triu(toeplitz(per_heat_k[row]))
+        drawn = output_of([house], (outdoor_c + error_k).ravel()).at(day.running_tank_c[row])
+        more_kw = drawn[0].reshape(error_k.shape) - day.running_kw[0, row]
         min_c = day.band.min_c[row] - _TOLERANCE_K
         max_c = day.band.max_c[row] + _TOLERANCE_K
         for index, trace in enumerate(traces):

@@ -2,8 +2,11 @@
 
 import threading
 from collections import Counter, deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
+import numpy as np
+
+from hpd.arrays import Floats
 from hpd.config import Config
 from hpd.plans import Note
 from hpd.quantities import Key, Quantity
@@ -43,7 +46,13 @@ class Collector:
         return len(self._waiting)
 
     def add(
-        self, key: Key, value: object, time: object = None, value_format: ValueFormat = _PLAIN
+        self,
+        key: Key,
+        value: object,
+        time: object = None,
+        value_format: ValueFormat = _PLAIN,
+        *,
+        mean_of_s: int = 0,
     ) -> Fault | None:
         """Take a value and its time, if any, as a device sent them. Return what was wrong.
 
@@ -57,8 +66,13 @@ class Collector:
             stamp = now if time is None else read_time(time, self.config.timezone, now=now)
         except FaultyReading as faulty:
             return self.count(key, faulty.fault)
-        fault = self._keep(Sample(key, stamp, number, now), is_stamped=time is not None)
+        fault = self._keep(Sample(key, stamp, number, now, mean_of_s), is_stamped=time is not None)
         return fault and self.count(key, fault)
+
+    def latest(self, keys: Sequence[Key], since: Stamp) -> Floats:
+        """Each sensor's last value, or NaN if it has had none since then."""
+        found = map(self._latest.get, keys)
+        return np.array([s.value if s and s.time >= since else np.nan for s in found])
 
     def count(self, key: Key, fault: Fault) -> Fault:
         """Record a fault."""
@@ -100,7 +114,9 @@ class Collector:
     def _store(self, batch: list[Sample], faults: Counter[FaultKind]) -> None:
         with self._database.write() as connection:
             if batch:
-                first_day = local_date(min(s.time for s in batch), self.config.timezone)
+                first_day = local_date(
+                    min(s.time - s.mean_of_s for s in batch), self.config.timezone
+                )
                 repeats = add_samples(connection, batch, first_day)
                 faults = faults + Counter(self._kind(s.key, "duplicate") for s in repeats)
             add_faults(connection, faults)

@@ -1,35 +1,57 @@
-"""Learn one house's parameters, by minimising the error of day-long predictions."""
+"""Learn one house's parameters, by minimising the error of predictions up to a day ahead."""
 
-from dataclasses import astuple, dataclass, replace
+from dataclasses import asdict, dataclass, fields, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.optimize import least_squares
 
-from hpd.arrays import Bools, Floats
-from hpd.series import bridged, first_known
-from hpd.thermal.model import (
-    INDOOR,
-    TANK,
-    Fleet,
-    Parameters,
-    Step,
-    accumulate,
-    exact_step,
-    inputs_of,
-)
+from hpd.arrays import Bools, Floats, take
+from hpd.series import bridged, first_known, hourly_means
+from hpd.thermal.model import INDOOR, TANK, Fleet, Parameters, Weather, exact_step
+from hpd.thermal.observer import reconstruct
 
 MIN_DAYS = 3
+MIN_INPUT_COVERAGE = 0.9
 
 _MIN_READINGS_PER_DAY = 6
-MIN_INPUT_COVERAGE = 0.9
 _START_WITHIN_HOURS = 2
+_STARTS_PER_DAY = 6  # each predicts the rest of its day
+_SMOOTHING_HOURS = 0.15
 _HOLD_OUT_EVERY = 4
 _WORTHWHILE_K = 0.005
+_FINEST_PER_DAY = 96
 
 # The weights, as standard deviations. A day's errors move together, so it counts as few samples.
-_NODE_ERROR_K = np.array([0.3, 1.0])
-_SAMPLES_PER_DAY = 4
-_ANCHOR_SPREAD = np.array([0.3, 0.3, 0.3, 0.4, 0.8])  # of the four logarithms, and of the gain
+_NODE_ERROR_K = np.array([0.3, 1.5])  # half a day ahead; at once, a third of that
+_SAMPLES_PER_DAY = 16
+
+
+@dataclass(frozen=True)
+class _Search:
+    """How far from its prior a parameter is expected, and allowed. Some go by their logarithm."""
+
+    spread: float
+    lowest: float = -np.inf
+    highest: float = np.inf
+    is_log: bool = False
+
+
+_SEARCHES = {
+    "r_k_per_kw": _Search(0.3, is_log=True),
+    "c_kwh_per_k": _Search(0.5, is_log=True),
+    "tank_r_k_per_kw": _Search(0.3, is_log=True),
+    "tank_c_kwh_per_k": _Search(0.4, is_log=True),
+    "gain_kw": _Search(0.8, 0),
+    "mass_share": _Search(0.3, 0, 0.98),
+    "mass_hours": _Search(0.7, is_log=True),
+    "floor_share": _Search(0.05, 0.3, 0.99),
+    "floor_r_share": _Search(0.2, 0.1, 0.9),
+    "solar_m2": _Search(4, 0),
+    "morning_gain_kw": _Search(0.3),
+    "midday_gain_kw": _Search(0.3),
+    "evening_gain_kw": _Search(0.3),
+}
 _FARTHEST_FACTOR = 5
 
 
@@ -40,7 +62,7 @@ class Record:
     slots_per_day: int
     fleet: Fleet  # of this one house
     heat_kw: Floats  # per slot, thermal
-    outdoor_c: Floats  # per slot
+    weather: Weather
     indoor_c: Floats  # per edge
     tank_c: Floats  # per edge
 
@@ -52,6 +74,7 @@ class Fit:
     # Root mean square day-ahead error of the room, on days left out of the fit.
     error_before_k: float
     error_after_k: float
+    error_naive_k: float  # of "it stays as it is"
     hourly_errors_k: Floats  # (day, hour), under the new parameters; NaN where unknown
 
     @property
@@ -59,116 +82,159 @@ class Fit:
         return self.error_after_k < self.error_before_k - _WORTHWHILE_K
 
 
-def fit_house(record: Record, *, anchor: Parameters, current: Parameters) -> Fit | None:
-    """Fit near ``anchor``, and compare with ``current``. None if there are too few good days."""
-    if min(np.isfinite(x).sum() for x in (record.heat_kw, record.outdoor_c, record.indoor_c)) < 2:
+def fit_house(record: Record, *, prior: Parameters, current: Parameters) -> Fit | None:
+    """Fit near ``prior``, and compare with ``current``. None if there are too few good days."""
+    known = (record.heat_kw, record.weather.outdoor_c, record.indoor_c)
+    if min(np.isfinite(values).sum() for values in known) < 2:
         return None
-    days = _Days(record)
+    days = _Days(_coarsened(record))
     usable = np.flatnonzero(days.usable)
     if len(usable) < MIN_DAYS:
         return None
     held_out = usable[::-1][1::_HOLD_OUT_EVERY]
-    training = np.setdiff1d(usable, held_out)
+    fitted = _search(days, np.setdiff1d(usable, held_out), prior, current)
 
-    known = np.isfinite(days.measured_c[:, training])
-    per_day = np.maximum(known.sum(axis=2, keepdims=True), 1)
-    weight = np.sqrt(_SAMPLES_PER_DAY / per_day) / _NODE_ERROR_K[:, None, None]
-    centre = _encode(anchor)
-
-    def residuals(point: Floats) -> Floats:
-        misses = (days.errors_k(_decode(point))[:, training] * weight)[known]
-        return np.concatenate([misses, (point - centre) / _ANCHOR_SPREAD])
-
-    reach = np.log(_FARTHEST_FACTOR)
-    bounds = [*(centre[:4] - reach), 0], [*(centre[:4] + reach), np.inf]
-    guess = np.clip(_encode(current), *bounds)
-    fitted = _decode(
-        least_squares(residuals, guess, bounds=bounds, method="dogbox", ftol=1e-4, xtol=1e-3).x
-    )
-
-    before, after = (days.errors_k(p)[INDOOR] for p in (current, fitted))
+    before, after = (days.errors_k(asdict(p))[0, :, 0, :, INDOOR] for p in (current, fitted))
     return Fit(
         parameters=fitted,
         days=len(usable),
-        error_before_k=float(np.sqrt(np.nanmean(before[held_out] ** 2))),
-        error_after_k=float(np.sqrt(np.nanmean(after[held_out] ** 2))),
+        error_before_k=_rms(before[held_out]),
+        error_after_k=_rms(after[held_out]),
+        error_naive_k=_rms(days.naive_errors_k[held_out]),
         hourly_errors_k=hourly_means(
-            np.where(days.usable[:, None], after, np.nan), record.slots_per_day // 24
+            np.where(days.usable[:, None], after, np.nan), after.shape[1] // 24
         ),
     )
 
 
-def hourly_means(values: Floats, slots_per_hour: int) -> Floats:
-    """Average the known values along the last axis into 24 hours, cutting or padding it."""
-    day = np.full((*values.shape[:-1], 24 * slots_per_hour), np.nan)
-    day[..., : values.shape[-1]] = values[..., : day.shape[-1]]
-    hours = day.reshape(*values.shape[:-1], 24, slots_per_hour)
-    count = np.isfinite(hours).sum(axis=-1)
-    return np.where(count > 0, np.nansum(hours, axis=-1) / np.maximum(count, 1), np.nan)
+def _search(
+    days: "_Days", training: ArrayLike, prior: Parameters, current: Parameters
+) -> Parameters:
+    searches = {n: s for n, s in _SEARCHES.items() if prior.floor_share or "floor" not in n}
+    spread, lowest, highest, is_log = np.array([[*vars(s).values()] for s in searches.values()]).T
+    # A house that is still as configured lacks the prior's nodes, and the search would miss them.
+    first = current if current.mass_share or not prior.mass_share else prior
+    centre, guess = values = np.array(
+        [[getattr(p, n) for n in searches] for p in (prior, first)], float
+    )
+    values[:, is_log > 0] = np.log(values[:, is_log > 0])
+    reach = np.where(is_log, np.log(_FARTHEST_FACTOR), np.inf)
+    bounds = np.maximum(lowest, centre - reach), np.minimum(highest, centre + reach)
+    weight = days.weights * np.isin(np.arange(len(days.usable)), training)[:, None, None, None]
+    counts = weight > 0
+
+    def decoded(points: Floats) -> dict[str, ArrayLike]:
+        values = np.where(is_log, np.exp(points * is_log), points)
+        return asdict(prior) | dict(zip(searches, values.T, strict=True))
+
+    def residuals(points: Floats) -> Floats:
+        misses = days.errors_k(decoded(points))[:, counts] * weight[counts]
+        return np.hstack([misses, (points - centre) / spread])
+
+    def jacobian(point: Floats) -> Floats:
+        """All the finite differences at once, as a fleet of slightly different houses."""
+        steps = 1e-5 * spread
+        here, *beside = residuals(np.vstack([point, point + np.diag(steps)]))
+        return np.asarray((np.array(beside) - here).T / steps)
+
+    def at(point: Floats) -> Floats:
+        return np.asarray(residuals(point[None])[0])
+
+    found = least_squares(
+        at,
+        np.clip(guess, *bounds),
+        jacobian,
+        bounds,
+        method="dogbox",
+        x_scale=spread,
+        ftol=3e-3,
+        max_nfev=30,
+    )
+    return Parameters(**{k: float(np.asarray(v)) for k, v in decoded(found.x).items()})
 
 
 class _Days:
-    """The record cut into days, each predicted from what was known at its start."""
+    """The record cut into days, each predicted from what was known at several times in it."""
 
     def __init__(self, record: Record) -> None:
-        self._record, self._hours = record, 24 / record.slots_per_day
-        self._heat_kw, self._outdoor_c = bridged(record.heat_kw), bridged(record.outdoor_c)
-        self._indoor_c = bridged(record.indoor_c)
-        self.measured_c = np.array([self._cut(record.indoor_c[1:]), self._cut(record.tank_c[1:])])
-        self._start_indoor_c = self._near_starts(record.indoor_c, _START_WITHIN_HOURS)
-        self._start_tank_c = self._near_starts(record.tank_c, 0.25)
+        per_day = record.slots_per_day
+        self._fleet, self._hours = record.fleet, 24 / per_day
+        self._heat_kw = bridged(record.heat_kw)
+        self._weather = replace(record.weather, outdoor_c=bridged(record.weather.outdoor_c))
+        self._readings_c = np.array([record.indoor_c, record.tank_c])
 
-        driven = self._covered(record.heat_kw) & self._covered(record.outdoor_c)
-        seen = np.isfinite(self.measured_c[INDOOR]).sum(axis=1) >= _MIN_READINGS_PER_DAY
+        # Edges, as (day, start) and (day, start, lead).
+        first = np.arange(0, len(record.heat_kw), per_day)[:, None]
+        self._starts = first + np.arange(_STARTS_PER_DAY) * per_day // _STARTS_PER_DAY
+        ends = self._starts[:, :, None] + np.arange(1, per_day + 1)
+        self._ends = np.minimum(ends, first[:, :, None] + per_day)
+        self._measured_c = self._readings_c.T[self._ends]
+        self._measured_c[ends > self._ends] = np.nan
+
+        def by_day(values: Floats) -> Floats:
+            return np.isfinite(values).reshape(-1, per_day).astype(np.float64)
+
+        driven = (
+            by_day(record.heat_kw + record.weather.outdoor_c).mean(axis=1) >= MIN_INPUT_COVERAGE
+        )
+        seen = by_day(record.indoor_c[1:]).sum(axis=1) >= _MIN_READINGS_PER_DAY
+        has_room, has_tank = (self._read_lately(c) for c in self._readings_c)
         # Without a reading, the tank's start is inferred from the day before.
-        tank_known = np.isfinite(self._start_tank_c) | np.r_[False, (driven & seen)[:-1]]
-        self.usable: Bools = driven & seen & tank_known & np.isfinite(self._start_indoor_c)
+        can_start = has_room & (has_tank | np.r_[False, (driven & seen)[:-1]][:, None])
+        self.usable: Bools = driven & seen & can_start[:, 0]
+        start_c = bridged(record.indoor_c)[first]
+        self.naive_errors_k = self._measured_c[:, 0, :, INDOOR] - start_c
 
-    def errors_k(self, parameters: Parameters) -> Floats:
-        """Measured minus predicted, as (node, day, slot)."""
-        fleet = replace(
-            self._record.fleet, **{k: np.array([v]) for k, v in vars(parameters).items()}
+        known = np.isfinite(self._measured_c) & can_start[:, :, None, None]
+        samples = np.maximum(known.sum(axis=(1, 2), keepdims=True), _SAMPLES_PER_DAY)
+        growth = (1 + 2 * np.sqrt(np.arange(1, per_day + 1) * self._hours / 12)) / 3
+        self.weights = known * np.sqrt(_SAMPLES_PER_DAY / samples) / np.outer(growth, _NODE_ERROR_K)
+
+    def errors_k(self, parameters: dict[str, ArrayLike]) -> Floats:
+        """Measured minus predicted, as (variant, day, start, lead, room and tank).
+
+        A prediction is one long simulation, plus what is left of its distance at the start.
+        """
+        count = max(np.size(value) for value in parameters.values())
+        fleet = take(self._fleet, np.zeros(count, np.int64))
+        fleet = replace(fleet, **{k: np.full(count, v, float) for k, v in parameters.items()})
+        step, inputs = exact_step(fleet, self._hours), self._weather.inputs(fleet, self._heat_kw)
+        readings_c = np.repeat(self._readings_c[:, None], count, axis=1)
+        estimate_c = reconstruct(step, inputs, readings_c, self._hours, _SMOOTHING_HOURS)
+        free_c = step.simulate(estimate_c[:, 0], inputs)
+
+        powers = [step.carry]
+        for _ in range(self._ends.shape[-1] - 1):
+            powers.append(powers[-1] @ step.carry)
+        fading = np.stack(powers, axis=1)[:, :, : TANK + 1].reshape(count, -1, free_c.shape[-1])
+        left_k = (estimate_c - free_c)[:, self._starts.ravel()] @ fading.mT
+        unexplained_k = self._measured_c - free_c[:, :, : TANK + 1][:, self._ends]
+        return np.asarray(unexplained_k - left_k.reshape(unexplained_k.shape))
+
+    def _read_lately(self, edges_c: Floats) -> Bools:
+        so_far = np.r_[0, np.cumsum(np.isfinite(edges_c))]
+        earliest = np.maximum(self._starts - round(_START_WITHIN_HOURS / self._hours), 0)
+        return np.asarray(so_far[self._starts + 1] > so_far[earliest])
+
+
+def _coarsened(record: Record) -> Record:
+    """Steps finer than a quarter of an hour only cost time."""
+    factor, rest = divmod(record.slots_per_day, _FINEST_PER_DAY)
+    if rest or factor < 2:
+        return record
+
+    def means(values: Floats) -> Floats:
+        return np.asarray(values.reshape(-1, factor).mean(axis=1))
+
+    def latest(edges_c: Floats) -> Floats:
+        return first_known(
+            np.r_[[np.nan] * back, edges_c][: len(edges_c) : factor] for back in range(factor)
         )
-        step, inputs = (
-            exact_step(fleet, self._hours),
-            inputs_of(fleet, self._outdoor_c, self._heat_kw),
-        )
-        tank_c = first_known([self._start_tank_c, self._inferred_tank_c(step, inputs)])
-        starts_c = np.column_stack([np.nan_to_num(self._start_indoor_c), tank_c])
-        predicted_c = step.simulate(starts_c, inputs.reshape(len(starts_c), -1, inputs.shape[-1]))
-        return self.measured_c - np.moveaxis(predicted_c[:, 1:], -1, 0)
 
-    def _inferred_tank_c(self, step: Step, inputs: Floats) -> Floats:
-        """The tank at each day's start, in a simulation whose room is held on its readings."""
-        carry, pushes = step.carry.copy(), step.driven(inputs)
-        carry[:, INDOOR], pushes[:, :, INDOOR] = 0, self._indoor_c[1:]
-        per_day = self._record.slots_per_day
-        start_c = np.linalg.solve(
-            np.eye(len(carry[0])) - carry[0], pushes[0, :per_day].mean(axis=0)
-        )
-        return accumulate(carry, start_c[None], pushes)[0, :-1:per_day, TANK]
-
-    def _near_starts(self, edges_c: Floats, hours: float) -> Floats:
-        """At each day's start, the mean of the last few readings, if they are recent enough."""
-        recent, few = round(hours / self._hours), max(1, round(hours / self._hours / 8))
-        starts_c = []
-        for edge in range(0, len(edges_c) - 1, self._record.slots_per_day):
-            before = edges_c[max(edge - recent, 0) : edge + 1]
-            known = np.flatnonzero(np.isfinite(before))
-            starts_c.append(before[known[known > known[-1] - few]].mean() if known.size else np.nan)
-        return np.array(starts_c)
-
-    def _covered(self, values: Floats) -> Bools:
-        return np.asarray(np.isfinite(self._cut(values)).mean(axis=1) >= MIN_INPUT_COVERAGE)
-
-    def _cut(self, values: Floats) -> Floats:
-        return values.reshape(-1, self._record.slots_per_day)
+    weather = Weather(*(means(getattr(record.weather, f.name)) for f in fields(Weather)))
+    readings_c = latest(record.indoor_c), latest(record.tank_c)
+    return Record(_FINEST_PER_DAY, record.fleet, means(record.heat_kw), weather, *readings_c)
 
 
-def _encode(parameters: Parameters) -> Floats:
-    *positive, gain_kw = astuple(parameters)
-    return np.array([*np.log(positive), gain_kw])
-
-
-def _decode(point: Floats) -> Parameters:
-    return Parameters(*np.append(np.exp(point[:4]), point[4]).tolist())
+def _rms(errors_k: Floats) -> float:
+    return float(np.sqrt(np.nanmean(errors_k**2)))

@@ -1,17 +1,26 @@
 """Keep a simulation on its readings, with a Kalman filter.
 
-It smooths sensor noise, and infers the tank of a house that has no tank sensor.
+It smooths sensor noise, and infers the mass, the floor, and a tank that has no sensor.
 """
 
 import numpy as np
 
 from hpd.arrays import Floats
-from hpd.thermal.model import INDOOR, TANK, Fleet, exact_step, steady_tank_c
+from hpd.thermal.model import (
+    FLOOR,
+    INDOOR,
+    MASS,
+    TANK,
+    Fleet,
+    exact_step,
+    settled_nodes_c,
+    steady_tank_c,
+)
 
-# Standard deviations, for [indoor, tank].
-_AT_START_K = np.array([0.3, 1.5])
-_DRIFT_K_PER_ROOT_HOUR = np.array([0.15, 0.5])
-_SENSOR_K = np.array([0.1, 0.1])
+# Standard deviations, for [indoor, tank, mass, floor].
+_AT_START_K = np.array([0.3, 1.5, 0.4, 1.5])
+_DRIFT_K_PER_ROOT_HOUR = np.array([0.15, 0.5, 0.06, 0.15])
+_SENSOR_K = np.array([0.1, 0.2])
 
 _JUMP_K = 0.6  # a reading this far from the model is taken at its word
 _LOST_K = 2.0  # a room this much colder than thought casts doubt on its tank as well
@@ -21,7 +30,7 @@ class KalmanFilter:
     """A `Correction`. Each house keeps its start temperatures until its first reading."""
 
     def __init__(self, fleet: Fleet, readings_c: Floats, outdoor_c: Floats, hours: float) -> None:
-        """``readings_c`` is (node, house, edge), with NaN where there is none."""
+        """``readings_c`` is (room and tank, house, edge), with NaN where there is none."""
         self._fleet, self._readings_c, self._outdoor_c = fleet, readings_c, outdoor_c
         self._seen = np.zeros((len(readings_c), len(fleet)), dtype=np.bool_)
         self._has_tank_sensor = np.isfinite(readings_c[TANK, :, 1:]).any(axis=1)
@@ -59,4 +68,8 @@ class KalmanFilter:
             outdoor_c = self._outdoor_c[min(edge, len(self._outdoor_c) - 1)]
             steady_c = steady_tank_c(self._fleet, nodes_c[:, INDOOR], outdoor_c)
             nodes_c[doubtful, TANK] = np.minimum(nodes_c[:, TANK], steady_c)[doubtful]
+        if (unsettled := first | (node == INDOOR) & doubtful).any():
+            settled_c = settled_nodes_c(nodes_c[:, INDOOR], nodes_c[:, TANK])
+            for hidden in (MASS, FLOOR):
+                nodes_c[unsettled, hidden] = settled_c[unsettled, hidden]
         return nodes_c

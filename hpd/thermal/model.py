@@ -1,23 +1,34 @@
 """The physics of a house, stated here and nowhere else.
 
-A house is a few temperatures, its *nodes*, driven by *inputs*. With ``T`` the indoor air and ``W``
-the buffer tank, in °C, kW, kWh/K and hours::
+A house is a few temperatures, its *nodes*, driven by *inputs*. With ``T`` the room, ``W`` the
+water in tank and emitters, ``M`` the mass of the walls and ``F`` a heated floor, in °C, kW, kWh/K
+and hours::
 
-    C      dT/dt = efficiency × (W − T) / R_tank − (T − outdoor) / R + gain
-    C_tank dW/dt = heat − (W − T) / R_tank
+    (1 − m) C       dT/dt = efficiency × emitted + stored − (T − outdoor) / R + gain
+    (1 − f) C_tank  dW/dt = heat − given
+    mass_hours      dM/dt = T − M                 stored = m C (M − T) / mass_hours
+    f C_tank        dF/dt = given − emitted
 
-These are (1) and (2) of Li, Wu and Zhang. Only `_rates` and `inputs_of` know them. All else works
-on any ``dx/dt = A x + B u``, however many nodes ``x`` and inputs ``u`` it has.
+    with a floor:   given = (W − F) / (s R_tank)  emitted = (F − T) / ((1 − s) R_tank)
+    with none:      given = emitted = (W − T) / R_tank
+    gain = steady gain + gain by time of day + solar_m2 × irradiance
+
+``m`` is the mass's share of C, ``f`` the floor's of C_tank, and ``s`` its share of R_tank. With
+m = f = 0 these are (1) and (2) of Li, Wu and Zhang. Only this module knows them. All else works on
+any ``dx/dt = A x + B u``, however many nodes ``x`` and inputs ``u`` it has.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
+from scipy.linalg import expm
 
 from hpd.arrays import Bools, Floats
 
-INDOOR, TANK = NODES = range(2)
+INDOOR, TANK, MASS, FLOOR = NODES = range(4)
 HEAT, OUTDOOR, GAIN = INPUTS = range(3)
+
+_GAIN_HOURS = 1, 7, 13, 19  # night, morning, midday and evening
 
 
 @dataclass(frozen=True)
@@ -29,6 +40,14 @@ class Parameters:
     tank_r_k_per_kw: float  # tank to indoor air
     tank_c_kwh_per_k: float
     gain_kw: float  # steady heat from people and appliances
+    mass_share: float = 0
+    mass_hours: float = 4
+    floor_share: float = 0
+    floor_r_share: float = 0.5
+    solar_m2: float = 0  # times the horizontal irradiance gives the sun's heat
+    morning_gain_kw: float = 0  # beside the steady gain, at 07:00
+    midday_gain_kw: float = 0  # at 13:00
+    evening_gain_kw: float = 0  # at 19:00
 
 
 @dataclass(frozen=True)
@@ -43,6 +62,22 @@ class Fleet:
     gain_kw: Floats
     power_kw: Floats  # electrical rating
     tank_max_c: Floats
+    mass_share: Floats
+    mass_hours: Floats
+    floor_share: Floats
+    floor_r_share: Floats
+    solar_m2: Floats
+    morning_gain_kw: Floats
+    midday_gain_kw: Floats
+    evening_gain_kw: Floats
+
+    @classmethod
+    def of(cls, **given: Floats) -> "Fleet":
+        """With the defaults of `Parameters` for what is not given."""
+        usual = {f.name: f.default for f in fields(Parameters) if f.name not in given}
+        return cls(
+            **given, **{k: np.full(len(given["power_kw"]), v, float) for k, v in usual.items()}
+        )
 
     def __len__(self) -> int:
         return len(self.power_kw)
@@ -50,7 +85,31 @@ class Fleet:
     @property
     def capacities_kwh_per_k(self) -> Floats:
         """(house, node)"""
-        return np.column_stack([self.c_kwh_per_k, self.tank_c_kwh_per_k])
+        house, tank, mass, floor = (
+            self.c_kwh_per_k,
+            self.tank_c_kwh_per_k,
+            self.mass_share,
+            self.floor_share,
+        )
+        return np.column_stack([house * (1 - mass), tank * (1 - floor), house * mass, tank * floor])
+
+
+@dataclass(frozen=True)
+class Weather:
+    """What the houses are exposed to in each slot."""
+
+    outdoor_c: Floats
+    ghi_w_m2: Floats
+    hour: Floats  # of the local day
+
+    def gain_kw(self, fleet: Fleet) -> Floats:
+        """(house, slot): from the sun and the time of day, beside the steady gain."""
+        shapes = [np.interp(self.hour, _GAIN_HOURS, peak, period=24) for peak in np.eye(4)[1:]]
+        sizes = [fleet.morning_gain_kw, fleet.midday_gain_kw, fleet.evening_gain_kw, fleet.solar_m2]
+        return np.asarray(np.column_stack(sizes) @ np.array([*shapes, self.ghi_w_m2 / 1000]))
+
+    def inputs(self, fleet: Fleet, heat_kw: Floats | float = 0) -> Floats:
+        return inputs_of(fleet, self.outdoor_c, heat_kw, self.gain_kw(fleet))
 
 
 @dataclass(frozen=True)
@@ -65,7 +124,7 @@ class State:
     def at_rest(cls, indoor_c: Floats, tank_c: Floats) -> "State":
         """With every heat pump off, and free to start."""
         off, free_s = np.zeros(len(tank_c), np.bool_), np.full(len(tank_c), np.inf)
-        return cls(np.column_stack([indoor_c, tank_c]), off, free_s)
+        return cls(settled_nodes_c(indoor_c, tank_c), off, free_s)
 
 
 @dataclass(frozen=True)
@@ -94,20 +153,23 @@ class Step:
 
 
 def exact_step(fleet: Fleet, hours: float) -> Step:
-    """carry = exp(A h) and drive = (carry − I) B / A, by mode. The modes are real, and decay."""
-    between, by_input = np.split(_rates(fleet), [len(NODES)], axis=2)
-    decay, shapes = (part.real for part in np.linalg.eig(between))
-    to_modes = np.linalg.inv(shapes)
-    return Step(
-        carry=shapes * np.exp(decay * hours)[:, None] @ to_modes,
-        drive=shapes * (np.expm1(decay * hours) / decay)[:, None] @ to_modes @ by_input,
-    )
+    """[carry drive] is the top of exp([[A, B], [0, 0]] × hours)."""
+    rates = np.pad(_rates(fleet), [(0, 0), (0, len(INPUTS)), (0, 0)])
+    carry, drive = np.split(expm(rates * hours)[:, : len(NODES)], [len(NODES)], axis=2)
+    return Step(carry.copy(), drive.copy())
 
 
-def inputs_of(fleet: Fleet, outdoor_c: Floats, heat_kw: Floats | float = 0) -> Floats:
-    """(house, slot, input), from the weather in each slot and the (house, slot) heat."""
-    by_input = np.broadcast_arrays(heat_kw, outdoor_c, fleet.gain_kw[:, None])
+def inputs_of(
+    fleet: Fleet, outdoor_c: Floats, heat_kw: Floats | float = 0, gain_kw: Floats | float = 0
+) -> Floats:
+    """(house, slot, input). ``gain_kw`` comes on top of the steady gain."""
+    by_input = np.broadcast_arrays(heat_kw, outdoor_c, fleet.gain_kw[:, None] + gain_kw)
     return np.stack(by_input, axis=-1, dtype=np.float64)
+
+
+def settled_nodes_c(indoor_c: Floats, tank_c: Floats) -> Floats:
+    """All the nodes, along a new last axis, of houses that have long been like this."""
+    return np.stack([indoor_c, tank_c, indoor_c, (indoor_c + tank_c) / 2], axis=-1)
 
 
 def accumulate(carry: Floats, start: Floats, pushes: Floats) -> Floats:
@@ -119,22 +181,37 @@ def accumulate(carry: Floats, start: Floats, pushes: Floats) -> Floats:
     return path
 
 
-def steady_tank_c(fleet: Fleet, indoor_c: Floats, outdoor_c: float) -> Floats:
-    """The tank temperature that holds the room where it is."""
-    need_kw = np.maximum((indoor_c - outdoor_c) / fleet.r_k_per_kw - fleet.gain_kw, 0)
-    tank_c = indoor_c + need_kw * fleet.tank_r_k_per_kw / fleet.tank_efficiency
+def steady_heat_kw(
+    fleet: Fleet, indoor_c: Floats, outdoor_c: Floats | float, gain_kw: Floats | float = 0
+) -> Floats:
+    """The heat that holds the room where it is. The house is the last axis."""
+    lost_kw = (indoor_c - outdoor_c) / fleet.r_k_per_kw - fleet.gain_kw - gain_kw
+    return np.maximum(lost_kw, 0) / fleet.tank_efficiency
+
+
+def steady_tank_c(fleet: Fleet, indoor_c: Floats, outdoor_c: Floats | float) -> Floats:
+    """The tank temperature that goes with that heat, up to its limit."""
+    tank_c = indoor_c + steady_heat_kw(fleet, indoor_c, outdoor_c) * fleet.tank_r_k_per_kw
     return np.minimum(tank_c, fleet.tank_max_c)
 
 
 def _rates(fleet: Fleet) -> Floats:
     """[A B], as (house, node, node + input)."""
-    loss, emission = 1 / fleet.r_k_per_kw, 1 / fleet.tank_r_k_per_kw
-    received = fleet.tank_efficiency * emission
-    zero, one = np.zeros(len(fleet)), np.ones(len(fleet))
-    flows_kw = np.array(
-        [  # by indoor, tank; heat, outdoor, gain
-            [-loss - received, received, zero, loss, one],
-            [emission, -emission, one, zero, zero],
-        ]
-    )
-    return np.asarray(np.moveaxis(flows_kw, -1, 0) / fleet.capacities_kwh_per_k[:, :, None])
+    room, water, mass, floor, heat, outdoor, gain = np.eye(len(NODES) + len(INPUTS))[:, :, None]
+    has_floor, r, share = fleet.floor_share > 0, fleet.tank_r_k_per_kw, fleet.floor_r_share
+    given = np.where(has_floor, (water - floor) / (share * r), (water - room) / r)
+    emitted = np.where(has_floor, (floor - room) / ((1 - share) * r), given)
+    room_c, water_c, mass_c, floor_c = fleet.capacities_kwh_per_k.T
+    stored = mass_c * (mass - room) / fleet.mass_hours
+    lost = (room - outdoor) / fleet.r_k_per_kw
+    by_node = [
+        (fleet.tank_efficiency * emitted + stored - lost + gain) / room_c,
+        (heat - given) / water_c,
+        (room - mass) / fleet.mass_hours,
+        np.where(
+            has_floor,
+            (given - emitted) / np.where(has_floor, floor_c, 1),
+            (water + room) / 2 - floor,
+        ),
+    ]
+    return np.moveaxis(np.array(by_node), -1, 0)

@@ -6,7 +6,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpd.arrays import Bools, Floats
-from hpd.thermal.model import HEAT, INDOOR, TANK, Fleet, State, exact_step
+from hpd.thermal.heat_pump import Output
+from hpd.thermal.model import (
+    GAIN,
+    HEAT,
+    INDOOR,
+    OUTDOOR,
+    TANK,
+    Fleet,
+    State,
+    exact_step,
+    steady_heat_kw,
+)
+
+_DUTY_PER_K = 0.25  # with which a modulating heat pump answers a room that is off its set point
 
 RUNNING_DUTY = 0.15
 """A heat pump counts as on from this share of its rating, which is well above standby."""
@@ -16,22 +29,27 @@ Correction = Callable[[int, Floats], Floats]
 
 
 @dataclass(frozen=True)
-class Hysteresis:
-    """Switch on when a node falls to one temperature, and off when it reaches another: (41)."""
+class Thermostat:
+    """Switch on when a node falls to one temperature, and off when it reaches another: (41).
+
+    A heat pump that modulates holds the room between the two, at the duty that this takes.
+    """
 
     on_c: Floats  # (house, slot)
     off_c: Floats
     node: int = INDOOR
+    modulates: Bools | bool = False  # by house
 
 
-def tank_hysteresis(shape: tuple[int, ...]) -> Hysteresis:
+def tank_hysteresis(shape: tuple[int, ...]) -> Thermostat:
     """The paper's unscheduled house, which keeps its tank between 40 and 45 °C."""
-    return Hysteresis(np.full(shape, 40.0), np.full(shape, 45.0), TANK)
+    return Thermostat(np.full(shape, 40.0), np.full(shape, 45.0), TANK)
 
 
 @dataclass(frozen=True)
 class Trace:
-    duty: Floats  # (house, slot): electrical power as a share of the rating
+    duty: Floats  # (house, slot): the share of full speed
+    power_kw: Floats  # (house, slot)
     nodes_c: Floats  # (house, edge, node)
 
     @property
@@ -48,46 +66,67 @@ class Trace:
 
     def end(self, start: State, step_s: int) -> State:
         """The state that this trace leaves, given the one that it began in."""
-        on = np.column_stack([start.on, self.on])
-        unlike_last = on[:, ::-1] != on[:, -1:]
-        never_switched_s = start.held_s + self.duty.shape[1] * step_s
-        held_s = np.where(unlike_last.any(axis=1), unlike_last.argmax(1) * step_s, never_switched_s)
-        return State(self.nodes_c[:, -1], on[:, -1], held_s)
+        return State(self.nodes_c[:, -1], *last_switch(self.on, start, step_s))
 
 
-def operate(
-    fleet: Fleet,
-    start: State,
-    command: Floats,
-    *,
-    thermostat: Hysteresis,
-    heat_kw: Floats,
-    inputs: Floats,
-    slot_hours: float,
-    correct: Correction | None = None,
-) -> Trace:
-    """Run the houses through the slots.
+def last_switch(on: Bools, start: State, step_s: int) -> tuple[Bools, Floats]:
+    """Each heat pump's state after these (house, slot) states, and how long it has held."""
+    states = np.column_stack([start.on, on])
+    unlike_last = states[:, ::-1] != states[:, -1:]
+    never_s = start.held_s + on.shape[1] * step_s
+    return states[:, -1], np.where(unlike_last.any(axis=1), unlike_last.argmax(1) * step_s, never_s)
 
-    ``command`` is the (house, slot) duty asked for; where it is NaN the thermostat decides.
-    ``heat_kw`` is what each heat pump gives at full duty, and ``inputs`` are all the others.
-    """
-    step, correct = exact_step(fleet, slot_hours), correct or (lambda _, nodes_c: nodes_c)
-    push_k = step.driven(inputs).swapaxes(0, 1)
-    full_rise_k = step.drive[:, :, HEAT] * heat_kw.T[:, :, None]
-    duty_per_k = 1 / np.maximum(full_rise_k[:, :, TANK], 1e-9)
-    duty, is_free = command.T.copy(), np.isnan(command.T)
-    any_is_free, calling = is_free.any(), start.on
 
-    path = np.empty((len(duty) + 1, *start.nodes_c.shape))
-    path[0] = correct(0, start.nodes_c)
-    for slot in range(len(duty)):
-        if any_is_free:
-            sensed_c = path[slot, :, thermostat.node]
-            calling = calling & (sensed_c < thermostat.off_c[:, slot])
-            calling |= sensed_c <= thermostat.on_c[:, slot]
-            np.copyto(duty[slot], calling, where=is_free[slot])
-        coasted_c = step.carried(path[slot]) + push_k[slot]
-        headroom_k = np.maximum(fleet.tank_max_c - coasted_c[:, TANK], 0)
-        duty[slot] = np.minimum(duty[slot], headroom_k * duty_per_k[slot])
-        path[slot + 1] = correct(slot + 1, coasted_c + full_rise_k[slot] * duty[slot, :, None])
-    return Trace(duty.T, path.swapaxes(0, 1))
+class Operation:
+    """Takes some houses through their slots one by one, filling in `trace`."""
+
+    def __init__(
+        self,
+        fleet: Fleet,
+        start: State,
+        *,
+        thermostat: Thermostat,
+        output: Output,
+        inputs: Floats,
+        slot_hours: float,
+    ) -> None:
+        """``inputs`` are all but the compressor's heat."""
+        self._fleet, self._thermostat, self._output = fleet, thermostat, output
+        self._step, self._calling = exact_step(fleet, slot_hours), start.on
+        self._push_k = self._step.driven(inputs)
+        self._set_c = (thermostat.on_c + thermostat.off_c) / 2
+        gain_kw = inputs[:, :, GAIN].T - fleet.gain_kw
+        self._need_kw = steady_heat_kw(fleet, self._set_c.T, inputs[:, :, OUTDOOR].T, gain_kw).T
+        houses, slots, _ = inputs.shape
+        nodes_c = np.repeat(start.nodes_c[:, None], slots + 1, axis=1)
+        self.trace = Trace(np.zeros((houses, slots)), np.zeros((houses, slots)), nodes_c)
+
+    def advance(self, slot: int, command: Floats) -> None:
+        """``command`` is each house's duty. Where it is NaN the thermostat decides."""
+        trace, step, thermostat = self.trace, self._step, self._thermostat
+        nodes_c = trace.nodes_c[:, slot]
+        heat_kw, power_kw = self._output.at(nodes_c[:, TANK], slot)
+        sensed_c = nodes_c[:, thermostat.node]
+        self._calling = self._calling & (sensed_c < thermostat.off_c[:, slot])
+        self._calling |= sensed_c <= thermostat.on_c[:, slot]
+        if (is_free := np.isnan(command)).any():
+            under_k = self._set_c[:, slot] - sensed_c
+            steady = self._need_kw[:, slot] / (heat_kw + 1e-9) + _DUTY_PER_K * under_k
+            own = np.where(thermostat.modulates, steady.clip(0, 1), self._calling)
+            command = np.where(is_free, own, command)
+
+        coasted_c = step.carried(nodes_c) + self._push_k[:, slot]
+        rise_k = step.drive[:, :, HEAT] * heat_kw[:, None]
+        headroom_k = np.maximum(self._fleet.tank_max_c - coasted_c[:, TANK], 0)
+        trace.duty[:, slot] = duty = np.minimum(command, headroom_k / (rise_k[:, TANK] + 1e-12))
+        trace.power_kw[:, slot] = duty * power_kw
+        trace.nodes_c[:, slot + 1] = coasted_c + rise_k * duty[:, None]
+
+    def run(self, command: Floats, correct: Correction = lambda _, nodes_c: nodes_c) -> Trace:
+        """Through all the slots, under the (house, slot) command."""
+        nodes_c = self.trace.nodes_c
+        nodes_c[:, 0] = correct(0, nodes_c[:, 0].copy())
+        for slot, own in enumerate(command.T):
+            self.advance(slot, own)
+            nodes_c[:, slot + 1] = correct(slot + 1, nodes_c[:, slot + 1])
+        return self.trace

@@ -6,15 +6,18 @@ Construction = Literal["light", "medium", "heavy"]
 Emitter = Literal["radiators", "floor"]
 
 DESIGN_INDOOR_C = 20.0
+MASS_SHARE = 0.6  # of a house's heat capacity lags behind its room
 
 _KJ_PER_KWH = 3600
 _WATER_KJ_PER_LITRE_K = 4.186
 _FABRIC_KJ_PER_M2_K = {"light": 110, "medium": 165, "heavy": 260}  # the classes of ISO 13790
+_PIPE_LITRES_PER_M2 = 0.8  # 16 mm pipe, 15 cm apart
+_SOLAR_M2_PER_M2 = 0.025  # windows of a sixth of the floor, half clear, a third in the sun
 _SCREED_KJ_PER_M2_K = 120  # 6 cm at 2,000 kg/m³
 _RADIATOR_KJ_PER_K_RATED_KW = 53  # 10 litres of water and 25 kg of steel
 _RADIATOR_RATED_EXCESS_K = 50
 _RADIATOR_EXPONENT = 1.3
-_FLOW_ABOVE_MEAN_K = 2.5  # half of a 5 K drop from flow to return
+FLOW_ABOVE_TANK_K = 2.5  # half of a 5 K drop from flow to return
 
 
 def r_from_design_loss(design_heat_loss_kw: float, design_outdoor_c: float) -> float:
@@ -52,5 +55,15 @@ def floor_c(floor_area_m2: float) -> float:
     return floor_area_m2 * _SCREED_KJ_PER_M2_K / _KJ_PER_KWH
 
 
+def floor_share(floor_area_m2: float, tank_c_kwh_per_k: float) -> float:
+    """The screed's part of the tank's heat capacity, without the water in its pipes."""
+    screed = floor_c(floor_area_m2) - water_c(_PIPE_LITRES_PER_M2 * floor_area_m2)
+    return min(screed / tank_c_kwh_per_k, 0.97)
+
+
+def solar_m2(floor_area_m2: float) -> float:
+    return _SOLAR_M2_PER_M2 * floor_area_m2
+
+
 def _design_excess_k(design_flow_c: float) -> float:
-    return design_flow_c - _FLOW_ABOVE_MEAN_K - DESIGN_INDOOR_C
+    return design_flow_c - FLOW_ABOVE_TANK_K - DESIGN_INDOOR_C

@@ -7,7 +7,7 @@ from hpd.config import load_config
 from hpd.config.houses import HouseEntry, ZoneEntry
 from hpd.config.model import Settings
 from hpd.errors import InputError
-from hpd.feeder import band_of, heat_of
+from hpd.feeder import band_of, output_of
 from tests.support.history import DAY
 from tests.support.needs import ROOT
 from tests.support.site import make_config, write_config
@@ -68,7 +68,7 @@ def test_band_and_cop_follow_the_clock_and_the_weather(tmp_path):
     houses = [config.house("x")]
     [low], _ = band_of(houses, config.grid(DAY).hourly, config.timezone)
     assert low.tolist() == [16] * 6 + [18] * 16 + [16] * 2
-    assert (heat_of(houses, np.array([-20.0, 0, 5])) / 4.5).tolist() == [[2, 3, 3.5]]
+    assert (output_of(houses, np.array([-20.0, 0, 5])).at(40)[0] / 4.5).tolist() == [[2, 3, 3.5]]
 
 
 def test_an_installers_figures_displace_the_default_parameters(tmp_path):

@@ -25,7 +25,9 @@ def test_thinning_keeps_energy_temperatures_and_all_results(tmp_path, any_databa
                 Measurements(connection, feeder.grid, feeder.grid.end),
                 [feeder.config.house("h1")],
             )
-            curves = np.hstack([seen.duty(houses), seen.latest_c(houses, Quantity.INDOOR_TEMP_C)])
+            curves = np.hstack(
+                [seen.heat_pump_kw(houses), seen.latest_c(houses, Quantity.INDOOR_TEMP_C)]
+            )
         return curves, [rows(any_database, f"SELECT * FROM {table}") for table in KEPT]
 
     def thin():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hpd.errors import InputError
-from hpd.feeder import heat_of
+from hpd.feeder import output_of
 from hpd.forecast import per_slot
 from hpd.study.draws import ErrorDays, draw
 from hpd.study.experiments import study_zone
@@ -33,7 +33,7 @@ def test_the_monte_carlo_shortcut_equals_plain_simulation(feeder, tmp_path):
     [lived] = under_errors(day, [trace], errors)
     for number, error_k in enumerate(per_slot(errors.outdoor_k, feeder.grid)):
         outdoor_c = day.outdoor_c.value + error_k
-        heat_kw = trace.duty * heat_of(zone.houses, outdoor_c)
+        heat_kw = trace.duty * output_of(zone.houses, outdoor_c).at(40)[0]
         indoor_c = simulate(day.fleet, day.start, heat_kw, outdoor_c, 0.25)[0][:, 1:]
         assert lived.min_indoor_c[number] == pytest.approx(indoor_c.min())
         assert lived.comfort_rate[number] == (abs(indoor_c - 21) <= 3).mean(axis=1).min()

@@ -3,9 +3,10 @@
 from datetime import timedelta
 
 from hpd.replay.backtest import replay
+from hpd.replay.builtin_plant import BuiltinPlant
 from hpd.replay.history import read_actuals
-from hpd.replay.policies import Policy, policies_of
-from hpd.replay.simulation import simulate_days
+from hpd.replay.policies import policies_of
+from hpd.replay.simulation import Simulation
 from hpd.store.replays import Scenario
 from tests.support.history import DAY, Feeder, Inline
 
@@ -16,10 +17,12 @@ def live(config, database):
     """`DAY` is planned, and the days before it are settled."""
     last = DAY - timedelta(1)
     feeder = Feeder(config, database, before=9, after=0)
-    options = {"policy": Policy("kde"), "on_day": lambda: None, "plan_beyond": True}
     scenario = Scenario(first_day=FIRST, last_day=last, mismatch=0.2)
     policies = policies_of(["kde", "thermostat"], [0.5, 0.01])
     replay(config, database, Inline(), Scenario(first_day=last, last_day=last), policies, now=0)
     actuals = read_actuals(config, database, FIRST, last)
-    simulate_days(config, database, Inline(), actuals, scenario=scenario, **options)
+    plant = BuiltinPlant(config, actuals, scenario, by_tank=False)
+    Simulation(config, database, Inline(), plant, plans=True).run(
+        actuals, lambda: None, plan_beyond=True
+    )
     return feeder

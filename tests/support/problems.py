@@ -17,9 +17,19 @@ def plain(houses=1, slots=4, slot_hours=1.0, **changes):
     problem = Problem(
         slot_hours=slot_hours,
         day_slots=slots,
-        fleet=Fleet(each(3), each(5), each(2.4), each(5), each(1), each(0), each(5), each(60)),
+        fleet=Fleet.of(
+            r_k_per_kw=each(3),
+            c_kwh_per_k=each(5),
+            tank_r_k_per_kw=each(2.4),
+            tank_c_kwh_per_k=each(5),
+            tank_efficiency=each(1),
+            gain_kw=each(0),
+            power_kw=each(5),
+            tank_max_c=each(60),
+        ),
         start=State.at_rest(each(20), each(36)),
         heat_kw=np.full((houses, slots), 15.0),
+        power_kw=np.full((houses, slots), 5.0),
         min_run_slots=np.ones(houses, np.int64),
         min_rest_slots=np.ones(houses, np.int64),
         comfort_min_c=np.full((houses, slots), 18.0),
@@ -59,7 +69,7 @@ def winter_day(seed, houses=10, *, slots=432, day_slots=288, slot_hours=1 / 12, 
 
     hour = np.arange(slots) * slot_hours
     outdoor_c = random.uniform(-5, 6) + 3 * np.cos((hour - 15) * np.pi / 12)
-    fleet = Fleet(
+    fleet = Fleet.of(
         r_k_per_kw=each(2.6, 3.4),
         c_kwh_per_k=each(4, 7),
         tank_r_k_per_kw=each(2, 2.8),
@@ -79,6 +89,7 @@ def winter_day(seed, houses=10, *, slots=432, day_slots=288, slot_hours=1 / 12, 
         fleet=fleet,
         start=State.at_rest(indoor_c, steady_tank_c(fleet, indoor_c, outdoor_c[0])),
         heat_kw=np.outer(fleet.power_kw, 3 + outdoor_c / 15),
+        power_kw=np.outer(fleet.power_kw, np.ones(slots)),
         min_run_slots=np.full(houses, 4),
         min_rest_slots=np.full(houses, 4),
         outdoor_c=outdoor_c,
@@ -108,6 +119,20 @@ def awkward(seed, most_houses=3, most_slots=12):
     )
     tank_c = random.uniform(25, 56, houses)
     held_s = random.integers(1, 4, houses) * 3600 * slot_hours
+    if seed % 2:  # houses with mass and floors, and heat pumps whose power follows the weather
+        shares = {
+            "mass_share": random.uniform(0, 0.9, houses),
+            "floor_share": random.choice([0, 0.8], houses),
+        }
+        power_kw = usual.power_kw * random.uniform(0.8, 1.2, usual.power_kw.shape)
+        gain_kw = random.uniform(0, 2, power_kw.shape)
+        usual = replace(
+            usual,
+            fleet=replace(usual.fleet, **shares),
+            power_kw=power_kw,
+            cold_gain_kw=gain_kw / 2,
+            warm_gain_kw=gain_kw,
+        )
     return replace(
         usual,
         start=replace(

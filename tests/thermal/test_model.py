@@ -5,9 +5,10 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from hpd.thermal import survey
+from hpd.thermal.heat_pump import Output
 from hpd.thermal.kalman import KalmanFilter
-from hpd.thermal.model import State, inputs_of, steady_tank_c
-from hpd.thermal.operation import Hysteresis, operate
+from hpd.thermal.model import State, Weather, exact_step, inputs_of, steady_tank_c
+from hpd.thermal.operation import Operation, Thermostat
 from tests.support.problems import plain, simulate, winter_day
 
 FLEET, START = plain().fleet, plain().start
@@ -34,13 +35,47 @@ def test_the_steady_tank_holds_the_room():
     assert indoor_c == pytest.approx(20)
 
 
-def run(fleet, command, slots=288, start=START, **options):
-    thermostat = Hysteresis(np.full((1, slots), 19.0), np.full((1, slots), 19.5))
-    weather = {"heat_kw": np.full((1, slots), 15.0), "inputs": inputs_of(fleet, np.zeros(slots))}
-    command = np.full((1, slots), command)
-    return operate(
-        fleet, start, command, thermostat=thermostat, slot_hours=1 / 12, **weather, **options
-    )
+def run(fleet, command, slots=288, start=START, modulates=False, **options):
+    on_c = np.full((1, slots), 19.0)
+    return Operation(
+        fleet,
+        start,
+        thermostat=Thermostat(on_c, on_c + 0.5, modulates=modulates),
+        output=Output(np.ones((2, 2, 1, slots)) * np.array([15, 5])[:, None, None]),
+        inputs=inputs_of(fleet, np.zeros(slots)),
+        slot_hours=1 / 12,
+    ).run(np.full((1, slots), command), **options)
+
+
+@pytest.mark.parametrize("floor_share", [0, 0.9])
+def test_mass_floor_and_sun_follow_their_equations(floor_share):
+    own = {"mass_share": 0.7, "mass_hours": 3, "floor_share": floor_share, "floor_r_share": 0.4}
+    own |= {"solar_m2": 5, "evening_gain_kw": 0.6}
+    fleet = replace(FLEET, **{name: np.array([float(value)]) for name, value in own.items()})
+
+    def rates(_, nodes_c):
+        room, water, mass, floor = nodes_c
+        given = emitted = (water - room) / 2.4
+        if floor_share:
+            given, emitted = (water - floor) / (0.4 * 2.4), (floor - room) / (0.6 * 2.4)
+        stored = 0.7 * 5 * (mass - room) / 3
+        return [
+            (emitted + stored - (room + 3) / 3 + 5 * 0.2 + 0.3) / (0.3 * 5),
+            (12 - given) / ((1 - floor_share) * 5),
+            (room - mass) / 3,
+            (given - emitted) / (5 * floor_share or 1),
+        ]
+
+    expected = solve_ivp(rates, (0, 6), [20, 36, 20, 28], rtol=1e-10, atol=1e-10).y[:, -1]
+    weather = Weather(np.full(8, -3.0), np.full(8, 200.0), np.full(8, 16.0))
+    found = exact_step(fleet, 0.75).simulate(START.nodes_c, weather.inputs(fleet, 12))[0, -1]
+    assert found[:3] == pytest.approx(expected[:3], abs=1e-6)
+
+
+def test_a_modulating_heat_pump_holds_its_room_at_a_steady_duty():
+    trace = run(FLEET, np.nan, slots=2000, modulates=True)
+    assert trace.indoor_c[0, -288:] == pytest.approx(19.25, abs=0.01)
+    assert trace.duty[0, -288:] == pytest.approx(19.25 / 3 / 15, abs=0.01)
 
 
 def test_a_heat_pump_cuts_out_at_its_tank_limit():

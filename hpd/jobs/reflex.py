@@ -1,0 +1,142 @@
+"""The reflex job: hold the latest readings against the plan, just before each slot begins.
+
+It works from memory, so it is quick, and goes on while the database is away.
+"""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from hpd.arrays import Floats, finite
+from hpd.config import Config
+from hpd.feeder import Zone, output_of
+from hpd.inputs.commands import read_commands
+from hpd.inputs.measurements import POWER_HOLD_S, TEMPERATURE_BRIDGE_S, Measurements
+from hpd.plans import Act, Plan
+from hpd.publish.active_schedule import ActiveSchedule
+from hpd.quantities import Key, Quantity
+from hpd.scheduling.reflex import AS_PLANNED, REASONS, Moment, Reflex, feeder_limit_kw
+from hpd.series import first_known
+from hpd.store.database import Database, DatabaseError
+from hpd.store.reflex_acts import add_acts
+from hpd.thermal.model import State
+from hpd.thermal.operation import last_switch
+from hpd.timegrid import HOUR, MINUTE, Grid, Stamp, local_date
+
+Latest = Callable[[Sequence[Key], Stamp], Floats]
+"""Each sensor's last value, or NaN if it has had none since the given time."""
+
+_AHEAD_S = 20  # so that relays and `now` topics never show the plan's switch first
+_LONGEST_MINIMUM_S = 4 * HOUR
+
+
+class ReflexJob:
+    def __init__(
+        self, config: Config, database: Database, schedule: ActiveSchedule, latest: Latest
+    ) -> None:
+        self._config, self._database = config, database
+        self._schedule, self._latest = schedule, latest
+        self._zones: dict[str, _ZoneReflex] = {}
+        self._decided: Stamp | None = None
+        self._unstored: dict[tuple[str, Stamp], Act] = {}
+
+    def act(self, now: Stamp) -> None:
+        """Decide the slot that is about to begin, or has begun undecided."""
+        config, step_s = self._config, self._config.planning.step_s
+        day = local_date(now + _AHEAD_S, config.timezone)
+        start = now + _AHEAD_S - (now + _AHEAD_S - config.grid(day).start) % step_s
+        if start == self._decided or not (config.guard.enabled and self._schedule.edition):
+            return
+        follows_on, self._decided = self._decided == start - step_s, start
+        acts = []
+        for zone in config.zones:
+            plan = self._schedule.plan(zone.id, day)
+            if not (plan and plan.controls_any and plan.grid.start <= start):
+                self._zones.pop(zone.id, None)
+                continue
+            if not (follows_on and zone.id in self._zones):
+                self._zones[zone.id] = self._recalled(zone, plan, start, now)
+            acts += self._zones[zone.id].decide(plan, start, self._latest)
+        self._schedule.overrule(acts, now)
+        self._unstored |= {(act.house, act.start): act for act in acts}
+
+    def store(self) -> None:
+        """Write the acts down. If the database fails, they go on waiting."""
+        if waiting := dict(self._unstored):
+            with self._database.write() as connection:
+                add_acts(connection, waiting.values())
+            for key, act in waiting.items():
+                if self._unstored[key] == act:
+                    del self._unstored[key]
+
+    def _recalled(self, zone: Zone, plan: Plan, start: Stamp, now: Stamp) -> "_ZoneReflex":
+        """After a pause or a restart: the day's peak so far, and the last commands."""
+        config, count = self._config, len(zone.houses)
+        recent = Grid.between(start - _LONGEST_MINIMUM_S, start, plan.grid.step_s)
+        on, peak_kw = np.zeros((count, recent.slots), np.bool_), 0.0
+        with suppress(DatabaseError), self._database.read() as connection:
+            on = read_commands(connection, zone.houses, recent, config.timezone, now) == 1
+            today = Grid.between(config.grid(plan.day).start, start, recent.step_s)
+            peak_kw = np.nanmax(Measurements(connection, today, now).feeder_kw(zone), initial=0)
+        at_rest = State.at_rest(np.zeros(count), np.zeros(count))
+        minutes = np.array([[h.min_run_minutes, h.min_rest_minutes] for h in zone.houses]).T
+        reflex = Reflex(
+            minutes[0] * MINUTE, minutes[1] * MINUTE, *last_switch(on, at_rest, recent.step_s)
+        )
+        return _ZoneReflex(zone, plan, reflex, peak_kw)
+
+
+class _ZoneReflex:
+    def __init__(self, zone: Zone, plan: Plan, reflex: Reflex, peak_kw: float) -> None:
+        self._zone, self._reflex, self._peak_kw = zone, reflex, peak_kw
+        self._acts: dict[str, Act] = {}
+        self._rooms, self._tanks, self._meters = (
+            [Key(quantity, house=house) for house in zone.house_ids]
+            for quantity in (Quantity.INDOOR_TEMP_C, Quantity.TANK_TEMP_C, Quantity.HEAT_PUMP_KW)
+        )
+        self._follow(plan)
+
+    def decide(self, plan: Plan, start: Stamp, latest: Latest) -> list[Act]:
+        step_s, slot = plan.grid.step_s, plan.grid.next_edge(start)
+        temperatures_since, powers_since = (
+            start - TEMPERATURE_BRIDGE_S,
+            start - max(POWER_HOLD_S, step_s),
+        )
+        [feeder_kw] = latest([Key(Quantity.FEEDER_KW, self._zone.id)], powers_since)
+        self._peak_kw = np.fmax(self._peak_kw, feeder_kw) if plan.day == self._plan.day else 0
+        if plan is not self._plan:
+            self._follow(plan)
+        room_c = latest(self._rooms, temperatures_since)
+        tank_c = first_known([latest(self._tanks, temperatures_since), self._tank_c[:, slot]])
+        limit_kw = feeder_limit_kw(self._peak_kw, self._planned_kw, plan.power_margin_kw[slot])
+        moment = Moment(
+            planned=self._planned[:, slot],
+            slack_k=room_c - self._floor_c[:, slot],
+            drawn_kw=latest(self._meters, powers_since),
+            running_kw=self._output.at(tank_c, slot)[1],
+            feeder_kw=feeder_kw,
+            limit_kw=min(limit_kw, self._zone.capacity_kw),
+        )
+        reasons, before = self._reflex.decide(moment, step_s), self._acts
+        self._acts = {}
+        for row in np.flatnonzero(reasons != AS_PLANNED):
+            house, reason, on = (
+                self._zone.houses[row].id,
+                REASONS[reasons[row]],
+                self._reflex.on[row],
+            )
+            seen = finite(room_c[row]), finite(feeder_kw)
+            act = Act(house, start, start + step_s, plan.zone, plan.day, bool(on), reason, *seen)
+            if (last := before.get(house)) and (last.day, last.reason) == (act.day, reason):
+                act = last._replace(end=act.end)
+            self._acts[house] = act
+        return list(self._acts.values())
+
+    def _follow(self, plan: Plan) -> None:
+        self._plan, self._output = plan, output_of(self._zone.houses, plan.outdoor_c)
+        ids, first = self._zone.house_ids, plan.grid.next_edge(plan.revised_from)
+        self._planned_kw = float((plan.feeder_kw + plan.power_margin_kw)[first:].max())
+        controlled = plan.by_house(ids, "controlled") == 1
+        self._planned = np.where(controlled[:, None], plan.by_house(ids, "on"), np.nan)
+        self._floor_c, self._tank_c = (plan.by_house(ids, c) for c in ("comfort_min_c", "tank_c"))

@@ -1,0 +1,98 @@
+"""Is a schedule worth having: better than the thermostats, and than the plan that it replaces?"""
+
+import numpy as np
+
+from hpd.arrays import Bools, Floats
+from hpd.planner.problem import Problem
+from hpd.plans import Plan
+from hpd.scheduling.margins import Margins, with_thermostats_kw
+from hpd.scheduling.zone_inputs import ZoneInputs
+from hpd.thermal.model import INDOOR, exact_step
+from hpd.thermal.operation import Trace
+
+_WORTH_A_REVISION = 0.005  # of the cost of the rest of the day, with its peak
+_TIE = 1e-6
+
+
+def not_worth_switching(
+    inputs: ZoneInputs, margins: Margins, problem: Problem, on: Bools, previous: Plan | None
+) -> Bools:
+    """The houses that would do as well on their own controllers: all together, or one by one.
+
+    Within a day, houses are only ever taken back: handing one over would put its peak at risk.
+    """
+    slots, chosen = inputs.horizon.grid.slots, inputs.controlled
+    may_leave = chosen.copy()
+    if previous and inputs.horizon.first:
+        may_leave &= previous.by_house(inputs.zone.house_ids, "controlled") != 1
+    if not may_leave.any():
+        return may_leave
+    planned, own = inputs.predict(inputs.command(on)), inputs.predict(inputs.command(None))
+    planned_cost, own_cost = (_by_house(inputs, problem, t, slots, 0) for t in (planned, own))
+    day = slice(problem.day_slots)
+
+    def total(alone: Bools) -> float:
+        load_kw = with_thermostats_kw(inputs, margins, alone | ~chosen)
+        load_kw += planned.power_kw[chosen & ~alone].sum(axis=0)
+        over_kwh = np.maximum(load_kw[day] - problem.capacity_kw, 0).sum() * problem.slot_hours
+        houses = np.where(alone, own_cost, planned_cost)[chosen].sum()
+        overload = problem.overload_price_per_kwh * over_kwh
+        return float(_peak_cost(problem, load_kw) + overload + houses)
+
+    alone = np.zeros_like(chosen)
+    best = total(alone)
+    for row in np.flatnonzero(may_leave & (own_cost <= planned_cost + _TIE)):
+        alone[row] = True
+        if (cost := total(alone)) <= best + _TIE:
+            best = cost
+        else:
+            alone[row] = False
+    return may_leave if total(may_leave) <= best + _TIE else alone
+
+
+def is_worth_a_revision(inputs: ZoneInputs, problem: Problem, old: Plan, new: Plan) -> bool:
+    """Price the rest of the day under each plan, from the state that the houses are in now."""
+    if {p.house for p in old.houses if p.controlled} != {
+        p.house for p in new.houses if p.controlled
+    }:
+        return True
+    slots, weather, chosen = problem.day_slots, inputs.weather, inputs.controlled
+    step, coasting = exact_step(problem.fleet, problem.slot_hours), weather.inputs(problem.fleet)
+    caution_k = np.zeros(inputs.band.min_c.shape)
+    caution_k[chosen] = problem.comfort_min_c - inputs.band.min_c[chosen]
+    caution_k[chosen] += step.simulate(problem.start.nodes_c, coasting)[:, 1:, INDOOR]
+    caution_k[chosen] -= problem.when_cold(0)[0]
+
+    def total(plan: Plan) -> float:
+        command, parts = inputs.command(None), {part.house: part for part in plan.houses}
+        for row, house in enumerate(inputs.zone.house_ids):
+            if house in parts and parts[house].controlled:
+                command[row, :slots] = parts[house].on[-slots:]
+        trace = inputs.predict(command)
+        load_kw = problem.net_load_kw + trace.power_kw[chosen].sum(axis=0)
+        houses = _by_house(inputs, problem, trace, slots, caution_k)[chosen].sum()
+        return _peak_cost(problem, load_kw) + float(houses)
+
+    before, after = total(old), total(new)
+    return before - after > _WORTH_A_REVISION * abs(after)
+
+
+def _peak_cost(problem: Problem, load_kw: Floats) -> float:
+    peak_kw = load_kw[: problem.day_slots].max(initial=problem.peak_so_far_kw)
+    return problem.peak_price_per_kw * float(peak_kw)
+
+
+def _by_house(
+    inputs: ZoneInputs, problem: Problem, trace: Trace, slots: int, caution_k: Floats | float
+) -> Floats:
+    """Energy, starts and discomfort over the first slots, less the worth of the heat left."""
+    indoor_c, (heat_kw, power_kw) = trace.indoor_c[:, 1:], inputs.running_kw
+    per_hour = trace.power_kw * problem.price_per_kwh
+    per_hour += problem.cold_price_per_kh * np.maximum(inputs.band.min_c + caution_k - indoor_c, 0)
+    per_hour += problem.warm_price_per_kh * np.maximum(indoor_c - inputs.band.max_c, 0)
+    starts = trace.on & ~np.column_stack([inputs.start.on, trace.on[:, :-1]])
+    cost = (per_hour * problem.slot_hours + problem.start_cost * starts)[:, :slots].sum(axis=1)
+    rise_k = trace.nodes_c[:, slots] - inputs.start.nodes_c
+    stored_kwh = (inputs.fleet.capacities_kwh_per_k * rise_k).sum(axis=1)
+    cheap_price = np.quantile(problem.price_per_kwh, 0.25)  # at which heat is usually bought
+    return np.asarray(cost - stored_kwh * (power_kw / heat_kw).mean(axis=1) * cheap_price)

@@ -1,0 +1,81 @@
+"""The reflex: at each slot, overrule the plan for a cold house or a full feeder. No solver."""
+
+from dataclasses import dataclass
+from typing import get_args
+
+import numpy as np
+
+from hpd.arrays import Bools, Floats, Ints
+from hpd.plans import ActReason
+
+REASONS: tuple[ActReason, ...] = get_args(ActReason)
+AS_PLANNED, FLOOR, PEAK, MIN_RUN, MIN_REST = range(-1, len(REASONS))
+
+_HEAT_BELOW_K, _HEAT_UNTIL_K = 0.3, 0.5  # above the floor, since a room lags its heat pump
+_RESERVE = 0.3  # of the power margin, for load that will start within the slot
+_PLAN_NEEDS = 0.6  # of the margin: the peak that a day of such slots is likely to reach anyway
+_START_WAITS_K = 1.0  # to put off a start spares a compressor, so it counts as this much slack
+
+
+@dataclass(frozen=True, kw_only=True)
+class Moment:
+    """One zone at the start of a slot. Arrays are by house, and a missing reading is NaN."""
+
+    planned: Floats  # 1 or 0 for the slot; NaN for a house on its thermostat
+    slack_k: Floats  # how far the room is above the floor of its band
+    drawn_kw: Floats
+    running_kw: Floats  # what the heat pump would draw, at the tank's present temperature
+    feeder_kw: float
+    limit_kw: float
+
+
+def feeder_limit_kw(paid_kw: float, planned_kw: float, margin_kw: float) -> float:
+    """From the day's peak so far, the plan's peak with its margins, and this slot's margin."""
+    margin_kw = max(margin_kw, 0)
+    return max(paid_kw, planned_kw - (1 - _PLAN_NEEDS) * margin_kw) - _RESERVE * margin_kw
+
+
+class Reflex:
+    """Remembers one zone's commands from slot to slot."""
+
+    def __init__(self, min_run_s: Floats, min_rest_s: Floats, on: Bools, held_s: Floats) -> None:
+        self._min_run_s, self._min_rest_s = min_run_s, min_rest_s
+        self.on, self._held_s = on, held_s
+        self._reasons = np.full(len(on), AS_PLANNED)
+        self._rescuing, self._off_plan = np.zeros((2, len(on)), np.bool_)
+
+    def decide(self, now: Moment, step_s: int) -> Ints:
+        """Set `on`, and return for each house why it differs from the plan, if it does."""
+        controlled, planned = np.isfinite(now.planned), now.planned == 1
+        cold = controlled & (now.slack_k < np.where(self._rescuing, _HEAT_UNTIL_K, _HEAT_BELOW_K))
+        too_soon = self._held_s < np.where(self.on, self._min_run_s, self._min_rest_s)
+        # A plan keeps its own minimum times, but knows nothing of the reflex's switches.
+        on = np.where(too_soon & (self._off_plan | (planned == self.on)), self.on, planned | cold)
+        on &= controlled
+        reasons = np.where(on, np.where(cold, FLOOR, MIN_RUN), MIN_REST)
+
+        may_wait = on & ~(too_soon & self.on) & (now.slack_k >= _HEAT_UNTIL_K)
+        waiting = self._to_hold_back(now, on, controlled, may_wait)
+        on[waiting], reasons[waiting] = False, PEAK
+        reasons[(on == planned) | ~controlled] = AS_PLANNED
+
+        switched = on != self.on
+        was_overruled = self._reasons != AS_PLANNED
+        self._off_plan = np.where(switched, was_overruled, self._off_plan) | (reasons != AS_PLANNED)
+        self._held_s = np.where(controlled, np.where(switched, 0, self._held_s) + step_s, np.inf)
+        self.on, self._reasons, self._rescuing = on, reasons, cold
+        return reasons
+
+    def _to_hold_back(self, now: Moment, on: Bools, controlled: Bools, may_wait: Bools) -> Ints:
+        """The fewest houses, the most slack first, that bring the feeder under its limit."""
+        drawn_kw = np.where(np.isnan(now.drawn_kw), self.on * now.running_kw, now.drawn_kw)
+        # What a heat pump draws while told off is hot water, which goes on under any command.
+        if_off_kw = np.where(self.on, 0, drawn_kw)
+        if_on_kw = np.maximum(drawn_kw, now.running_kw)
+        change_kw = (np.where(on, if_on_kw, if_off_kw) - drawn_kw)[controlled].sum()
+        excess_kw = now.feeder_kw + change_kw - now.limit_kw
+        relief_kw = if_on_kw - if_off_kw
+        order = np.flatnonzero(may_wait & (relief_kw > 0.1 * now.running_kw))
+        order = order[np.argsort(-(now.slack_k + _START_WAITS_K * ~self.on)[order], kind="stable")]
+        is_needed: Bools = np.cumsum(relief_kw[order]) - relief_kw[order] < excess_kw
+        return order[is_needed]

@@ -1,0 +1,32 @@
+"""Each stretch for which the reflex overruled a plan."""
+
+from collections.abc import Collection, Iterable
+
+from sqlalchemy import Connection, func, select
+
+from hpd.plans import Act
+from hpd.store.bulk import upsert
+from hpd.store.schema import reflex_acts
+from hpd.timegrid import DAY, Stamp
+
+_a = reflex_acts.c
+_LONGEST_ACT_S = 2 * DAY  # none runs past midnight
+
+
+def add_acts(connection: Connection, acts: Iterable[Act]) -> None:
+    """An act that has gone on replaces its shorter self."""
+    upsert(connection, reflex_acts, [act._asdict() for act in acts])
+
+
+def read_acts(
+    connection: Connection, houses: Collection[str], start: Stamp, end: Stamp
+) -> list[Act]:
+    """Those that touch the period, oldest first."""
+    query = select(*(_a[name] for name in Act._fields)).where(
+        _a.house.in_(houses), _a.start.between(start - _LONGEST_ACT_S, end - 1), _a.end > start
+    )
+    return [Act(*row) for row in connection.execute(query.order_by(_a.start))]
+
+
+def count_acts(connection: Connection, days: Collection[object]) -> int:
+    return connection.execute(select(func.count()).where(_a.day.in_(days))).scalar_one()

@@ -1,0 +1,30 @@
+"""What a zone's heat pumps drew beyond their commands, slot by slot: hot water, above all."""
+
+from datetime import date
+
+from sqlalchemy import Connection, select
+
+from hpd.arrays import Floats
+from hpd.store.bulk import upsert
+from hpd.store.packing import pack_curves, unpack_curves
+from hpd.store.schema import unplanned_loads
+from hpd.timegrid import Grid, Stamp
+
+
+def add_unplanned_load(
+    connection: Connection, zone: str, day: date, grid: Grid, load_kw: Floats
+) -> None:
+    row = {"zone": zone, "day": day, "load_kw": pack_curves([load_kw.round(1)]), **vars(grid)}
+    upsert(connection, unplanned_loads, [row])
+
+
+def read_unplanned_loads(
+    connection: Connection, zone: str, *, since: date, as_of: Stamp
+) -> list[tuple[Grid, Floats]]:
+    """Of the days that were over at ``as_of``."""
+    u = unplanned_loads.c
+    query = select(u.start, u.step_s, u.slots, u.load_kw).where(
+        u.zone == zone, u.day >= since, u.start + u.step_s * u.slots <= as_of
+    )
+    rows = connection.execute(query.order_by(u.day))
+    return [(Grid(*row[:3]), unpack_curves(row.load_kw, row.slots)[0]) for row in rows]

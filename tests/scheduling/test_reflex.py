@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+
+from hpd.scheduling.reflex import AS_PLANNED, REASONS, Moment, Reflex
+
+STEP_S = 300
+
+
+class Street:
+    """Heat pumps of 3 kW with 15 minutes of minimum run and rest."""
+
+    def __init__(self, on):
+        count = len(on)
+        minimum_s, long_ago_s = np.full(count, 900), np.full(count, np.inf)
+        self.reflex = Reflex(minimum_s, minimum_s, np.array(on, bool), long_ago_s)
+
+    def slot(self, planned, slack_k, other_kw=0, limit_kw=99, drawn_kw=None):
+        drawn_kw = 3.0 * self.reflex.on if drawn_kw is None else np.array(drawn_kw, float)
+        moment = Moment(
+            planned=np.array(planned, float),
+            slack_k=np.array(slack_k, float),
+            drawn_kw=drawn_kw,
+            running_kw=np.full(len(planned), 3.0),
+            feeder_kw=other_kw + drawn_kw.sum(),
+            limit_kw=limit_kw,
+        )
+        return [None if r == AS_PLANNED else REASONS[r] for r in self.reflex.decide(moment, STEP_S)]
+
+
+def test_a_house_at_its_floor_gets_heat_until_it_is_clear_and_has_run_its_minimum():
+    street = Street([0])
+    reasons = [street.slot([0], [slack_k])[0] for slack_k in (1, 0, 2, 2, 2)]
+    assert reasons == [None, "floor", "min_run", "min_run", None]
+
+
+def test_a_cold_house_finishes_its_rest_first():
+    street = Street([1])
+    street.slot([0], [1])
+    assert [street.slot([0], [-1])[0] for _ in range(3)] == [None, None, "floor"]
+
+
+def test_a_full_feeder_holds_back_the_houses_with_most_slack_and_no_more():
+    street = Street([1, 1, 1])
+    assert street.slot([1, 1, 1], [1, 3, 2], other_kw=10, limit_kw=14) == [None, "peak", "peak"]
+    assert street.slot([1, 1, 1], [1, 3, 2]) == [None, "min_rest", "min_rest"]
+
+
+def test_no_house_near_its_floor_or_in_its_minimum_run_is_held_back():
+    street = Street([1, 0])
+    street.slot([1, 1], [0.3, 3])
+    assert street.slot([1, 1], [0.3, 3], other_kw=50, limit_kw=10) == [None, None]
+
+
+def test_a_start_waits_for_a_neighbours_hot_water():
+    street = Street([0, 0])
+    assert street.slot([1, 0], [2, 2], limit_kw=5, drawn_kw=[0, 3]) == ["peak", None]
+    assert street.slot([1, 0], [2, 2], limit_kw=5) == [None, None]
+
+
+def test_a_plan_may_end_its_own_run_early():
+    street = Street([0])
+    assert [street.slot([on], [2])[0] for on in (1, 0)] == [None, None]
+
+
+@pytest.mark.parametrize(("planned", "slack_k"), [(np.nan, -3), (1, np.nan), (0, np.nan)])
+def test_a_house_on_its_thermostat_or_with_no_reading_is_not_overruled(planned, slack_k):
+    assert Street([0]).slot([planned], [slack_k], other_kw=50, limit_kw=10) == [None]
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_whatever_happens_runs_and_rests_keep_their_minimum(seed):
+    random, street, states = np.random.default_rng(seed), Street([0] * 4), []
+    plan = (random.random((40, 4)) < 0.5).repeat(3, axis=0)
+    for planned in plan:
+        street.slot(planned, random.uniform(-0.2, 3, 4), random.uniform(0, 9), limit_kw=12)
+        states.append(street.reflex.on)
+    for house in np.array(states).T:
+        assert np.diff(np.flatnonzero(np.diff(house))).min() >= 3
