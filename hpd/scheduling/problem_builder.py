@@ -63,7 +63,7 @@ def build_problem(inputs: ZoneInputs, margins: Margins, planning: Planning) -> P
         capacity_kw=zone.capacity_kw,
         gives_way=planning.gives_way,
         peak_price_per_kw=zone.peak_price_per_kw,
-        lookahead_peak_price_per_kw=_T("LA", 1 / 3) * zone.peak_price_per_kw,
+        lookahead_peak_price_per_kw=_LOOKAHEAD_PEAK_SHARE * zone.peak_price_per_kw,
         peak_so_far_kw=min(inputs.peak_so_far_kw, zone.capacity_kw),
         cold_price_per_kh=priced(planning.cold_price_per_kh, cold_kwh),
         warm_price_per_kh=priced(planning.warm_price_per_kh, _WARM_KWH_PER_KH),
