@@ -14,6 +14,7 @@ _NAMES = {
     Quantity.OUTDOOR_TEMP_C: (
         f"(outdoor|outside|external|aussen|buiten)(air)?{_TEMP}|{_TEMP}(2m|outdoor|outside)"
     ),
+    Quantity.GHI_W_M2: "(ghi|(global(horizontal)?|solar)(irradiance|(ir)?radiation))(j?c?m2)?",
     Quantity.INDOOR_TEMP_C: f"(indoor|inside|room|raum|innen|binnen){_TEMP}",
     Quantity.TANK_TEMP_C: f"(buffer|tank|buffertank){_TEMP}",
     Quantity.PV_KW: "pv(power|generation|production)?|solar(power|generation|production)",

@@ -14,7 +14,7 @@ from hpd.tabular.words import matches, squashed
 Kind = Literal["forecasts", "actuals", "prices"]
 
 QUANTITIES: dict[Kind, tuple[Quantity, ...]] = {
-    "forecasts": (Quantity.OUTDOOR_TEMP_C, Quantity.PV_KW),
+    "forecasts": (Quantity.OUTDOOR_TEMP_C, Quantity.GHI_W_M2, Quantity.PV_KW),
     "actuals": tuple(Quantity),
     "prices": (Quantity.PRICE,),
 }

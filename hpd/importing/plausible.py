@@ -65,7 +65,7 @@ def _ranges(config: Config, key: Key, target: Target) -> tuple[_Range, _Range]:
     possible = _Range(*key.quantity.possible)
     if key.quantity in _TYPICAL:
         return possible, possible if target.unit_is_flagged else _Range(*_TYPICAL[key.quantity])
-    if key.quantity == Quantity.HEAT_PUMP_ON:
+    if key.quantity in (Quantity.HEAT_PUMP_ON, Quantity.GHI_W_M2):
         return possible, possible
     scale_kw = config.zone(key.zone).capacity_kw if key.zone else _HOUSE_KW / 4
     if key.quantity == Quantity.HEAT_PUMP_KW:

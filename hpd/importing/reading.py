@@ -48,7 +48,8 @@ def read_file(
         if not any(unit_in(rule.meaning, quantity) for quantity in QUANTITIES[options.kind]):
             raise InputError(
                 f"--unit {rule.meaning!r} is no unit of {options.kind}. Use C, F, K, W, kW, MW, "
-                "Wh, kWh or MWh; or for prices EUR/kWh, EUR/MWh, ct/kWh or p/kWh."
+                "Wh, kWh or MWh; for irradiance W/m2, Wh/m2, J/cm2 or MJ/m2; or for prices "
+                "EUR/kWh, EUR/MWh, ct/kWh or p/kWh."
             )
     problems = Problems(path)
     targets = Targets(config, options, problems)

@@ -149,8 +149,10 @@ class Targets:
             return unit, False
         units = units_for(quantity)
         is_power = KWH in units
-        if (is_power and not self._options.cumulative) or (
-            quantity == Quantity.PRICE and squashed(source) != "price"
+        if (
+            quantity == Quantity.GHI_W_M2
+            or (is_power and not self._options.cumulative)
+            or (quantity == Quantity.PRICE and squashed(source) != "price")
         ):
             names = ", ".join(f"'{unit.name}'" for unit in units)
             raise self._problems.error(

@@ -10,7 +10,7 @@ Dimension = Literal["temperature", "power", "energy", "price", "state"]
 
 
 class Unit(NamedTuple):
-    """``value * scale + offset`` is in °C, kW, kWh, or money per kWh."""
+    """``value * scale + offset`` is in °C, kW, kWh, or money per kWh; for the sun, W or Wh/m²."""
 
     name: str
     dimension: Dimension
@@ -32,6 +32,17 @@ _SPELLINGS = {
     Unit("Wh", "energy", 1e-3): "wh",
     Unit("MWh", "energy", 1e3): "mwh",
 }
+_PER_AREA = {
+    "wm": Unit("W/m²", "power"),
+    "kwm": Unit("kW/m²", "power", 1e3),
+    "whm": Unit("Wh/m²", "energy"),
+    "kwhm": Unit("kWh/m²", "energy", 1e3),
+    "jcm": Unit("J/cm²", "energy", 1e4 / 3600),
+    "jm": Unit("J/m²", "energy", 1 / 3600),
+    "kjm": Unit("kJ/m²", "energy", 1e3 / 3600),
+    "mjm": Unit("MJ/m²", "energy", 1e6 / 3600),
+}
+_AREA = re.compile(r"\b([km]?(?:wh?|j)) ?(?:per )?(c?m) ?2\b")
 _BY_WORD = {word: unit for unit, spelt in _SPELLINGS.items() for word in spelt.split()}
 _SPACED = re.compile(r"\b([km] ?)?w ?h?\b(?<! )")  # as in "k Wh", which is not Wh
 _PRICES = PER_KWH, Unit("cents/kWh", "price", 1e-2), Unit("per MWh", "price", 1e-3)
@@ -60,6 +71,8 @@ def units_for(quantity: Quantity) -> list[Unit]:
         return list(_PRICES)
     if quantity == Quantity.HEAT_PUMP_ON:
         return [STATE]
+    if quantity == Quantity.GHI_W_M2:
+        return list(_PER_AREA.values())
     return [u for u in _SPELLINGS if (u.dimension == "temperature") == quantity.is_temperature]
 
 
@@ -70,6 +83,9 @@ def unit_in(text: str, quantity: Quantity) -> Unit | None:
         if quantity == Quantity.PRICE:
             if unit := _price_unit(set(found)):
                 return unit
+        elif quantity == Quantity.GHI_W_M2:
+            if per_area := _AREA.search(" ".join(found)):
+                return _PER_AREA.get(per_area[1] + per_area[2])
         elif named := [_BY_WORD[w] for w in found if _BY_WORD.get(w) in units_for(quantity)]:
             return named[-1]
     return None

@@ -41,6 +41,26 @@ def test_units_come_from_the_header(read, header, value, expected):
     assert only(read(hourly(header, value, value, step_s=900))).value == pytest.approx(expected)
 
 
+@pytest.mark.parametrize("kind", ["actuals", "forecasts"])
+@pytest.mark.parametrize(
+    ("header", "value"),
+    [
+        ("ghi_w_m2", 400),
+        ("SolarIrradiation_W_m_2_", 400),
+        ("GHI (kW/m²)", 0.4),
+        ("GHI [Wh/m2]", 200),
+        ("Global radiation (J/cm²)", 72),
+        ("GHI (MJ m-2)", 0.72),
+    ],
+)
+def test_irradiance_is_a_mean_over_its_interval(read, kind, header, value):
+    [found] = read(hourly(header, value, 0, step_s=1800), kind, issued_at="2025-01-20").series
+    [series] = found.by_issue.values()
+    assert found.key[:3] == ("ghi_w_m2", "", "")
+    assert (series.start[0], series.end[0]) == (1737435600, 1737437400)
+    assert series.value == pytest.approx([400, 0])
+
+
 def test_a_gap_stays_a_gap(read):
     text = hourly("load_kw", 1, 2, "unavailable", 4, 5, 6, 7).replace("1737450000,5\n", "")
     assert [(start[-5:], minutes) for start, minutes, _ in table(only(read(text)))] == [
