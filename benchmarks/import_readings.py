@@ -2,11 +2,17 @@
 
     python benchmarks/import_readings.py [HOUSES ...] [--columns 1]
 
-The file has a row for each time and house, the houses interleaved.
+The file has a row for each time and house, the houses interleaved. Meanwhile a second writer stands
+in for the daemon, and notes how long it waits for the database.
 """
 
 import argparse
+import sqlite3
 import tempfile
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +33,17 @@ def write_readings(path: Path, houses: int, columns: int) -> None:
             file.writelines(f"{stamp}Z,{name},{','.join(map(str, row))}\n" for name, row in rows)
 
 
+def longest_wait_s(path: Path, done: threading.Event) -> float:
+    longest_s = 0.0
+    with closing(sqlite3.connect(path, timeout=600, isolation_level=None)) as connection:
+        while not done.wait(0.3):
+            began = time.perf_counter()
+            connection.execute("BEGIN IMMEDIATE")
+            longest_s = max(longest_s, time.perf_counter() - began)
+            connection.execute("COMMIT")
+    return longest_s
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("houses", nargs="*", type=int, default=[25, 100])
@@ -37,9 +54,16 @@ def main() -> None:
             folder, rows = Path(name), houses * len(STAMPS)
             write_feeder(folder, houses)
             write_readings(folder / "readings.csv", houses, options.columns)
-            seconds, peak_mb = run_hpd(folder, "import", "actuals", "readings.csv")
+            run_hpd(folder, "db", "upgrade")
+            with ThreadPoolExecutor() as pool:
+                wait = pool.submit(longest_wait_s, folder / "hpd.db", done := threading.Event())
+                try:
+                    seconds, peak_mb = run_hpd(folder, "import", "actuals", "readings.csv")
+                finally:
+                    done.set()
             each = (folder / "hpd.db").stat().st_size / rows / options.columns
             print(f"{rows:11,} rows: {seconds:4.0f} s, {peak_mb:4.0f} MB; {each:.0f} bytes a value")
+            print(f"{'':17} the other writer waited at most {wait.result():.2f} s")
 
 
 if __name__ == "__main__":

@@ -1,20 +1,37 @@
-"""Store what was read, all in one transaction."""
+"""Store what was read: all of it or none, and without keeping the daemon from writing."""
 
+import math
+from collections import deque
+from collections.abc import Iterator
 from datetime import time
+from time import monotonic, sleep
+from typing import NamedTuple
 
 import numpy as np
+from sqlalchemy import Connection
 
 from hpd.arrays import Ints
 from hpd.config import Config
 from hpd.importing.reading import Found
-from hpd.quantities import Quantity
+from hpd.importing.undo import Undo
+from hpd.quantities import Key, Quantity
 from hpd.series import Series
-from hpd.store.database import Database
+from hpd.store.database import Database, DatabaseError
 from hpd.store.time_series import Added, add_forecasts, add_readings
 from hpd.tabular.sheets import Progress, quietly
 from hpd.timegrid import DAY, ONE_DAY, Stamp, at_local, local_date
 
 _PRICES_PUBLISHED = time(13)  # on the day before, as on Europe's day-ahead markets
+_VALUES_AT_ONCE = 10_000
+_TURN_S = 0.4
+_PAUSE_S = 0.12  # a writer that waits for SQLite's lock tries again every 0.1 s
+
+
+class _Batch(NamedTuple):
+    series: int  # its place in the list
+    key: Key
+    issued_at: Stamp | None
+    values: Series
 
 
 def save(
@@ -25,22 +42,64 @@ def save(
     now: Stamp,
     progress: Progress = quietly,
 ) -> list[Added]:
-    added = []
-    with database.write() as connection:
-        for done, found in enumerate(series):
-            progress(done / len(series))
-            own = Added()
-            for issued_at, values in found.by_issue.items():
-                values = _in_days(values)
-                if issued_at is not None:
-                    own += add_forecasts(connection, found.key, issued_at, values)
-                elif found.key.quantity == Quantity.PRICE:
-                    known_at = np.minimum(_published_at(config, values.start), now)
-                    own += add_readings(connection, found.key, values, known_at=known_at)
-                else:
-                    own += add_readings(connection, found.key, values)
-            added.append(own)
+    """SQLite has one writer at a time, so there it takes turns, and undoes them on a failure."""
+    added, waiting = [Added()] * len(series), deque(_batches(series))
+    count, committed = len(waiting), list[Undo]()
+    try:
+        while waiting:
+            with database.write() as connection:
+                deadline, undos = monotonic() + (_TURN_S if database.path else math.inf), []
+                while waiting:
+                    progress(1 - len(waiting) / count)
+                    batch = waiting.popleft()
+                    if database.path:
+                        undos.append(Undo.before(connection, *batch[1:]))
+                    added[batch.series] += _add(config, connection, batch, now)
+                    if monotonic() >= deadline:
+                        break
+                committed += undos  # before the commit, since an interrupt may follow it at once
+            if waiting:
+                sleep(_PAUSE_S)
+    except BaseException as error:
+        _take_back(database, committed, error)
+        raise
     return added
+
+
+def _batches(series: list[Found]) -> Iterator[_Batch]:
+    for index, found in enumerate(series):
+        for issued_at, values in found.by_issue.items():
+            values = _in_days(values)
+            for first in range(0, len(values), _VALUES_AT_ONCE):
+                rows = slice(first, first + _VALUES_AT_ONCE)
+                part = Series(values.start[rows], values.end[rows], values.value[rows])
+                yield _Batch(index, found.key, issued_at, part)
+
+
+def _add(config: Config, connection: Connection, batch: _Batch, now: Stamp) -> Added:
+    _, key, issued_at, values = batch
+    if issued_at is not None:
+        return add_forecasts(connection, key, issued_at, values)
+    if key.quantity == Quantity.PRICE:
+        known_at = np.minimum(_published_at(config, values.start), now)
+        return add_readings(connection, key, values, known_at=known_at)
+    return add_readings(connection, key, values)
+
+
+def _take_back(database: Database, committed: list[Undo], cause: BaseException) -> None:
+    try:
+        while committed:
+            with database.write() as connection:
+                deadline = monotonic() + _TURN_S
+                committed.pop().apply(connection)
+                while committed and monotonic() < deadline:
+                    committed.pop().apply(connection)
+            sleep(_PAUSE_S)
+    except (DatabaseError, KeyboardInterrupt):
+        raise DatabaseError(
+            f"{cause} The import stopped, and a part of it stays stored. Run the same command "
+            "again to complete it.".strip()
+        ) from cause
 
 
 def _published_at(config: Config, start: Ints) -> Ints:
