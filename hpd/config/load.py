@@ -1,7 +1,9 @@
 """Read the config file and its house list, and say exactly what is wrong with them."""
 
 import os
+import re
 import tomllib
+import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, TypeVar
@@ -28,6 +30,11 @@ from hpd.tabular.text import read_text
 MAX_HOUSES = 20_000
 MAX_HOUSES_PER_ZONE = 2_000
 _MOST_FAULTS_SHOWN = 8
+_TEXT_OR_ODD_SPACE = re.compile(
+    r'("""(?:\\.|[^\\])*?"{3,5}|"(?:\\.|[^"\\\n])*"|'
+    r"'{3}.*?'{3,5}|'[^'\n]*'|#[^\n]*)|[^\S \t\n]|[\u200b\u2060\ufeff]",
+    re.DOTALL,
+)
 
 _Model = TypeVar("_Model", bound=Section)
 
@@ -42,7 +49,7 @@ class _File(Settings):
 def load_config(path: Path) -> Config:
     """Load and check a config file. ``HPD_DATABASE_URL`` overrides its database."""
     try:
-        table = tomllib.loads(read_text(path))
+        table = tomllib.loads(_with_plain_spaces(read_text(path)))
     except tomllib.TOMLDecodeError as error:
         hint = " Write a Windows path with / or in 'single quotes'." if "\\" in str(error) else ""
         raise InputError(f"{path} is not valid TOML: {error}.{hint}") from None
@@ -53,6 +60,11 @@ def load_config(path: Path) -> Config:
     settings = {name: getattr(file, name) for name in Settings.model_fields}
     settings["database"] = _database(file.database, folder)
     return Config.model_construct(**settings, zones=_zones(file, path))
+
+
+def _with_plain_spaces(toml: str) -> str:
+    """Text pasted from a web page has no-break spaces. Within strings they are meant."""
+    return _TEXT_OR_ODD_SPACE.sub(lambda found: found[1] or " ", toml)
 
 
 def _database(given: DatabaseSettings, folder: Path) -> DatabaseSettings:
@@ -107,8 +119,9 @@ def _zone_of(entry: HouseEntry, zones: list[str]) -> str:
         if len(zones) > 1:
             raise ValueError("there are several zones, so give its zone")
         return zones[0]
+    plain = unicodedata.normalize("NFKC", entry.zone).casefold()  # from full-width letters
     for zone in zones:
-        if zone.casefold() == entry.zone.casefold():
+        if zone.casefold() in (entry.zone.casefold(), plain):
             return zone
     raise ValueError(f"there is no zone {entry.zone!r}. {suggest(entry.zone, zones)}")
 
