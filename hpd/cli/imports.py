@@ -1,8 +1,10 @@
 """Load history from files."""
 
+import signal
 import sys
 import time
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, cast
 
@@ -28,14 +30,20 @@ def _option(name: str, metavar: str, help: str) -> Any:
 @app.command("forecasts", help="Load forecasts, as they were issued.")
 def load(
     context: typer.Context,
-    file: Annotated[Path, typer.Argument(help="A CSV file or an .xlsx workbook.")],
+    file: Annotated[
+        Path, typer.Argument(help="CSV, .xlsx, Green Button XML or NEM12; also in a .zip or .gz.")
+    ],
     columns: Annotated[
         list[str] | None,
-        _option("--column", "HEADER=QUANTITY", "What a column or a label holds. Repeatable."),
+        _option(
+            "--column",
+            "HEADER=QUANTITY",
+            "What a column (by header or number) or a label holds. Several add up.",
+        ),
     ] = None,
     units: Annotated[
         list[str] | None,
-        _option("--unit", "[HEADER=]UNIT", "Such as F, W, kWh, EUR/MWh or p/kWh. Repeatable."),
+        _option("--unit", "[HEADER=]UNIT", "Such as F, kWh, EUR/MWh or '0.1 C'. Repeatable."),
     ] = None,
     where: Annotated[
         list[str] | None,
@@ -70,11 +78,11 @@ def load(
     ] = False,
     json: JsonFlag = False,
 ) -> None:
-    from hpd.importing.layout import zone_named
     from hpd.importing.options import Options, rules_of
     from hpd.importing.reading import read_file
     from hpd.importing.saving import save
     from hpd.importing.summary import csv_of, summary_of
+    from hpd.importing.zones import zone_named
     from hpd.store.database import Database
 
     config = read_config(context)
@@ -100,7 +108,11 @@ def load(
         reading = read_file(file, config, options, progress)
     series = [vars(summary_of(found)) for found in reading.series]
     if not dry_run:
-        with closing(Database.open(config.database)) as database, progress_share("Storing") as show:
+        with (
+            _interruptible(),
+            closing(Database.open(config.database)) as database,
+            progress_share("Storing") as show,
+        ):
             added = save(config, database, reading.series, now=int(time.time()), progress=show)
         series = [summary | vars(counts) for summary, counts in zip(series, added, strict=True)]
     if json:
@@ -114,6 +126,20 @@ def load(
     shown = console(stderr=dry_run)
     for line in (*_described(series), *reading.remarks, _verdict(series, dry_run)):
         shown.print(line, soft_wrap=True)
+
+
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    """Make `kill` and a closed terminal act as Ctrl-C does, so that the import is undone."""
+    stops = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    stops = [stop for stop in stops if signal.getsignal(stop) == signal.SIG_DFL]  # not under nohup
+    for stop in stops:
+        signal.signal(stop, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        for stop in stops:
+            signal.signal(stop, signal.SIG_DFL)
 
 
 def _described(series: list[dict[str, Any]]) -> list[str]:

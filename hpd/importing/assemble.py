@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -10,16 +10,18 @@ from hpd.arrays import Bools, Floats, Ints
 from hpd.config import Config
 from hpd.errors import some
 from hpd.importing import intervals
-from hpd.importing.options import Options
+from hpd.importing.options import Options, Rule
 from hpd.importing.plausible import impossible
-from hpd.importing.problems import Problems
+from hpd.importing.problems import TABLE, Problems
+from hpd.importing.sums import added_up
 from hpd.importing.targets import Target
 from hpd.quantities import Key
-from hpd.series import Series
+from hpd.series import EMPTY, Series
 from hpd.timegrid import HOUR, Stamp, iso
 
 _LONG_S = 6 * HOUR
-_ROW_FIELDS = "line", "time", "end", "issued_at", "value"
+_MOST_CLASHES = 0.1  # of the rows
+_ROW_FIELDS = "line", "time", "end", "length_s", "issued_at", "value"
 
 
 @dataclass(frozen=True)
@@ -28,10 +30,11 @@ class Piece:
 
     target: Target
     table: int
-    stamps_the_end: bool
+    stamp: Literal["start", "end"] | None
     line: Ints
     time: Ints
     end: Ints | None
+    length_s: Ints | None
     issued_at: Ints | None
     value: Floats
 
@@ -46,11 +49,44 @@ class Assembler:
     config: Config
     options: Options
     problems: Problems
+    marks_ends: Literal["plainly", "perhaps", "no"]  # what the file's first and last times show
 
-    def series(self, key: Key, pieces: list[Piece]) -> dict[Stamp | None, Series]:
-        """By issue time, which is None for what is no forecast."""
+    def series(self, key: Key, pieces: list[Piece]) -> tuple[str, dict[Stamp | None, Series]]:
+        """Its source, and its values by issue time, which is None for what is no forecast.
+
+        Powers that separate flags name are added up.
+        """
+        by_rule: dict[Rule | None, list[Piece]] = {}
+        for piece in pieces:
+            by_rule.setdefault(
+                piece.target.rule if key.quantity.endswith("_kw") else None, []
+            ).append(piece)
+        parts = [(own[0].target.source, self._part(key, own)) for own in by_rule.values()]
+        for source, part in parts:
+            if not part and len(parts) > 1:
+                self.problems.remark(f"{source!r} holds no value, and is not in the sum.")
+        parts = [(source, part) for source, part in parts if part]
+        if len(parts) < 2:
+            return parts[0] if parts else ("", {})
+        source = " + ".join(source for source, _ in parts)
+        issues = dict.fromkeys(at for _, part in parts for at in part)
+        sums = {at: added_up([part.get(at, EMPTY) for _, part in parts]) for at in issues}
+        if not any(total.series for total in sums.values()):
+            raise self.problems.error(f"the parts of {source!r} never all have a value at once.")
+        if any(total.takes_turns for total in sums.values()):
+            self.problems.remark(
+                f"The parts of {source!r} take turns, so an empty one counts as 0."
+            )
+        if incomplete_s := sum(total.incomplete_s for total in sums.values()):
+            self.problems.remark(
+                f"For {incomplete_s / HOUR:,.4g} h a part of {source!r} is missing. That is a gap."
+            )
+        return source, {at: total.series for at, total in sums.items() if total.series}
+
+    def _part(self, key: Key, pieces: list[Piece]) -> dict[Stamp | None, Series]:
         if not (pieces := [piece for piece in pieces if np.isfinite(piece.value).any()]):
             return {}
+        self._check_is_one_series(key, pieces)
         whole = self._joined(key, self._finest(pieces))
         usual_s = intervals.usual_step_s(np.unique(whole.time))
         parts = {at: self._timed(self._once(part), usual_s) for at, part in _by_issue(whole)}
@@ -93,20 +129,27 @@ class Assembler:
                 kept.append(piece)
         return kept
 
-    def _joined(self, key: Key, pieces: list[Piece]) -> Piece:
-        first = pieces[0]
+    def _check_is_one_series(self, key: Key, pieces: list[Piece]) -> None:
+        """Which one is meant only the user knows, so the advice picks none."""
+        adding = " To add some up, give each a --column." if key.quantity.endswith("_kw") else ""
         for header, labels in _differing_labels(pieces):
             raise self.problems.error(
                 f"the column {header!r} holds several series: {some(map(repr, labels))}. Choose "
-                f"with --where '{header}={labels[0]}'; a * in that stands for anything."
+                f"with --where '{header}=TEXT'; a * in that stands for anything.{adding}"
             )
+        firsts: dict[int, Target] = {}
         for piece in pieces:
-            is_twin = piece.table == first.table and piece.line is first.line
-            if piece is not first and is_twin:
+            first, other = firsts.setdefault(piece.table, piece.target), piece.target
+            if first.column != other.column:
                 raise self.problems.error(
-                    f"{first.target.source!r} and {piece.target.source!r} are both {key.quantity}. "
-                    f"Choose one with --column '{first.target.source}={key.quantity}'."
+                    f"{first.source!r} (column {first.column + 1}) and {other.source!r} (column "
+                    f"{other.column + 1}) are both {key.quantity}. Choose one by its header or "
+                    f"number: --column 'NUMBER={key.quantity}'.{adding}"
                 )
+
+    def _joined(self, key: Key, pieces: list[Piece]) -> Piece:
+        first = pieces[0]
+        for piece in pieces:
             if piece.target.unit.dimension != first.target.unit.dimension:
                 raise self.problems.error(
                     f"{key.quantity} is in both {first.target.unit.name} and "
@@ -132,14 +175,21 @@ class Assembler:
         piece = piece.rows(np.lexsort((piece.line, np.isnan(piece.value), piece.time)))
         is_first = np.diff(piece.time, prepend=-1) > 0
         first = np.flatnonzero(is_first)[np.cumsum(is_first) - 1]
-        self.problems.bad_lines(
-            piece.line,
-            abs(piece.value - piece.value[first]) > 1e-9,
-            lambda row: (
-                f"line {piece.line[first[row]]} has another value for {iso(piece.time[row])}. "
-                "If the rows are of different series, choose with --where."
-            ),
-        )
+        clashes = abs(piece.value - piece.value[first]) > 1e-9
+
+        def why(row: int) -> str:
+            other = piece.line[first[row]]
+            tables = other // TABLE, piece.line[row] // TABLE
+            fix = "If the rows are of different series, choose with --where 'HEADER=TEXT'."
+            if tables[0] != tables[1]:
+                fix = "They are in tables {} and {}: choose one with --table.".format(*tables)
+            line = self.problems.named([other])
+            return f"line {line} has another value for {iso(piece.time[row])}. {fix}"
+
+        if clashes.sum() > max(1, _MOST_CLASHES * len(clashes)):  # skipping would mix two series
+            row = int(clashes.argmax())
+            raise self.problems.error(f"line {self.problems.named([piece.line[row]])}: {why(row)}")
+        self.problems.bad_lines(piece.line, clashes, why)
         return piece.rows(is_first)
 
     def _timed(self, piece: Piece, usual_s: int) -> Piece:
@@ -165,21 +215,45 @@ class Assembler:
         return piece if is_known.all() else piece.rows(is_known)
 
     def _with_ends(self, piece: Piece, usual_s: int) -> Piece:
+        is_end = self._stamps_the_end(piece)
+        if piece.length_s is not None:
+            start = piece.time - piece.length_s * is_end
+            return self._with_stated_ends(
+                replace(piece, time=start), start + piece.length_s, usual_s
+            )
         if not usual_s:
             self.problems.remark("A single time shows no step, so it is taken to last an hour.")
-        if piece.stamps_the_end:
+        elif intervals.is_irregular(piece.time, usual_s):
+            self.problems.remark(
+                f"{piece.target.source!r} has no regular step. Each value is held until the next, "
+                f"if that comes within {max(intervals.HOLD_S, 1.5 * usual_s) / 60:.0f} min."
+            )
+        if is_end:
             length_s = intervals.lengths_s(-piece.time[::-1], usual_s or HOUR)[::-1]
             return replace(piece, time=piece.time - length_s, end=piece.time)
         return replace(piece, end=piece.time + intervals.lengths_s(piece.time, usual_s or HOUR))
+
+    def _stamps_the_end(self, piece: Piece) -> bool:
+        if piece.stamp or self.marks_ends == "no":
+            return piece.stamp == "end"
+        self.problems.remark(
+            "Times run from just after midnight up to midnight, so they are read as the ends of "
+            "their intervals. If they are starts, give --stamp start."
+            if self.marks_ends == "plainly"
+            else "Times begin one step after midnight, as the ends of intervals do, but are "
+            "read as starts. If they are ends, give --stamp end."
+        )
+        return self.marks_ends == "plainly"
 
     def _with_stated_ends(self, piece: Piece, end: Ints, usual_s: int) -> Piece:
         start, is_known = piece.time, np.isfinite(piece.value)
         end, following = start + intervals.closed_up(end - start), np.append(start[1:], 2**62)
         is_slip = (end <= start) & (following - start == usual_s)
         if (is_slip & is_known).any():
-            lines = some(map(str, piece.line[is_slip & is_known]))
+            lines = self.problems.named(piece.line[is_slip & is_known])
             self.problems.remark(f"Line {lines} ends before it starts; the next start is its end.")
         end = np.where(is_slip, following, end)
+        following[is_known] = np.append(start[is_known][1:], 2**62)  # it may span empty rows
         is_bad = is_known & ((end <= start) | (end > following))
         self.problems.bad_lines(
             piece.line, is_bad, lambda _: "it ends before it starts, or after the next one starts."
@@ -194,7 +268,7 @@ class Assembler:
         piece = piece.rows(np.isfinite(intervals.without_dips(piece.value)))
         kwh, length_s, source = np.diff(piece.value), np.diff(piece.time), piece.target.source
         if (kwh < 0).any():
-            lines = some(map(str, piece.line[1:][kwh < 0]))
+            lines = self.problems.named(piece.line[1:][kwh < 0])
             self.problems.remark(f"{source!r} is reset on line {lines}; that interval is a gap.")
         if (is_long := length_s > max(_LONG_S, 2 * intervals.usual_step_s(piece.time))).any():
             self.problems.remark(
@@ -206,6 +280,7 @@ class Assembler:
             line=piece.line[1:],
             time=piece.time[:-1],
             end=piece.time[1:],
+            length_s=None,
             issued_at=None,
             value=kwh * HOUR / length_s,
         )

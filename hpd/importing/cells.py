@@ -7,13 +7,14 @@ from itertools import chain
 import numpy as np
 
 from hpd.arrays import Floats, Ints
+from hpd.importing.coverage import Coverage
 from hpd.importing.layout import Columns
-from hpd.importing.names import ON_OFF
+from hpd.importing.names import state_named
 from hpd.importing.targets import Target
 from hpd.importing.units import STATE, unit_in
 from hpd.tabular.numbers import UNREADABLE, Mark, read_number, split_unit
 from hpd.tabular.stamps import NO_STAMP, WALL, DateOrder, is_clock, read_stamp, split_period
-from hpd.timegrid import DAY
+from hpd.timegrid import DAY, HOUR
 
 _MOST_REMEMBERED = 500_000  # a file of many houses repeats each stamp
 _CURRENCIES = {"€", "$", "£", "eur", "gbp", "usd"}
@@ -22,8 +23,8 @@ _CURRENCIES = {"€", "$", "£", "eur", "gbp", "usd"}
 class Stamps(dict[str, tuple[int, int]]):
     """By a cell's text: its stamp, and the end if it is a ``from - to``. As `read_stamp` gives."""
 
-    def __init__(self, order: DateOrder) -> None:
-        self._order = order
+    def __init__(self, order: DateOrder, has_offsets: bool, coverage: Coverage) -> None:
+        self._order, self._has_offsets, self._coverage = order, has_offsets, coverage
 
     def read(self, texts: Sequence[str]) -> tuple[Ints, Ints]:
         both = chain.from_iterable(map(self.__getitem__, texts))
@@ -34,17 +35,19 @@ class Stamps(dict[str, tuple[int, int]]):
         if len(self) > _MOST_REMEMBERED:
             self.clear()
         self[text] = self._period(text)
+        self._coverage.add(text, self[text][0])
         return self[text]
 
     def _period(self, text: str) -> tuple[int, int]:
-        first, second = split_period(text)
+        first, second = split_period(text, has_offset=self._has_offsets)
         start = read_stamp(first, self._order)
         if not second or start == NO_STAMP:
             return start, NO_STAMP
         if not is_clock(second):
             return start, read_stamp(second, self._order)
         clock_s = (read_stamp(f"2000-01-01 {second}", "ymd") - WALL) % DAY
-        return start, start + (clock_s - (start - WALL)) % DAY
+        length_s = clock_s - (start - WALL) % DAY
+        return start, start + length_s + DAY * (length_s < -HOUR)  # 02:45 - 02:00 is autumn's
 
 
 def stamp_texts(columns: Sequence[Sequence[str]], which: Columns) -> Sequence[str]:
@@ -69,7 +72,7 @@ def _number(text: str, mark: Mark, target: Target) -> float:
     if (number := _plain(text, mark)) != UNREADABLE:
         return number
     if target.unit == STATE:
-        return ON_OFF.get(text.strip().lower(), UNREADABLE)
+        return UNREADABLE if (state := state_named(text)) is None else state
     digits, suffix = split_unit(text)
     number, own, usual = _plain(digits, mark), unit_in(suffix, target.quantity), target.unit
     if own and own.dimension == usual.dimension:  # a dashboard writes 900 W, and then 1.2 kW

@@ -6,7 +6,7 @@ import numpy as np
 
 from hpd.arrays import Ints
 from hpd.tabular.stamps import NO_STAMP, WALL
-from hpd.timegrid import HOUR
+from hpd.timegrid import DAY, HOUR
 
 _QUARTER_S = 900
 _LONGEST_SLOT_S = 3 * HOUR
@@ -15,7 +15,7 @@ _LONGEST_SLOT_S = 3 * HOUR
 class Clock:
     def __init__(self, zone: tzinfo) -> None:
         self.zone = zone
-        self.was_used = False
+        self.was_used = self.changed_late = False
         self._offsets_s: dict[int, tuple[int, int]] = {}
 
     def readings(self, stamps: Ints) -> tuple[Ints, Ints]:
@@ -42,6 +42,8 @@ class Clock:
         """
         first, second = self.readings(stamps)
         utc = np.where(first > second, NO_STAMP, first)
+        if (late := _changed_late(first, second)).size:
+            utc[late], self.changed_late = first[late], True
         repeated, doubtful = np.flatnonzero(first < second), 0
         if not repeated.size:
             return utc, 0
@@ -60,6 +62,10 @@ class Clock:
 
     def ends(self, written_start: Ints, written_end: Ints, start: Ints) -> Ints:
         """Around a clock change, files write an end in three ways. The usual length picks one."""
+        is_tonight = (written_end - WALL == (written_start - WALL) // DAY * DAY) & (
+            written_end > WALL
+        )
+        written_end = written_end + DAY * is_tonight  # as in 23:00 to 00:00, beside one date
         first, second = self.readings(written_end)
         written_s = written_end - written_start
         usual_s = np.median(first - start) if len(start) else 0
@@ -75,6 +81,20 @@ class Clock:
             assert before is not None and after is not None
             self._offsets_s[quarter] = int(before.total_seconds()), int(after.total_seconds())
         return self._offsets_s[quarter]
+
+
+def _changed_late(first: Ints, second: Ints) -> Ints:
+    """The rows in a skipped hour that fit in by winter time, as in 01:00, 02:00, 04:00."""
+    skipped = np.flatnonzero(first > second)
+    fitting = [skipped[:0]]
+    for week in np.unique(first[skipped] // (7 * DAY)):
+        rows = skipped[first[skipped] // (7 * DAY) == week]
+        others, low, high = first[first <= second], first[rows].min(), first[rows].max()
+        before_s = low - others[others < low].max(initial=low - HOUR)
+        after_s = others[others >= low].min(initial=2**62) - high
+        if 0 < before_s <= after_s <= HOUR and low - before_s in others:
+            fitting.append(rows)
+    return np.concatenate(fitting)
 
 
 def wall_text(stamp: int) -> str:

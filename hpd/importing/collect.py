@@ -9,18 +9,18 @@ from operator import itemgetter
 import numpy as np
 
 from hpd.arrays import Bools, Floats, Ints
-from hpd.errors import some
 from hpd.importing.cells import Stamps, numbers_of, stamp_texts
+from hpd.importing.coverage import Coverage
 from hpd.importing.layout import Layout, layout_of
 from hpd.importing.options import Options, Rule
-from hpd.importing.problems import Problems
+from hpd.importing.problems import TABLE, Problems
 from hpd.importing.targets import Target, Targets, UnknownOwnerError
+from hpd.importing.units import unit_words
 from hpd.tabular.numbers import AmbiguousMarkError, Mark, decimal_mark, split_unit
 from hpd.tabular.sheets import Progress, Row, Sheet
-from hpd.tabular.stamps import NO_STAMP, AmbiguousOrderError, date_order
+from hpd.tabular.stamps import NO_STAMP, AmbiguousOrderError, date_order, has_offsets
 from hpd.tabular.tables import Block, read_blocks
 from hpd.tabular.text import tidy
-from hpd.tabular.words import words
 
 _ROWS_AT_ONCE, _ROWS_PER_GROUP = 10_000, 20  # few enough to stay in the processor's cache
 _MOST_CELLS_TO_VOTE = 200_000
@@ -42,19 +42,25 @@ class Group:
 class Collector:
     def __init__(self, options: Options, targets: Targets, problems: Problems) -> None:
         self._options, self._targets, self._problems = options, targets, problems
-        self.layouts: list[Layout] = []
+        self.tables = 0
+        self.layouts: list[Layout] = []  # of the tables that are read
+        self.coverage = Coverage()
         self.groups: list[Group] = []
         self.filtered_out: dict[Rule, dict[str, None]] = defaultdict(dict)
         self._notation: dict[int, tuple[Stamps, Mark]] = {}
 
-    def read(self, sheet: Sheet, progress: Progress) -> None:
+    def read(self, sheet: Sheet, progress: Progress, *, is_alone: bool) -> None:
         groups: dict[object, Group] = {}
-        waiting = 0
+        header, waiting = None, 0
         for block in read_blocks(sheet, progress):
-            if not self.layouts or self.layouts[-1].header is not block.header:
-                self._begin_table(sheet, block)
-                groups = {}
-            if self._options.table in (None, len(self.layouts)):
+            if header is not block.header:
+                header, groups = block.header, {}
+                self.tables += 1
+                if not is_alone:
+                    self._problems.sheets[self.tables] = sheet.name
+                if self._options.table in (None, self.tables):
+                    self._begin_table(sheet, block)
+            if self._options.table in (None, self.tables):
                 self._sort(self._sound_rows(block), groups)
                 waiting += len(block.rows)
             if waiting > max(_ROWS_AT_ONCE, _ROWS_PER_GROUP * len(groups)):
@@ -65,17 +71,16 @@ class Collector:
     def _begin_table(self, sheet: Sheet, block: Block) -> None:
         options, layout = self._options, layout_of(block, self._options, self._problems)
         self.layouts.append(layout)
-        if options.table not in (None, len(self.layouts)):
-            return
 
         def cells(columns: Sequence[int]) -> Iterator[str]:
             """The file is read on only if its first block leaves a doubt."""
             rows = (row for part in chain([block], read_blocks(sheet)) for _, row in part.rows)
             return (row[index] for row in rows for index in columns if index < len(row))
 
-        dates = [stamp[0] for stamp in (layout.time, layout.end, layout.issued_at) if stamp]
+        stamps = [stamp for stamp in (layout.time, layout.end, layout.issued_at) if stamp]
+        dates = [stamp[0] for stamp in stamps]
         stated = [*layout.header.titles, *(rule.meaning for rule in options.units)]
-        large = bool(options.cumulative or {"w", "wh"} & set(words(" ".join(stated))))
+        large = bool(options.cumulative or {"w", "wh"} & set(unit_words(" ".join(stated))))
         try:
             order = options.date_order or date_order(cells(dates)) or "dmy"
             numbers = islice(cells(layout.values), _MOST_CELLS_TO_VOTE) if layout.values else ()
@@ -90,21 +95,25 @@ class Collector:
                 f"the mark in {error} may be a decimal one or stand for thousands. "
                 "Give --decimal comma or --decimal point."
             ) from None
-        self._notation[len(self.layouts)] = Stamps(order), mark
+        offsets = has_offsets(cells([stamp[-1] for stamp in stamps]))
+        self._notation[self.tables] = Stamps(order, offsets, self.coverage), mark
 
     def _sound_rows(self, block: Block) -> list[Row]:
         layout, problems = self.layouts[-1], self._problems
         width, rows = len(layout.header.names), block.rows
+        table = self.tables * TABLE
         for line, cells in block.strays:
-            problems.bad_line(line, f"{_shown(cells)} has no date that can be read.")
+            problems.bad_line(table + line, f"{_shown(cells)} has no date that can be read.")
         if block.footers:
-            lines = some(str(line) for line, _ in block.footers)
+            lines = problems.named(table + line for line, _ in block.footers)
             problems.remark(f"Totals or notes are left out, on line {lines}.")
         if any(len(cells) != width for _, cells in rows):
             rows = []
             for line, cells in block.rows:
                 if len(cells) < layout.least_width or "".join(cells[width:]).strip():
-                    problems.bad_line(line, f"it has {len(cells)} cells, and the header {width}.")
+                    problems.bad_line(
+                        table + line, f"it has {len(cells)} cells, and the header {width}."
+                    )
                 else:
                     rows.append((line, (cells + [""] * width)[:width]))
         for index, rule in layout.filters:
@@ -122,7 +131,7 @@ class Collector:
         for row in rows:
             if (group := groups.get(key := labels_of(row[1]))) is None:
                 labels = {index: tidy(row[1][index]) for index in layout.labels}
-                group = groups[key] = Group(len(self.layouts), layout, labels)
+                group = groups[key] = Group(self.tables, layout, labels)
                 self.groups.append(group)
             group.waiting.append(row)
 
@@ -134,7 +143,7 @@ class Collector:
 
     def _convert(self, group: Group) -> None:
         layout, problems, (stamps, mark) = group.layout, self._problems, self._notation[group.table]
-        lines = np.array([line for line, _ in group.waiting], np.int64)
+        lines = np.array([line for line, _ in group.waiting], np.int64) + group.table * TABLE
         columns = list(zip_longest(*(cells for _, cells in group.waiting)))
         try:
             targets = self._targets_of(group, columns)

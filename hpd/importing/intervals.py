@@ -5,8 +5,10 @@ import numpy as np
 from hpd.arrays import Floats, Ints
 from hpd.timegrid import HOUR, MINUTE
 
+HOLD_S = 15 * MINUTE
+
 _STEADY_RUN = 6
-_HOLD_S = 15 * MINUTE
+_JITTER = 0.25  # of a step
 _LONGEST_DIP = 3
 
 
@@ -19,16 +21,24 @@ def usual_step_s(start: Ints) -> int:
     return int(sizes[counts.argmax()] if 3 * counts.max() > len(steps) else np.median(steps))
 
 
+def is_irregular(start: Ints, usual_s: int) -> bool:
+    """Whether readings come as things change, and not at a step, however much that jitters."""
+    steps = np.diff(start)
+    return bool(3 * (abs(steps - usual_s) <= _JITTER * usual_s).sum() < len(steps))
+
+
 def lengths_s(start: Ints, usual_s: int) -> Ints:
     """Up to the next value, but never across a gap. A file may change its step on the way."""
     steps = np.append(np.diff(start), 2**40)
-    if 3 * (steps == usual_s).sum() < len(steps) - 1:  # readings that come as things change
-        return np.where(steps <= max(1.5 * usual_s, _HOLD_S), steps, usual_s)
-    firsts = np.flatnonzero(np.diff(steps, prepend=-1))
+    if is_irregular(start, usual_s):
+        return np.where(steps <= max(1.5 * usual_s, HOLD_S), steps, usual_s)
+    firsts = np.flatnonzero(abs(np.diff(steps, prepend=0)) > _JITTER * steps)
     run = np.repeat(counts := np.diff(firsts, append=len(steps)), counts)
-    is_steady = (steps == usual_s) | ((run >= _STEADY_RUN) & (steps <= HOUR))
-    last_steady = np.maximum.accumulate(np.where(is_steady, np.arange(len(steps)), -1))
-    return np.asarray(np.minimum(steps, np.where(last_steady < 0, usual_s, steps[last_steady])))
+    is_usual = abs(steps - usual_s) < usual_s / 2
+    is_steady = is_usual | ((run >= _STEADY_RUN) & (steps <= (1 + _JITTER) * HOUR))
+    last = np.maximum.accumulate(np.where(is_steady, np.arange(len(steps)), -1))
+    step_s = np.where((last < 0) | is_usual[last], usual_s, steps[last])
+    return np.where(is_steady, steps, np.minimum(steps, step_s))
 
 
 def closed_up(length_s: Ints) -> Ints:

@@ -2,27 +2,31 @@
 
 import re
 from dataclasses import dataclass
-from datetime import timedelta, timezone, tzinfo
-from zoneinfo import ZoneInfo
+from datetime import tzinfo
+from typing import Literal
 
 from hpd.errors import some, suggest
-from hpd.importing.names import ON_OFF, quantity_named
+from hpd.importing.names import quantity_named, state_named
 from hpd.importing.options import Options, Rule
 from hpd.importing.problems import Problems
+from hpd.importing.zones import ZONE_NAMES, zone_above, zone_in
+from hpd.tabular.headers import Header
 from hpd.tabular.numbers import is_number, says_no_value
-from hpd.tabular.stamps import WALL, is_clock, read_any_stamp, read_offset, split_period
-from hpd.tabular.tables import Block, Header, holds_a_date, names_a_time
+from hpd.tabular.stamps import WALL, is_clock, read_any_stamp, split_period
+from hpd.tabular.tables import Block, holds_a_date, names_a_time
 from hpd.tabular.text import tidy
 from hpd.tabular.words import squashed, without_brackets, words
+from hpd.timegrid import HOUR, MINUTE
 
 _SAMPLE_ROWS = 300
 _END_WORDS = {"end", "ending", "ende", "eind", "fin", "to", "until", "till", "bis", "tot", "til"}
-_START_WORDS = {"start", "from", "von", "van", "begin"}
+_START_WORDS = {"start", "from", "von", "van", "begin", "beginning", "starting", "debut"}
 _ISSUE = re.compile(r"issue|run|created|published|reference|init|generated|fetched")
+UNIT_NAME = re.compile(r"units?(ofmeasure(ment)?)?|uom|eenheid|einheit|unite|unidad|enhed|enhet")
 _NAMED_ROLES = {
     "house": re.compile(r"(house|home|household|building)(id|name|no)?"),
     "zone": re.compile(r"zone(id|name)?"),
-    "unit": re.compile(r"units?(ofmeasure(ment)?)?|uom|eenheid|einheit|unite"),
+    "unit": UNIT_NAME,
 }
 _VALUE = re.compile(r"value|state|val|volume|reading|amount|wert|waarde|valeur|mean")
 # A column like these tells series apart. Others, such as a status, may change within one.
@@ -31,8 +35,9 @@ _TELLS_APART = re.compile(
     r"|measurement|field|device|station|location|region|area|direction|mpan|ean|name|tag)"
     r"(id|name|code|no|number)?"
 )
-_SEASONAL = {"cet": "CET", "mez": "CET", "eet": "EET", "wet": "WET", "bst": "Europe/London"}
-_ZONE_IN_NAME = re.compile(r"[A-Z][a-z]+/[A-Za-z_]+|(?<![a-z])(?:utc|gmt)(?:[-+][\d:]+)?", re.I)
+_HOUR_OF_DAY = re.compile(r"(hour|hr)(ending|beginning|ofday)?|hh|he|uur|stunde|heure|hora|ora")
+_LENGTH_NAME = re.compile(r"interval(length)?|duration|resolution(code)?|step|pas|dauer")
+_LENGTH = re.compile(r"(?:pt)?(\d{1,4}) ?(s|sec|m|mins?|minutes?|h|hours?)")
 
 Columns = tuple[int, ...]
 """One column, or a date's and a clock's."""
@@ -44,11 +49,15 @@ class Layout:
     time: Columns
     end: Columns
     issued_at: Columns
-    stamps_the_end: bool
+    stamp: Literal["start", "end"] | None  # if a flag or the header says which a time is
     timezone: tzinfo | None  # if the file states it
-    labels: dict[int, str]  # by column: house, zone, unit, series or text
+    labels: dict[int, str]  # by column: house, zone, unit, length, series or text
     values: list[int]
     long_value: int | None  # the column whose rows a label may name
+    unit_of: dict[int, int]  # by column of values, the column of its unit
+    length_of: dict[int, int]  # and that of the length of its intervals
+    usual_units: dict[int, str]  # by column of units, for rows that leave it empty
+    ruled: dict[Rule, list[int]]  # the columns that each flag names
     filters: list[tuple[int, Rule]]
     least_width: int
 
@@ -68,19 +77,29 @@ def layout_of(block: Block, options: Options, problems: Problems) -> Layout:
         )
     values = having("number", "value")
     named = having("value") or [i for i in values if _VALUE.fullmatch(table.bare(i))] or values
-    labels = {i: roles[i] for i in having("house", "zone", "unit", "series", "quantity")}
+    labels = {i: roles[i] for i in having("house", "zone", "unit", "length", "series", "quantity")}
     labels |= {index: "text" for index in having("text") if table.may_name_series(index)}
     full = sum(len(cells) >= len(table.names) for _, cells in block.rows)
+    long_value = named[0] if len(named) == 1 else None
+    lengths = having("length")
+    titles = " ".join(table.titles[index] for index in time or end)
+    said: Literal["start", "end"] | None = "start" if _START_WORDS & set(words(titles)) else None
     return Layout(
         header=block.header,
         time=time or end,
         end=end if time else (),
         issued_at=issued_at,
-        stamps_the_end=options.stamp == "end" or (not time and options.stamp is None),
-        timezone=_stated_zone(" ".join(table.titles[i] for i in time or end), block.header.facts),
+        stamp=options.stamp or (said if time else "end"),
+        timezone=zone_in(titles) or table.zone_in_rows() or zone_above(block.header),
         labels={index: role.replace("quantity", "series") for index, role in labels.items()},
         values=values,
-        long_value=named[0] if len(named) == 1 else None,
+        long_value=long_value,
+        unit_of=_paired(having("unit"), values, long_value),
+        length_of=dict.fromkeys(values, *lengths)
+        if len(lengths) == 1
+        else _paired(lengths, values, None),
+        usual_units={index: table.only_text(index) for index in having("unit")},
+        ruled=table.ruled,
         filters=[(table.index_of(rule, problems), rule) for rule in options.where],
         # Some programs drop a row's last, empty cells. In a file of full rows, it is damage.
         least_width=max(values, default=0) + 1 if full >= 0.8 * len(block.rows) else 0,
@@ -94,14 +113,28 @@ class _Sample:
         rows = [cells for _, cells in block.rows[:: len(block.rows) // _SAMPLE_ROWS + 1]]
         columns = ([tidy(row[i]) for row in rows if i < len(row)] for i in range(len(self.names)))
         self._cells = [[cell for cell in cells if not says_no_value(cell)] for cells in columns]
+        telling = (i for i in range(len(self.names)) if _TELLS_APART.fullmatch(self.bare(i)))
+        labels = {cell for index in telling for cell in self._cells[index] if cell.isdigit()}
+        self.ruled = {  # the number of a channel or a meter is no position
+            rule: [] if rule.source in labels - {*self.names} else rule.columns_in(block.header)
+            for rule in (*options.columns, *options.units, *options.where)
+        }
+
+    def zone_in_rows(self) -> tzinfo | None:
+        """Not an abbreviation, which may change with the season below the sample."""
+        named = (i for i in range(len(self.names)) if self.bare(i) in ZONE_NAMES)
+        text = next(map(self.only_text, named), "")
+        return zone_in(text) if "/" in text or text == "UTC" else None
+
+    def only_text(self, index: int) -> str:
+        return self._cells[index][0] if len(set(self._cells[index])) == 1 else ""
 
     def bare(self, index: int) -> str:
         return squashed(without_brackets(self.names[index]))
 
     def index_of(self, rule: Rule, problems: Problems) -> int:
-        for index, name in enumerate(self.names):
-            if rule.fits(name, self.titles[index]):
-                return index
+        if self.ruled[rule]:
+            return self.ruled[rule][0]
         raise problems.error(
             f"--where: no column {rule.source!r}. {suggest(rule.source, self.names)}"
         )
@@ -109,17 +142,20 @@ class _Sample:
     def role(self, index: int) -> str:
         name, cells = self.names[index], self._cells[index]
         for rule in self._options.columns:
-            if rule.fits(name, self.titles[index]) and (
-                index != self._dated or "*" not in rule.source
-            ):
+            if index in self.ruled[rule] and (index != self._dated or "*" not in rule.source):
                 return "number" if quantity_named(rule.meaning.partition(":")[0]) else rule.meaning
 
         def mostly(flags: list[bool]) -> bool:
             return 2 * sum(flags) > len(flags)
 
-        is_numeric = mostly([is_number(cell) or cell.lower() in ON_OFF for cell in cells])
+        is_numeric = mostly([is_number(cell) or state_named(cell) is not None for cell in cells])
         if mostly([is_clock(split_period(cell)[0]) for cell in cells]):
             return "clock"
+        is_hour = _HOUR_OF_DAY.fullmatch(self.bare(index).removesuffix("utc"))
+        if is_hour and mostly([cell.isdecimal() and int(cell) <= 24 for cell in cells]):
+            return "clock"
+        if _LENGTH_NAME.fullmatch(self.bare(index)) and cells and all(map(length_s_of, cells)):
+            return "length"
         is_dated = mostly(list(map(holds_a_date, cells))) and (names_a_time(name) or not is_numeric)
         if index == self._dated or is_dated:
             return "date"
@@ -171,7 +207,9 @@ class _Sample:
         """The one that the user named; else one with a time of day, and best in UTC."""
         cells = self._cells[stamp[-1]]
         is_local = not cells or read_any_stamp(cells[0]) >= WALL
-        is_local &= "utc" not in words(self.titles[stamp[-1]])
+        is_local &= (zone := zone_in(self.titles[stamp[-1]])) is None or zone.utcoffset(
+            None
+        ) is None
         is_a_day = len(stamp) == 1 and all(len(c) <= 10 and not is_number(c) for c in cells)
         return roles[stamp[-1]] in ("date", "clock"), is_a_day, is_local, stamp[-1]
 
@@ -183,20 +221,18 @@ class _Sample:
         return "end" if named & _END_WORDS and not named & _START_WORDS else "time"
 
 
-def _stated_zone(title: str, facts: dict[str, str]) -> tzinfo | None:
-    """From the header of the time, or else from the lines above the table."""
-    if seasonal := [_SEASONAL[word] for word in words(title) if word in _SEASONAL]:
-        return ZoneInfo(seasonal[0])
-    if re.fullmatch(r"-?\d{1,5}", seconds := facts.get("utcoffsetseconds", "")):
-        return timezone(timedelta(seconds=int(seconds)))
-    stated = (facts.get(name, "") for name in ("timezone", "zeitzone", "tz"))
-    return next(filter(None, map(zone_named, [*_ZONE_IN_NAME.findall(title), *stated])), None)
+def length_s_of(text: str) -> int:
+    """From ``15min`` or ``PT1H``; or else 0."""
+    found = _LENGTH.fullmatch(text.lower())
+    return int(found[1]) * {"s": 1, "m": MINUTE, "h": HOUR}[found[2][0]] if found else 0
 
 
-def zone_named(text: str) -> tzinfo | None:
-    """From ``Europe/Berlin``, ``UTC`` or ``+01:00``."""
-    try:
-        return ZoneInfo(text)
-    except (KeyError, ValueError, OSError):
-        offset_s = read_offset(text)
-        return None if offset_s is None else timezone(timedelta(seconds=offset_s))
+def _paired(describing: list[int], values: list[int], main: int | None) -> dict[int, int]:
+    """By column of values, the one beside it that describes it, as in Usage, Unit, Cost, Unit."""
+    if not describing or not values:
+        return {}
+    if len(describing) == 1 and main is not None:
+        return {main: describing[0]}
+    if describing[0] < values[0]:
+        return {min(v for v in values if v > i): i for i in describing if i < values[-1]}
+    return {max(v for v in values if v < i): i for i in reversed(describing)}

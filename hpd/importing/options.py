@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 
 from hpd.errors import InputError, suggest
 from hpd.quantities import Quantity
+from hpd.tabular.headers import Header
 from hpd.tabular.numbers import Mark
 from hpd.tabular.stamps import DateOrder
 from hpd.tabular.words import matches, squashed
@@ -34,6 +35,16 @@ class Rule(NamedTuple):
         stems = [re.split(r"[(\[]", text)[0] for text in texts]
         is_spelt = bool(plain) and plain in map(squashed, [*texts, *stems])
         return is_spelt or any(matches(self.source, text) for text in texts)
+
+    def columns_in(self, header: Header) -> list[int]:
+        """By the closest kind of match that there is: to the letter, by position, or loosely."""
+        spellings = list(zip(header.names, header.titles, strict=True))
+        exact = [any(matches(self.source, text) for text in texts) for texts in spellings]
+        position = [self.source == str(n) for n in range(1, len(spellings) + 1)]
+        loose = [self.fits(*texts) for texts in spellings]
+        in_stack = [self.fits(*filter(None, stack)) for stack in header.stacks]
+        kinds = (loose, in_stack) if "*" in self.source else (exact, position, loose, in_stack)
+        return [index for index, fits in enumerate(next(filter(any, kinds), [])) if fits]
 
 
 @dataclass(frozen=True, kw_only=True)

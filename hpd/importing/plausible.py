@@ -8,7 +8,7 @@ from hpd.arrays import Bools, Floats
 from hpd.config import Config
 from hpd.importing.problems import Problems
 from hpd.importing.targets import Target
-from hpd.importing.units import units_for
+from hpd.importing.units import CELSIUS, units_for
 from hpd.quantities import Key, Quantity
 
 _HOUSE_KW = 100
@@ -46,13 +46,13 @@ def impossible(
         unit, own = target.unit, units_for(key.quantity)[0]
         written = (telling - unit.offset) / unit.scale
         likely = [
-            f"--unit '{other.name}'"
-            for other in units_for(key.quantity)
+            target.written_in.flag(other)
+            for other in (*units_for(key.quantity), CELSIUS.times(0.1))
             if other.dimension == unit.dimension and fits(written * other.scale + other.offset)
         ]
         fix = f"It fits with {' or '.join(likely)}." if likely else "Check the column and --unit."
         if not possible.excludes(telling).any() and key.quantity in _TYPICAL:
-            fix += f" If it is right as it is, say so with --unit '{unit.name}'."
+            fix += f" If it is right as it is, say so with {target.written_in.flag(unit)}."
         raise problems.error(
             f"{target.source!r}, read as {unit.name}, gives {key.quantity} from "
             f"{telling.min():.5g} to {telling.max():.5g} {own.name}, which is not plausible. {fix}"
@@ -64,7 +64,9 @@ def _ranges(config: Config, key: Key, target: Target) -> tuple[_Range, _Range]:
     """For any one value, and for the median."""
     possible = _Range(*key.quantity.possible)
     if key.quantity in _TYPICAL:
-        return possible, possible if target.unit_is_flagged else _Range(*_TYPICAL[key.quantity])
+        return possible, possible if target.written_in.is_flagged else _Range(
+            *_TYPICAL[key.quantity]
+        )
     if key.quantity in (Quantity.HEAT_PUMP_ON, Quantity.GHI_W_M2):
         return possible, possible
     scale_kw = config.zone(key.zone).capacity_kw if key.zone else _HOUSE_KW / 4

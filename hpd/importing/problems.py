@@ -1,12 +1,15 @@
 """What is wrong with a file's lines, and what its reader should know of how it was read."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import numpy as np
 
 from hpd.arrays import Bools, Ints
-from hpd.errors import InputError
+from hpd.errors import InputError, some
+
+TABLE = 1 << 32
+"""A line is its number in its sheet, plus this times the number of its table."""
 
 _MOST_SHOWN = 5
 _MOST_BAD = 100_000  # beyond which the file is being misread, and skipping would not help
@@ -16,6 +19,7 @@ class Problems:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.remarks: dict[str, None] = {}  # an ordered set
+        self.sheets: dict[int, str] = {}  # their names by table, where there are several
         self._examples: dict[int, str] = {}
         self._lines: set[int] = set()
 
@@ -24,6 +28,11 @@ class Problems:
 
     def remark(self, message: str) -> None:
         self.remarks[message] = None
+
+    def named(self, lines: Iterable[int]) -> str:
+        """For a message: ``5, 6``, or ``5 of 'March'``."""
+        places = (divmod(int(line), TABLE) for line in lines)
+        return some(f"{n} of {self.sheets[t]!r}" if t in self.sheets else str(n) for t, n in places)
 
     def bad_lines(self, lines: Ints, is_bad: Bools, why: Callable[[int], str]) -> None:
         """``why`` takes an index into ``lines``."""
@@ -46,10 +55,12 @@ class Problems:
             )
         if count:
             line, why = min(self._examples.items())
-            self.remark(f"Bad lines skipped: {count:,}. The first is line {line}: {why}")
+            self.remark(
+                f"Bad lines skipped: {count:,}. The first is line {self.named([line])}: {why}"
+            )
         return count
 
     def _refusal(self, advice: str) -> InputError:
         first = sorted(self._examples.items())[:_MOST_SHOWN]
-        shown = "".join(f"{self.path}, line {line}: {why}\n" for line, why in first)
+        shown = "".join(f"{self.path}, line {self.named([line])}: {why}\n" for line, why in first)
         return InputError(f"{shown}Nothing was imported. {advice}")

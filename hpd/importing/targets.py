@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 from hpd.config import Config
 from hpd.errors import some, suggest
-from hpd.importing.layout import Layout
-from hpd.importing.names import quantity_named
+from hpd.importing.layout import Layout, length_s_of
+from hpd.importing.names import likely_quantity, quantity_named
 from hpd.importing.options import QUANTITIES, Options, Rule
 from hpd.importing.problems import Problems
-from hpd.importing.units import KWH, Unit, unit_in, units_for
+from hpd.importing.stated_units import ColumnUnit, StatedUnits
+from hpd.importing.units import Unit, currencies_in
 from hpd.quantities import IMPORTED, MEASURED, Key, Quantity
 from hpd.tabular.words import matches, squashed, words
 
@@ -22,14 +23,20 @@ class UnknownOwnerError(ValueError):
 @dataclass(frozen=True)
 class Target:
     source: str  # the header or label, as the user knows it
+    column: int
+    rule: Rule | None  # the --column that named it
     keys: tuple[Key, ...]
-    unit: Unit
-    unit_is_flagged: bool
+    written_in: ColumnUnit
+    length_s: int  # of its intervals, if a column states it
     others: tuple[tuple[str, str], ...]  # (header, label) that may tell it from another series
 
     @property
     def quantity(self) -> Quantity:
         return self.keys[0].quantity
+
+    @property
+    def unit(self) -> Unit:
+        return self.written_in.unit
 
 
 class Targets:
@@ -39,6 +46,8 @@ class Targets:
         self._zones = {squashed(zone.id): zone.id for zone in config.zones}
         self.unused_rules = {rule for rule in options.columns if _quantity_of(rule)}
         self._taken = {_quantity_of(rule) for rule in self.unused_rules if ":" not in rule.meaning}
+        self._currencies = {code for rule in options.units for code in currencies_in(rule.meaning)}
+        self.units = StatedUnits(options, problems)
         if options.house:
             config.house(options.house)
 
@@ -51,38 +60,41 @@ class Targets:
         naming = [i for i, role in layout.labels.items() if role in ("series", "text")]
         texts = {-1: header.titles[column]}
         texts |= {index: labels[index] for index in naming if column == layout.long_value}
-        if not (found := self._meaning(texts, header.names[column], len(layout.values) == 1)):
+        if not (found := self._meaning(layout, column, texts)):
             return None
-        named_by, quantity, owner = found
+        named_by, quantity, rule = found
+        owner = rule.meaning.partition(":")[2] if rule else ""
         source = texts[named_by]
         in_label = (house for text in texts.values() if (house := self._house_in(text)[0]))
         keys = self._keys(quantity, source, owner, own, next(in_label, ""))
-        stated = [own.get("unit", ""), cell_unit, source, texts[-1], header.facts.get("unit", "")]
-        unit, is_flagged = self._unit(quantity, source, header.names[column], stated)
+        unit = self.units.of(layout, labels, column, quantity, source=source, in_cells=cell_unit)
+        length_s = length_s_of(labels.get(layout.length_of.get(column, -1), ""))
         settled = {named_by, *(index for index, _ in layout.filters)}
         others = [i for i in naming if layout.labels[i] == "series" and i not in settled]
-        return Target(
-            source, keys, unit, is_flagged, tuple((header.names[i], labels[i]) for i in others)
-        )
+        telling = tuple((header.names[index], labels[index]) for index in others)
+        return Target(source, column, rule, keys, unit, length_s, telling)
 
     def _meaning(
-        self, texts: dict[int, str], name: str, is_alone: bool
-    ) -> tuple[int, Quantity, str] | None:
-        """Which text names the quantity, the quantity, and any owner that the flag gives."""
+        self, layout: Layout, column: int, texts: dict[int, str]
+    ) -> tuple[int, Quantity, Rule | None] | None:
+        """Which text names the quantity, the quantity, and any flag that says so."""
         for rule in self._options.columns:
             for index, text in texts.items():
-                if rule.fits(text, name if index < 0 else text):
+                if column in layout.ruled[rule] if index < 0 else rule.fits(text):
                     self.unused_rules.discard(rule)
                     if rule.meaning == "ignore":
                         return None
                     if quantity := _quantity_of(rule):
-                        return index, quantity, rule.meaning.partition(":")[2]
+                        return index, quantity, rule
         for index, text in texts.items():
             quantity = quantity_named(text) or quantity_named(self._house_in(text)[1])
+            if self._currencies and currencies_in(text) - self._currencies:
+                continue  # --unit EUR/MWh chooses between prices in DKK and in EUR
             if quantity in QUANTITIES[self._options.kind] and quantity not in self._taken:
-                return index, quantity, ""
+                return index, quantity, None
+        is_alone = len(layout.values) == 1 and not likely_quantity(texts[-1])
         if self._options.kind == "prices" and is_alone and not self._taken:
-            return -1, Quantity.PRICE, ""
+            return -1, Quantity.PRICE, None
         return None
 
     def _house_in(self, text: str) -> tuple[str, str]:
@@ -138,32 +150,6 @@ class Targets:
                 f"there is no {level} {name!r}. {suggest(name, known.values())}"
             )
         return known[squashed(name)]
-
-    def _unit(
-        self, quantity: Quantity, source: str, name: str, stated: list[str]
-    ) -> tuple[Unit, bool]:
-        for rule in self._options.units:
-            if rule.fits(source, name, quantity) and (unit := unit_in(rule.meaning, quantity)):
-                return unit, True
-        if unit := next(filter(None, (unit_in(text, quantity) for text in stated)), None):
-            return unit, False
-        units = units_for(quantity)
-        is_power = KWH in units
-        if (
-            quantity == Quantity.GHI_W_M2
-            or (is_power and not self._options.cumulative)
-            or (quantity == Quantity.PRICE and squashed(source) != "price")
-        ):
-            names = ", ".join(f"'{unit.name}'" for unit in units)
-            raise self._problems.error(
-                f"{source!r} states no unit. Give --unit, as one of {names}."
-            )
-        unit = KWH if is_power else units[0]
-        if len(units) > 1:
-            self._problems.remark(
-                f"{source!r} states no unit, and is read as {unit.name}: see --unit."
-            )
-        return unit, False
 
 
 def _quantity_of(rule: Rule) -> Quantity | None:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hpd.errors import InputError, suggest
+from hpd.tabular.files import files_in
 from hpd.tabular.numbers import (
     AmbiguousMarkError,
     Mark,
@@ -16,8 +17,8 @@ from hpd.tabular.numbers import (
     read_number,
     split_unit,
 )
-from hpd.tabular.sheets import Row, Sheet, is_remark, open_sheets
-from hpd.tabular.text import read_text, tidy
+from hpd.tabular.sheets import Row, Sheet, is_remark, sheets_of
+from hpd.tabular.text import tidy, whole_text
 from hpd.tabular.words import is_total, squashed, without_brackets
 
 _MOST_TITLE_ROWS = 50
@@ -38,8 +39,6 @@ def read_records(path: Path, *, known: Collection[str], numeric: Collection[str]
     texts = [(line, _by_key(f"{path}, line {line}", keys, cells)) for line, cells in rows]
     if texts and _is_units_row(texts[0][1], numeric):
         del texts[0]
-    if len(rows) > 1 and is_total(rows[-1][1]):
-        raise InputError(f"{path}, line {rows[-1][0]}: this looks like a row of totals. Remove it.")
     numbers = (text for _, row in texts for key, text in row.items() if key in numeric)
     try:
         mark = decimal_mark(numbers, sheet.separator)
@@ -48,6 +47,22 @@ def read_records(path: Path, *, known: Collection[str], numeric: Collection[str]
             f"{path}: the mark in {error} may be a decimal one or stand for thousands. "
             "Write the numbers with a decimal point and without thousands marks."
         ) from None
+
+    labelled = {line for line, cells in rows if is_total(cells)}
+    others = [row for line, row in texts if line not in labelled and row.keys() - set(numeric)]
+    while len(texts) > 1:
+        line, last = texts[-1]
+        is_unlabelled = bool(last) and last.keys() <= set(numeric)
+        if not (line in labelled or is_unlabelled):
+            break
+        if not _sums_up(last, others, numeric, mark):
+            if is_unlabelled:
+                break
+            raise InputError(
+                f"{path}, line {line}: this looks like a row of totals, but its numbers are not "
+                "the sums or means of the rows above. Remove it, or give it another id."
+            )
+        del texts[-1]
 
     def value(line: int, key: str, text: str) -> str | float:
         return _number(f"{path}, line {line}", key, text, mark) if key in numeric else text
@@ -61,9 +76,10 @@ def read_records(path: Path, *, known: Collection[str], numeric: Collection[str]
 def _best_table(path: Path, spellings: Collection[str]) -> tuple[Sheet, Row, list[Row]]:
     """The header is the row with the most known keys, on whichever sheet."""
     candidates = []
-    for sheet in open_sheets(path):
+    for file, sheet in ((own, each) for own in files_in(path) for each in sheets_of(own)):
         if sheet.separator:
-            read_text(path)  # refuses a huge file, and a code page that would garble the ids
+            with file.open() as data:
+                whole_text(data, str(file))  # refuses a huge file, or a code page that garbles ids
         rows = [(line, list(map(tidy, cells))) for line, cells in sheet.rows()]
         for index, (_, cells) in enumerate(rows[:_MOST_TITLE_ROWS]):
             score = len({squashed(cell) for cell in cells}.intersection(spellings))
@@ -121,6 +137,24 @@ def _by_key(place: str, keys: list[str], cells: list[str]) -> dict[str, str]:
 
 def _is_units_row(row: dict[str, str], numeric: Collection[str]) -> bool:
     return all(key in numeric and not is_number(text) for key, text in row.items())
+
+
+def _sums_up(
+    row: dict[str, str], others: list[dict[str, str]], numeric: Collection[str], mark: Mark
+) -> bool:
+    """Whether each of its numbers is the sum or the mean of its column, as rounded for show."""
+
+    def number(text: str) -> float:
+        return read_number(split_unit(text)[0], mark)
+
+    for key, text in row.items():
+        if key in numeric and is_number(text):
+            column = [number(other[key]) for other in others if key in other] or [0]
+            decimals = len(split_unit(text)[0].partition(mark)[2])
+            misses = (abs(number(text) - sum(column) / count) for count in (1, len(column)))
+            if not min(misses) <= 0.51 * 10**-decimals + 1e-9:
+                return False
+    return not any(squashed(text) in ("min", "max") for text in row.values())  # may be a name
 
 
 def _number(place: str, key: str, text: str, mark: Mark) -> float:

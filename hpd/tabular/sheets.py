@@ -10,17 +10,16 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from datetime import datetime, time, timedelta
 from itertools import chain
-from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 from hpd.errors import InputError
-from hpd.tabular.text import decoded, open_bytes
+from hpd.tabular.files import ZIP_MAGIC, File, NoTableError, check_size
+from hpd.tabular.text import decoded
 
 if TYPE_CHECKING:
     from openpyxl import Workbook
 
-MAX_CSV_BYTES = 2_000_000_000
-MAX_UNPACKED_WORKBOOK_BYTES = 500_000_000
+MAX_XML_BYTES = 500_000_000  # a workbook is XML too, once unpacked
 
 Row = tuple[int, list[str]]
 """The number of its first line, and its cells."""
@@ -33,7 +32,7 @@ _LINES_PER_REPORT = 20_000
 _END = "\ue000"  # a line put after the last, which only an open quote can swallow
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file. Save it as .xlsx or CSV",
-    b"\x1f\x8b": "compressed. Unpack it first",
+    b"\x1f\x8b": "an archive within an archive. Unpack it first",
     b"%PDF": "a PDF. Export the table as CSV or .xlsx",
 }
 
@@ -42,16 +41,28 @@ def quietly(share: float) -> None:
     """The `Progress` that shows nothing."""
 
 
-@dataclass(frozen=True)
-class CsvSheet:
-    path: Path
-    separator: str
-    name: str = ""
+class Sheet(Protocol):
+    @property
+    def name(self) -> str:
+        """What tells it from the other sheets of its workbook or archive."""
+
+    @property
+    def separator(self) -> str:
+        """Empty for a workbook."""
 
     def rows(self, progress: Progress = quietly) -> Iterator[Row]:
         """Every row that is not empty."""
-        with open_bytes(self.path) as file, decoded(file) as text:
-            size, line = self.path.stat().st_size, 1
+
+
+@dataclass(frozen=True)
+class CsvSheet:
+    file: File
+    separator: str
+    name: str
+
+    def rows(self, progress: Progress = quietly) -> Iterator[Row]:
+        with self.file.open() as file, decoded(file) as text:
+            size, line = self.file.size, 1
             reader = csv.reader(
                 chain(text, [_END]), delimiter=self.separator, skipinitialspace=True
             )
@@ -68,19 +79,19 @@ class CsvSheet:
                         progress(file.tell() / size)
             except csv.Error:
                 pass
-        raise InputError(f'{self.path}, line {line}: a cell opens with " and never closes.')
+        raise InputError(f'{self.file}, line {line}: a cell opens with " and never closes.')
 
 
 @dataclass(frozen=True)
 class WorkbookSheet:
-    path: Path
+    file: File
+    title: str
     name: str
     separator: str = ""
 
     def rows(self, progress: Progress = quietly) -> Iterator[Row]:
-        """Every row that is not empty."""
-        with _workbook(self.path) as book:
-            sheet = book[self.name]
+        with _workbook(self.file) as book:
+            sheet = book[self.title]
             stated_rows = sheet.max_row or 0
             sheet.reset_dimensions()  # many programs state them wrongly
             for line, values in enumerate(sheet.iter_rows(values_only=True), start=1):
@@ -91,29 +102,34 @@ class WorkbookSheet:
                     progress(line / max(stated_rows, line))
 
 
-Sheet = CsvSheet | WorkbookSheet
-
-
-def open_sheets(path: Path) -> list[Sheet]:
+def sheets_of(file: File) -> list[Sheet]:
     """A workbook's visible sheets, or a text file's one. Content decides, not the name."""
-    if path.exists() and not path.is_file():
-        raise InputError(f"{path} is a folder or a pipe. Name a file.")
-    with open_bytes(path) as file:
-        magic = file.read(4)
-        file.seek(0)
-        with decoded(file) as text:
-            head = text.read(_HEAD_CHARACTERS)
-    if magic == b"PK\x03\x04":
-        with _workbook(path) as book:
+    magic, head = _head(file)
+    if magic == ZIP_MAGIC:
+        with _workbook(file) as book:
             visible = [sheet.title for sheet in book.worksheets if sheet.sheet_state == "visible"]
-        return [WorkbookSheet(path, name) for name in visible]
+        return [WorkbookSheet(file, title, f"{file.member} {title}".strip()) for title in visible]
     for start, what in _OTHER_FORMATS.items():
         if magic.startswith(start):
-            raise InputError(f"{path} is {what}.")
+            raise NoTableError(f"{file} is {what}.")
     if not head.strip():
-        raise InputError(f"{path} is empty.")
-    _check_size(path, path.stat().st_size, MAX_CSV_BYTES, "")
-    return [CsvSheet(path, _separator(head))]
+        raise NoTableError(f"{file} is empty.")
+    if "\0" in head[:100]:
+        raise NoTableError(f"{file} is not text. Export the table as CSV or .xlsx.")
+    return [CsvSheet(file, _separator(head), file.member)]
+
+
+def is_markup(file: File) -> bool:
+    """Whether it is XML or HTML. A header such as ``<DATE>,<TIME>`` is neither."""
+    return re.match(r"\s*<([?!]|[\w:]+(\s|>\s*<))", _head(file)[1]) is not None
+
+
+def _head(file: File) -> tuple[bytes, str]:
+    with file.open() as data:
+        magic = data.read(4)
+        data.seek(0)
+        with decoded(data) as text:
+            return magic, text.read(_HEAD_CHARACTERS)
 
 
 def is_remark(cells: list[str]) -> bool:
@@ -136,32 +152,24 @@ def _separator(head: str) -> str:
 
 
 @contextmanager
-def _workbook(path: Path) -> Iterator["Workbook"]:
+def _workbook(file: File) -> Iterator["Workbook"]:
     import openpyxl
 
     warnings.filterwarnings("ignore", module="openpyxl")  # about styles, which are not read
-    with open_bytes(path) as file:
+    with file.open() as data:
         try:
-            with zipfile.ZipFile(file) as archive:
+            with zipfile.ZipFile(data) as archive:
                 size = sum(member.file_size for member in archive.infolist())
-            _check_size(path, size, MAX_UNPACKED_WORKBOOK_BYTES, " when unpacked")
-            with closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book:
+            check_size(file, size, MAX_XML_BYTES, " when unpacked")
+            with closing(openpyxl.load_workbook(data, read_only=True, data_only=True)) as book:
                 yield book
         except InputError:
             raise
         except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
             raise InputError(
-                f"{path} cannot be read as an .xlsx workbook. If it is a zip archive, unpack it; "
+                f"{file} cannot be read as an .xlsx workbook. If it is a zip archive, unpack it; "
                 "otherwise save it again, as .xlsx or CSV."
             ) from error
-
-
-def _check_size(path: Path, size: int, limit: int, state: str) -> None:
-    if size > limit:
-        raise InputError(
-            f"{path} is {size / 1e6:,.0f} MB{state}, and the limit is {limit / 1e6:,.0f} MB. "
-            "Split it by period or by house."
-        )
 
 
 def _as_text(value: object) -> str:

@@ -57,8 +57,9 @@ _FORMS = [
     re.compile(rf"{_WEEKDAY}{date}(?:(?:[t ,_:]*| at ){_CLOCK} ?\(?(?P<zone>{_OFFSET})\)?)?")
     for date in _DATES
 ]
-# Written alike, and so a period. An offset follows a T, or seconds that it does not have itself.
-_TWO_CLOCKS = re.compile(r"(?:^|\s)\d\d?:\d\d(:\d\d)?-\d\d?:\d\d(?(1):\d\d)$")
+# A period, or a time and its offset. An offset is certain after a T, or after seconds it lacks.
+_TWO_CLOCKS = re.compile(r"(?:^|\s)(\d\d?):(\d\d)(:\d\d)?-(\d\d?):(\d\d)(?(3):\d\d)$")
+_TWO_HOURS = re.compile(r"(?<!\S)([012]?\d)\s*[-–]\s*([012]?\d)$")
 _EPOCH = re.compile(r"(\d{9,10})(?:\d{3}){0,3}(?:[.,]\d+)?")
 _SERIAL = re.compile(r"[3-6]\d{4}([.,]\d+)?")
 _SERIAL_OF_1970 = 25569
@@ -100,12 +101,40 @@ def read_offset(text: str) -> int | None:
     return size if found["sign"] == "+" else -size
 
 
-def split_period(text: str) -> tuple[str, str]:
+def split_period(text: str, *, has_offset: bool = False) -> tuple[str, str]:
     """The two sides of ``from - to``. The second is empty if there is just one."""
-    sides = re.split(r"\s+(?:-|to|bis|tot)\s+|\s*[–—]\s*|/(?=\d{4}-)", text.strip(), maxsplit=1)
-    if len(sides) == 1 and _TWO_CLOCKS.search(sides[0]):
-        sides = sides[0].rsplit("-", 1)
+    text = text.strip()
+    if (hours := _TWO_HOURS.search(text)) and (int(hours[2]) - int(hours[1])) % 24 == 1:
+        return f"{text[: hours.start()]}{hours[1]}:00", f"{hours[2]}:00"
+    sides = re.split(r"\s+(?:-|to|bis|tot)\s+|\s*[–—]\s*|/(?=\d{4}-)", text, maxsplit=1)
+    if len(sides) == 1 and not has_offset and _TWO_CLOCKS.search(text):
+        sides = text.rsplit("-", 1)
     return sides[0], "".join(sides[1:])
+
+
+def has_offsets(cells: Iterable[str]) -> bool:
+    """Whether cells like ``00:00-05:00`` end in an offset, which stays put while time moves on."""
+    pairs: set[tuple[int, int]] = set()
+    for count, cell in enumerate(cells):
+        if found := _TWO_CLOCKS.search(cell.strip()):
+            pairs.add((60 * int(found[1]) + int(found[2]), 60 * int(found[4]) + int(found[5])))
+        if len(pairs) > 3 or (count > 100 and not pairs):
+            break
+    seconds = {second for _, second in pairs}
+    if not pairs or max(seconds) > 12 * 60 or any(second % 30 for second in seconds):
+        return False
+    lengths = {(second - first) % (24 * 60) for first, second in pairs}
+    if len(lengths) == 1 and (len(pairs) > 1 or max(lengths) in (30, 60)):
+        return False
+    return min(seconds) > 0 and max(seconds) - min(seconds) in (0, 60)
+
+
+def time_of_day_s(text: str, stamp: int) -> int:
+    """As it is written, in whichever zone that is. The stamp is what `read_stamp` gave."""
+    if stamp >= WALL:
+        return (stamp - WALL) % DAY
+    zone = re.search(r"[-+−]\d\d(:?\d\d)?$|[A-Za-z]+$", text.strip())
+    return (stamp + (read_offset(zone[0] if zone else "") or 0)) % DAY
 
 
 def date_order(cells: Iterable[str]) -> DateOrder | None:

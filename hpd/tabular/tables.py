@@ -2,33 +2,25 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from itertools import accumulate, pairwise, zip_longest
+from dataclasses import dataclass, field, replace
 
-from hpd.tabular.numbers import is_number
+from hpd.tabular.headers import Header, header_of, holds_numbers, trimmed
+from hpd.tabular.numbers import is_number, says_no_value
 from hpd.tabular.sheets import Progress, Row, Sheet, is_remark, quietly
 from hpd.tabular.stamps import NO_STAMP, is_clock, read_any_stamp, split_period
-from hpd.tabular.text import tidy
-from hpd.tabular.words import is_total, squashed, words
+from hpd.tabular.words import is_total, words
 
 _TIME_WORD = re.compile(
     r".*(time|date|datum|zeit|tijd|stamp|period).*|start|end|from|to|von|bis|van|tot|begin|debut"
     r"|interval|day|tag|dag|jour|fecha|data|dato|tid|aika|czas|hour|heure|hora|epoch|unix|ts|dt"
-    r"|utc|mtu|changed|updated|issued|valid"
+    r"|utc|mtu|changed|updated|issued|valid|yyyy.*"
 )
-_DATE_LIKE = re.compile(r"\d{4}|\d[-./]\d|\d-[^\W\d]").search
+_DATE_LIKE = re.compile(r"\d{4}|\d[-./]\d|\d[- ][^\W\d]").search
 _CELLS_PER_BLOCK = 50_000
 _MOST_ROWS_ABOVE = 500
+_MOST_HEADER_ROWS = 8
+_MOST_UNLABELLED_TOTALS = 3
 _FEWEST_CLOCK_COLUMNS = 12
-
-
-@dataclass(frozen=True, eq=False)
-class Header:
-    line: int
-    names: list[str]
-    titles: list[str]  # the names, with the units or other words that stand below them
-    dated: int  # a column that holds a date in every row
-    facts: dict[str, str]  # what the lines above the table state, by squashed name
 
 
 @dataclass
@@ -65,6 +57,10 @@ def _blocks(sheet: Sheet, progress: Progress) -> Iterator[Block]:
     for row in sheet.rows(progress):
         cells = row[1]
         fits = len(cells) > dated and _DATE_LIKE(cells[dated]) and cells[0][:1] != "#"
+        if fits and (undated or not cells[dated][0].isdigit()):  # a note may mention a date
+            fits = not is_total([cells[dated]]) and (
+                any(map(is_number, cells)) or holds_a_date(cells[dated])
+            )
         if undated or not fits or not block:
             header = _header_above(row, undated, block.header if block else None)
             if header:
@@ -96,98 +92,63 @@ def _blocks(sheet: Sheet, progress: Progress) -> Iterator[Block]:
 
 def _set_aside(block: Block, rows: list[Row]) -> None:
     for row in rows:
+        filled = [cell for cell in row[1] if cell.strip()]
+        is_text = len(filled) < max(2, len(block.header.names)) and not any(map(is_number, filled))
         if not is_remark(row[1]):
-            (block.footers if is_total(row[1]) else block.strays).append(row)
+            (block.footers if is_text or is_total(row[1]) else block.strays).append(row)
 
 
 def _closed(block: Block, below: list[Row]) -> Block:
-    for row in below:
-        filled = [cell for cell in row[1] if cell.strip()]
-        is_text = len(filled) < max(2, len(block.header.names)) and not any(map(is_number, filled))
-        if is_text and not is_remark(row[1]):
-            block.footers.append(row)
-        else:
-            _set_aside(block, [row])
+    """The last few rows are totals, whatever their labels, if nothing stands for their date."""
+    dated, earlier = block.header.dated, len(block.strays)
+    _set_aside(block, below)
+    last = block.strays[earlier:]
+    dates = "".join(cell for _, cells in last for cell in cells[dated : dated + 1])
+    if len(last) <= _MOST_UNLABELLED_TOTALS and not any(map(str.isdigit, dates)):
+        block.strays, block.footers = block.strays[:earlier], sorted(block.footers + last)
     return block
 
 
 def _is_stray(row: Row, header: Header) -> bool:
-    return row[0] > header.line and any(map(is_number, row[1]))
+    return row[0] > header.line and holds_numbers(row[1])
 
 
 def _header_above(row: Row, above: list[Row], current: Header | None) -> Header | None:
     """The header of a new table, if this row is the first of one."""
     line, cells = row
     dates = [index for index, cell in enumerate(cells) if holds_a_date(cell)]
-    if not dates or is_remark(cells):
+    if not dates or is_remark(cells) or _states_a_date(trimmed(cells)):
         return None
     wordy = [
         (number, names)
-        for number, names in above[-5:]
+        for number, names in above[-_MOST_HEADER_ROWS:]
         if sum(map(bool, names)) > 1 and not any(map(_is_written_date, names))
     ]
     for candidate in reversed(wordy):
         for dated in dates:
             if names_a_time("".join(candidate[1][dated : dated + 1])):
-                return _header(candidate, above, dated, current)
+                return header_of(candidate, above, dated, current)
     # No word says that it is a time, so it takes an unmistakable one, with a number beside it.
     dates = [index for index in dates if _is_written_date(cells[index]) or index == 0]
     if current or not dates or not any(is_number(c) for c in cells if c != cells[dates[0]]):
         return None
-    width = len(_trimmed(cells))
+    width = len(trimmed(cells))
     for candidate in wordy[-2:] if wordy and not wordy[-1][1][0] else wordy[-1:]:
-        if len(_trimmed(candidate[1])) >= width:
-            return _header(candidate, above, dates[0], None)
+        if len(trimmed(candidate[1])) >= width:
+            return header_of(candidate, above, dates[0], None)
     numbers = [str(number) for number in range(1, len(cells) + 1)]
-    return _header((line, numbers), above, dates[0], None)
+    return header_of((line, numbers), above, dates[0], None)
+
+
+def _states_a_date(cells: list[str]) -> bool:
+    """A line above a table, such as ``Start date,01/21/2025``."""
+    label = words(cells[0])
+    is_label = len(cells) == 2 and all(map(str.isalpha, label)) and not says_no_value(cells[0])
+    return is_label and (len(label) > 1 or names_a_time(cells[0]) or cells[0].endswith(":"))
 
 
 def _is_written_date(cell: str) -> bool:
     return holds_a_date(cell) and not is_number(cell)
-
-
-def _header(row: Row, around: list[Row], dated: int, previous: Header | None) -> Header:
-    line, cells = row
-    above = [_trimmed(other) for number, other in around if number < line]
-    below = [
-        _trimmed(other)
-        for number, other in around
-        if number > line and not is_remark(other) and not any(map(is_number, other))
-    ]
-    names = _trimmed(cells)
-    names[0] = names[0].lstrip("# ")
-    if above and len(set(filter(None, names))) < sum(map(bool, names)):
-        # The row above tells the columns apart. A merged cell has its text in its first column.
-        padded = above[-1] + [""] * len(names)
-        groups: Iterator[str] = accumulate(padded, lambda left, cell: cell or left)
-        names = [f"{group} {name}".strip() for group, name in zip(groups, names, strict=False)]
-    stacks = list(zip_longest(names, *below, fillvalue=""))
-    titles = [" ".join(" ".join(stack).split()) or str(n) for n, stack in enumerate(stacks, 1)]
-    names = [
-        " ".join(stack[0].split()) or title for stack, title in zip(stacks, titles, strict=True)
-    ]
-    return Header(line, names, titles, dated, (previous.facts if previous else {}) | _facts(above))
-
-
-def _facts(rows: list[list[str]]) -> dict[str, str]:
-    """From lines of ``name: value`` or ``name,value``, or a row of names over one of values."""
-    pairs: list[tuple[str, str]] = []
-    for names, values in pairwise(rows):
-        if len(names) == len(values) > 2:
-            pairs += zip(names, values, strict=True)
-    for cells in rows:
-        if len(cells) == 2:
-            pairs.append((cells[0], cells[1]))
-        elif len(cells) == 1:
-            pairs.append(cells[0].partition(":")[::2])
-    return {squashed(name): value.strip() for name, value in pairs}
-
-
-def _trimmed(cells: list[str]) -> list[str]:
-    tidied = list(map(tidy, cells))
-    while tidied and not tidied[-1]:
-        tidied.pop()
-    return tidied
 
 
 def _with_a_row_per_clock(block: Block, unfolded: dict[Header, Header]) -> Block:
@@ -198,12 +159,16 @@ def _with_a_row_per_clock(block: Block, unfolded: dict[Header, Header]) -> Block
         return block
     kept = [index for index in range(len(header.names)) if index not in clocks]
     names = [*(header.names[index] for index in kept), "time", "value"]
-    long = Header(header.line, names, names, kept.index(header.dated), header.facts)
+    stacks: list[tuple[str, ...]] = [(name,) for name in names]
+    long = replace(header, names=names, titles=names, stacks=stacks, dated=kept.index(header.dated))
+    texts = {index: header.names[index] for index in clocks}
+    if re.fullmatch("0?0:00(:00)?", texts[clocks[-1]]):  # the end of this day, not its start
+        texts[clocks[-1]] = "24:00"
     rows = []
     for line, cells in block.rows:
         if len(cells) <= clocks[-1] or any(cells[len(header.names) :]):
             rows.append((line, cells + ["?"] * len(names)))  # too wide, and so a bad line
         else:
             shared = [cells[index] if index < len(cells) else "" for index in kept]
-            rows += [(line, [*shared, header.names[index], cells[index]]) for index in clocks]
+            rows += [(line, [*shared, texts[index], cells[index]]) for index in clocks]
     return Block(unfolded.setdefault(header, long), rows, block.strays, block.footers)

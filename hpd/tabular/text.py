@@ -34,15 +34,19 @@ codecs.register_error("hpd.windows-1252", _as_windows_1252)
 def read_text(path: Path) -> str:
     """The whole of a small file, with plain line ends."""
     with open_bytes(path) as file:
-        data = file.read(MAX_TEXT_BYTES + 1)
+        return whole_text(file, str(path))
+
+
+def whole_text(file: BinaryIO, name: str) -> str:
+    data = file.read(MAX_TEXT_BYTES + 1)
     if len(data) > MAX_TEXT_BYTES:
-        raise InputError(f"{path} is over {MAX_TEXT_BYTES // 10**6} MB. Is it the right file?")
+        raise InputError(f"{name} is over {MAX_TEXT_BYTES // 10**6} MB. Is it the right file?")
     text = decoded(io.BytesIO(data)).read()
     if encoding_of(data) == "utf-8-sig" and not _is_utf8(data):
         for number, line in enumerate(text.split("\n"), start=1):
             if _GARBLED.search(line.partition("#")[0]):
                 raise InputError(
-                    f"{path}, line {number}: the text is in a code page that the file does not "
+                    f"{name}, line {number}: the text is in a code page that the file does not "
                     "name. Save it as UTF-8."
                 )
     return text

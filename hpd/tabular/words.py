@@ -4,8 +4,10 @@ import re
 import unicodedata
 from functools import lru_cache
 
-_TOTALS = {"total", "totals", "totaal", "totale", "sum", "summe", "somme", "suma", "gesamt"}
-_TOTALS |= {"subtotal", "grand", "average", "mean", "mittelwert", "min", "max"}
+_TOTAL = re.compile(
+    r"(grand |sub ?)?(totals?|totaal|total[et]|i alt|sum(me|ma)?|somm[ae]|suma|gesamt(summe)?"
+    r"|average|mean|mittelwert|gemiddelde|moyenne|min|max)( \d+ [^\W\d]+| [^\W\d]+)?"
+)
 
 
 @lru_cache(maxsize=4096)
@@ -34,4 +36,4 @@ def matches(pattern: str, text: str) -> bool:
 def is_total(cells: list[str]) -> bool:
     """Whether the row is labelled as a sum or a mean of the others."""
     label = next((found for found in map(words, cells) if found), ("",))
-    return label[0] in _TOTALS and len(label) <= 2 and label[-1].isalpha()
+    return _TOTAL.fullmatch(" ".join(label)) is not None
