@@ -99,15 +99,31 @@ def test_the_house_list_is_read_as_spreadsheets_save_it(tmp_path, content):
             "id,r_k_per_kw,powr_kw\na,3,4\n",
             "line 1: unknown column 'powr_kw'. Did you mean 'power_kw'",
         ),
+        ("id,r_k_per_kw\na,3\nb,4\nTotal,5\n", "line 4: this looks like a row of totals, but"),
+        ("id,r_k_per_kw\na,3\nMax,3\n", "line 3: this looks like a row of totals, but"),
         ("id,r_k_per_kw,constuction\na,3,heavy\n", "unknown column 'constuction'"),
         ("id,r_k_per_kw\na,3\nb,three\n", "houses.csv, line 3: r_k_per_kw is 'three'"),
         ("id,r_k_per_kw\n" + "".join(f"n{n},3\n" for n in range(20_000)), "the limit is 20,000"),
     ],
-    ids=["number column", "text column", "cell", "size"],
+    ids=["number column", "wrong total", "a name", "text column", "cell", "size"],
 )
 def test_a_mistake_in_the_house_list_is_named(tmp_path, content, message):
     with pytest.raises(InputError, match=message):
         with_list(tmp_path, content)
+
+
+@pytest.mark.parametrize("totals", ["Total,7,9.5", ",7,9.5", "Sum,,9.5\nAverage,3.5,4.8"])
+def test_totals_below_the_house_list_are_left_out(tmp_path, totals):
+    houses = with_list(tmp_path, f"id,r_k_per_kw,power_kw\na,3,4\nGrand Hotel,4,5.5\n{totals}\n")
+    assert [house.id for house in houses] == ["a", "Grand Hotel"]
+
+
+def test_a_no_break_space_is_a_space_except_in_a_string(tmp_path):
+    house = HOUSE.replace(" =", "\xa0=\u202f")
+    assert make_config(tmp_path, "# it's x\n" + house).house("x").parameters.r_k_per_kw == 3
+    path = write_config(tmp_path)
+    path.write_text(path.read_text().replace("[site]", '[site]\nname\xa0= "Am\xa0Hang"'))
+    assert load_config(path).site.name == "Am\xa0Hang"
 
 
 def test_every_key_is_documented():

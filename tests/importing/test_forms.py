@@ -49,6 +49,21 @@ FORMS = {
     "a row of units": csv_of("time,load\n,Wh", "{epoch},{v}", ("1500", "2250", "3000")),
     "long": csv_of("time,quantity,value", "{epoch},load_kw,{v}\n{epoch},humidity,80"),
     "a unit column": csv_of("time,load,unit", "{epoch},{v},kWh"),
+    "an offset like a clock": csv_of("time,load_kw", "2025-01-21 0{h}:00-05:00,{v}"),
+    "zone within a word": csv_of("UTCTime,load_kw", "2025-01-21 0{u}:00,{v}"),
+    "an abbreviated zone": csv_of("Time (AEST),load_kw", "2025-01-21 1{u}:00,{v}"),
+    "zone in a note": csv_of("All times are in UTC\ntime,load_kw", "2025-01-21 0{u}:00,{v}"),
+    "a zone column": csv_of("time,Time zone,load_kw", "2025-01-21 0{u}:00,UTC,{v}"),
+    "a unit above": csv_of("Meter;Kind;Unit;Step\n7;Load;kW;\ntime;load", "{epoch};{v}", COMMAS),
+    "a range of hours": csv_of(",Hours,load_kw", "21-01-2025,0{h}\xa0-\xa00{n},{v}"),
+    "numbered hours": csv_of("Date,Hour ending,load_kw", "2025-01-21,{n},{v}"),
+    "several header rows": csv_of(
+        ",Meter 1,Meter 1\n,Voltage,Load\n,Analog,Analog\nDD.MM.YYYY hh:mm,[V],[kW]",
+        "21.01.2025 0{h}:00,230,{v}",
+    ),
+    "a unit for each column": csv_of("time,load,unit,flow,unit", "{epoch},{v},kWh,7,m3"),
+    "a dated preamble": f"Title,Meter data\nStart date,01/21/2025\n\n{PLAIN}Made 2025-02-01",
+    "a total with no label": PLAIN + ",6.75",
     "repeated rows": PLAIN + PLAIN.partition("\n")[2],
 }
 

@@ -31,6 +31,14 @@ def test_the_repeated_hour_is_resolved_by_row_order(read, order):
         ("load_kwh", 0.5, 2),
         ("Load K Wh", 0.5, 2),
         ("Load (kW h)", 0.5, 2),
+        ("Load (Real energy in kilowatt-hours)", 0.5, 2),
+        ("Load in Wattstunden", 500, 2),
+        ("LoadkWh", 0.5, 2),
+        ("Load (kWh/h)", 0.5, 0.5),
+        ("Load [10 Wh]", 50, 2),
+        ("Outdoor temperature (in 0.1 degrees Celsius)", 35, 3.5),
+        ("Outdoor temperature (tenths of °F)", 140, -10),
+        ("Outdoor temperature (2m)", 3.5, 3.5),
         ("Feeder MWh", 0.005, 20),
         ("Price (EUR/MWh)", -12.5, -0.0125),
         ("Price p/kWh", 24.5, 0.245),
@@ -66,6 +74,84 @@ def test_a_gap_stays_a_gap(read):
     assert [(start[-5:], minutes) for start, minutes, _ in table(only(read(text)))] == [
         (f"{hour:02}:00", 60) for hour in (5, 6, 8, 10, 11)
     ]
+
+
+def test_stamps_that_jitter_leave_no_holes_and_fill_no_gaps(read):
+    steps = [61, 58, 66, 55, 400, 63, 57, 60, 64, 59]
+    stamps = 1737435600 + np.cumsum([0, *steps])
+    found = only(read("time,pv_kw\n" + "".join(f"{stamp},1\n" for stamp in stamps)))
+    assert (found.end - found.start).tolist() == [*steps[:4], 60, *steps[5:], 60]
+
+
+def test_a_column_may_state_the_length_of_the_intervals(read):
+    rows = ["2,kWh,60min,0.5,kWh,15min", *["-,-,-,0.5,kWh,15min"] * 3] * 2
+    text = hourly("Usage,Units,Interval,Usage,Units,Interval", *rows, step_s=900)
+    assert [row[1:] for row in table(only(read(text, column=["2=load_kw"])))] == [(60, 2)] * 2
+    assert [row[1:] for row in table(only(read(text, column=["5=load_kw"])))] == [(15, 2)] * 8
+
+
+@pytest.mark.parametrize(
+    ("minutes", "flags", "first", "hint"),
+    [
+        (range(30, 1441, 30), {}, "05:00", "--stamp start"),
+        (range(30, 1441, 30), {"stamp": "start"}, "05:30", None),
+        (range(60, 1441, 60), {}, "06:00", "--stamp end"),
+        (range(0, 1440, 30), {}, "05:00", None),
+    ],
+)
+def test_days_that_close_at_midnight_show_that_stamps_are_ends(read, minutes, flags, first, hint):
+    stamps = np.datetime64("2025-01-21T00:00") + np.array(minutes)
+    reading = read("time,load_kw\n" + "".join(f"{at}-05:00,1\n" for at in stamps), **flags)
+    assert table(only(reading))[0][0] == f"2025-01-21T{first}"
+    assert hint in said(reading) if hint else "--stamp" not in said(reading)
+
+
+def test_hours_numbered_up_to_24_are_ends(read):
+    text = "Date,Hour,load_kw\n" + "".join(f"2025-01-21,{hour},1\n" for hour in range(1, 25))
+    assert table(only(read(text)))[0] == ("2025-01-21T05:00", 60, 1)
+
+
+def test_a_meter_may_change_its_clock_an_hour_late(read):
+    text = "time,load_kw\n" + "".join(f"2025-03-09 0{hour}:00,1\n" for hour in (1, 2, 4))
+    assert np.diff(only(read(text)).start).tolist() == [3600, 3600]
+    with pytest.raises(InputError, match="line 3: 2025-03-09 02:00 does not exist"):
+        read(text.replace("04:00", "03:00"))
+    with pytest.raises(InputError, match="does not exist"):  # every two hours, with no change
+        read(text.replace("01:00", "00:00"))
+
+
+@pytest.mark.parametrize("words", [("EIN", "AUS"), ("aan", "uit"), ("Marche", "Arrêt")])
+def test_on_and_off_in_other_languages(read, words):
+    assert only(read(hourly("heat_pump_on", *words), house="h1")).value.tolist() == [1, 0]
+
+
+def test_a_units_currency_chooses_between_prices(read):
+    text = hourly("SpotPriceDKK,SpotPriceEUR", "750,100", "750,100")
+    found = [only(read(text, "prices", unit=[f"{code}/MWh"])).value[0] for code in ("DKK", "EUR")]
+    assert found == [0.75, 0.1]
+
+
+@pytest.mark.parametrize(
+    ("rows", "expected", "remark"),
+    [
+        (["1,500", "2,", "3,250"], [1.5, 3.25], "For 1 h a part of 'A kW + B W' is missing"),
+        (["1,", "2,", ",250"], [1, 2, 0.25], "take turns"),
+        (["1,", "2,", "3,"], [1, 2, 3], "'B W' holds no value"),
+    ],
+)
+def test_columns_that_flags_name_add_up(read, rows, expected, remark):
+    reading = read(hourly("A kW,B W", *rows), column=["A kW=load_kw", "B W=load_kw"])
+    assert only(reading).value.tolist() == expected
+    assert remark in said(reading)
+
+
+def test_running_totals_add_up_though_read_at_different_times(read):
+    readings = ("t1", 0, 10), ("t1", 4, 14), ("t2", 0, 50), ("t2", 1, 52), ("t2", 4, 52)
+    text = "entity_id,state,last_changed\n" + "".join(
+        f"{name},{kwh},{1737435600 + 3600 * hour}\n" for name, hour, kwh in readings
+    )
+    found = only(read(text, column=["t1=load_kw", "t2=load_kw"], cumulative=True))
+    assert [row[1:] for row in table(found)] == [(60, 3), (180, 1)]
 
 
 def test_a_file_may_change_its_step(read):
@@ -121,6 +207,28 @@ def test_forecasts_are_kept_by_issue(read):
         (hourly("name,load_kw", "a,1", "b,2"), {"where": ["name=c"]}, "holds 'a', 'b'"),
         (hourly("outdoor_temp_c", 1, 2), {"kind": "forecasts"}, "--issued-at"),
         ("issued_at,time,pv_kw\n1737430000,1737435600,1", {}, "hpd import forecasts"),
+        (hourly("Use,Unit", "1,m3", "2,m3"), {"column": ["Use=load_kw"], "unit": ["kWh"]}, "in m3"),
+        (hourly("Use,Unit", "1,m³", "2,m³"), {}, "its values are in m3"),
+        (hourly("Load (therms)", 1, 2), {"cumulative": True}, "is in therms"),
+        (hourly("Load,Unit", "1,bushel", "2,bushel"), {"cumulative": True}, "is in 'bushel'"),
+        (hourly("Load (kWh x 1000)", 1, 2), {}, "cannot read as a unit"),
+        (hourly("PV (kW/kWp)", 1, 2), {}, "cannot read as a unit"),
+        (hourly("PV (mW)", 1, 2), {}, "is in milliw"),
+        (hourly("Price (p/therm)", 1, 2), {}, "is in therm"),
+        (hourly("Outdoor temp (°R)", 1, 2), {}, "is in '°R'"),
+        (hourly("Use (kWh)", 1, 2), {"column": ["Use=outdoor_temp_c"]}, "is in 'kWh'"),
+        (hourly("load_kw", 1, 2), {"unit": ["kW per house"]}, "is no unit"),
+        (hourly("load_kw", 1, 2), {"unit": ["lod=W"]}, "fits none of the imported columns"),
+        (hourly("load_kw,pv_kw", "1500,1", "900,1"), {}, "It fits with --unit 'load_kw=W'"),
+        (hourly("Use,Use", "1,2", "1,2"), {"column": ["Use=load_kw"], "unit": ["W"]}, "column 3"),
+        (hourly("L1 W,L2 W", "1,2", "1,2"), {"column": ["L*=load_kw"]}, "give each a --column"),
+        (hourly("Produced (Wh),Consumed (Wh)", "1,2"), {}, r"'Consumed \(Wh\)=load_kw'"),
+        (hourly("Export (Wh)", 1, 2), {}, r"Give --column 'HEADER=QUANTITY'\."),
+        (
+            hourly("load_kw", 1, 2) + "\n" + hourly("load_kw", 3, 4),
+            {"skip_bad_lines": True},
+            "--table",
+        ),
         (b"%PDF-1.7", {}, "is a PDF"),
         ("", {}, "is empty"),
     ],
