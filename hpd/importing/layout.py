@@ -22,7 +22,7 @@ _SAMPLE_ROWS = 300
 _END_WORDS = {"end", "ending", "ende", "eind", "fin", "to", "until", "till", "bis", "tot", "til"}
 _START_WORDS = {"start", "from", "von", "van", "begin", "beginning", "starting", "debut"}
 _ISSUE = re.compile(r"issue|run|created|published|reference|init|generated|fetched")
-UNIT_NAME = re.compile(r"units?(ofmeasure(ment)?)?|uom|eenheid|einheit|unite|unidad|enhed|enhet")
+UNIT_NAME = re.compile(r"units?(ofmeasure(ment)?)?|uom|unite|unidad|.*(eenheid|einheit|enhe[dt])")
 _NAMED_ROLES = {
     "house": re.compile(r"(house|home|household|building)(id|name|no)?"),
     "zone": re.compile(r"zone(id|name)?"),

@@ -1,5 +1,6 @@
 """Settle a column's unit from the flags and all that the file states. None is passed over."""
 
+import re
 from typing import NamedTuple
 
 from hpd.errors import InputError
@@ -19,6 +20,8 @@ from hpd.importing.units import (
 from hpd.quantities import Quantity
 from hpd.tabular.numbers import says_no_value
 from hpd.tabular.words import squashed
+
+_IN = re.compile(r"(?:\bin |[(\[])((?:0[.,]0*1 ?)?[^\d()\[\]]+)[)\]]?$")  # Prices in ct/kWh
 
 
 class ColumnUnit(NamedTuple):
@@ -108,6 +111,13 @@ def _statements(
     if quantity.is_temperature and len(layout.values) > 1:  # they may be about another column
         shared = [text for text in shared if unit_in(text, quantity)]
     title = header.titles[column]
-    below = [cell for cell in header.stacks[column][-1:] if unit_named(cell, quantity)]
+    stack = [cell for cell in reversed(header.stacks[column]) if unit_named(cell, quantity)]
+    below = [cell for cell in stack if cell == header.stacks[column][-1]]
     texts = dict.fromkeys([own, in_cells, *below], False) | {source: True, title: True}
-    return texts | {text: False for text in shared if text not in texts}
+    legend = [text for text in [header.legend(column)] if unit_in(text, quantity)]
+    noted = {
+        unit_named(text, quantity): text for note in header.notes for text in _IN.findall(note)
+    }
+    noted.pop(None, None)
+    farther = [*stack, *legend, *shared, *(noted.values() if len(noted) == 1 else ())]
+    return texts | {text: False for text in farther if text not in texts}

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise, zip_longest
 
 from hpd.tabular.numbers import is_number
@@ -11,6 +11,7 @@ from hpd.tabular.text import tidy
 from hpd.tabular.words import squashed
 
 _SCALED_UNIT = re.compile(r"(0[.,]0*1|10+) ?[^\d.,]+")
+_LEGEND = re.compile(r"([^:=]+)[:=](.+)")
 _ONLY_A_UNIT = re.compile(r"\[.*\]|\(.*\)")
 
 
@@ -23,6 +24,10 @@ class Header:
     dated: int  # a column that holds a date in every row
     facts: dict[str, str]  # what the lines above the table state, by squashed name
     notes: list[str]  # those of the lines that are plain text
+
+    def legend(self, column: int) -> str:
+        """What a line above says of it, as in ``T = Temperature (in 0.1 °C)``."""
+        return self.facts.get(squashed(self.names[column]), "")
 
 
 def header_of(row: Row, around: list[Row], dated: int, previous: Header | None) -> Header:
@@ -58,6 +63,11 @@ def header_of(row: Row, around: list[Row], dated: int, previous: Header | None) 
     return Header(
         line, names, titles, stacks, dated, facts, notes or previous.notes if previous else notes
     )
+
+
+def as_preamble(header: Header, cells: list[str]) -> Header:
+    """A table of one row, such as a meter's number, period and unit, describes the next."""
+    return replace(header, facts=header.facts | _facts([header.names, trimmed(cells)]))
 
 
 def holds_numbers(cells: list[str]) -> bool:
@@ -101,8 +111,8 @@ def _facts(rows: list[list[str]]) -> dict[str, str]:
         if len(names) >= len(values) > max(2, len(names) / 2):  # its last values may be empty
             pairs += zip(names, values, strict=False)
     for cells in rows:
-        if len(cells) == 2:
+        if cells and (legend := _LEGEND.fullmatch(cells[0])):
+            pairs.append((legend[1], ", ".join([legend[2], *cells[1:]])))
+        elif len(cells) == 2:
             pairs.append((cells[0], cells[1]))
-        elif len(cells) == 1:
-            pairs.append(cells[0].partition(":")[::2])
     return {squashed(name): value.strip() for name, value in pairs}

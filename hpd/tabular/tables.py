@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
-from hpd.tabular.headers import Header, header_of, holds_numbers, trimmed
+from hpd.tabular.headers import Header, as_preamble, header_of, holds_numbers, trimmed
 from hpd.tabular.numbers import is_number, says_no_value
 from hpd.tabular.sheets import Progress, Row, Sheet, is_remark, quietly
 from hpd.tabular.stamps import NO_STAMP, is_clock, read_any_stamp, split_period
@@ -62,7 +62,10 @@ def _blocks(sheet: Sheet, progress: Progress) -> Iterator[Block]:
                 any(map(is_number, cells)) or holds_a_date(cells[dated])
             )
         if undated or not fits or not block:
-            header = _header_above(row, undated, block.header if block else None)
+            current = block.header if block else None
+            if block and len(block.rows) == 1:
+                current = as_preamble(block.header, block.rows[0][1])
+            header = _header_above(row, undated, current)
             if header:
                 above = [other for other in undated if other[0] < header.line]
                 undated = [other for other in undated if _is_stray(other, header)]

@@ -250,3 +250,20 @@ def test_a_file_past_the_limit_is_refused_unread(read, tmp_path):
         file.truncate(2_100_000_000)
     with pytest.raises(InputError, match="the limit is 2,000 MB"):
         read(tmp_path / "huge.csv")
+
+
+@pytest.mark.parametrize(
+    ("above", "quantity", "expected"),
+    [
+        ("# T : Temperature (in 0.1 degrees Celsius), at 1.50 m\n", "outdoor_temp_c", 1.4),
+        ("T = Temperatuur (in 0.1 graden Celsius) op 1.50 m\n\n", "outdoor_temp_c", 1.4),
+        ("Outdoor temperature in °F\n\n", "outdoor_temp_c", -10),
+        ("Station 5 (K 12)\n\n", "outdoor_temp_c", 14),
+        (",°F\n", "outdoor_temp_c", -10),
+        ("Prices in ct/kWh\n", "price", 0.14),
+        ("PRM,Date de debut,Date de fin,Unite\n7,21/01/2025,22/01/2025,W\n", "load_kw", 0.014),
+    ],
+)
+def test_a_unit_may_stand_above_the_table(read, above, quantity, expected):
+    found = only(read(above + hourly("T", 14, 14), column=[f"T={quantity}"]))
+    assert found.value == pytest.approx(expected)
