@@ -9,7 +9,7 @@ from hpd.errors import some, suggest
 from hpd.importing.names import quantity_named, state_named
 from hpd.importing.options import Options, Rule
 from hpd.importing.problems import Problems
-from hpd.importing.zones import ZONE_NAMES, zone_above, zone_in
+from hpd.importing.zones import ZONE_NAMES, zone_above, zone_in, zone_of_row
 from hpd.tabular.headers import Header
 from hpd.tabular.numbers import is_number, says_no_value
 from hpd.tabular.stamps import WALL, is_clock, read_any_stamp, split_period
@@ -51,7 +51,7 @@ class Layout:
     issued_at: Columns
     stamp: Literal["start", "end"] | None  # if a flag or the header says which a time is
     timezone: tzinfo | None  # if the file states it
-    labels: dict[int, str]  # by column: house, zone, unit, length, series or text
+    labels: dict[int, str]  # by column: house, zone, unit, length, timezone, series or text
     values: list[int]
     long_value: int | None  # the column whose rows a label may name
     unit_of: dict[int, int]  # by column of values, the column of its unit
@@ -83,6 +83,8 @@ def layout_of(block: Block, options: Options, problems: Problems) -> Layout:
     long_value = named[0] if len(named) == 1 else None
     lengths = having("length")
     titles = " ".join(table.titles[index] for index in time or end)
+    in_header = zone_in(titles) or zone_in(block.header.legend((time or end)[-1]))
+    labels |= {} if in_header else dict.fromkeys(having("timezone"), "timezone")
     said: Literal["start", "end"] | None = "start" if _START_WORDS & set(words(titles)) else None
     return Layout(
         header=block.header,
@@ -90,7 +92,7 @@ def layout_of(block: Block, options: Options, problems: Problems) -> Layout:
         end=end if time else (),
         issued_at=issued_at,
         stamp=options.stamp or (said if time else "end"),
-        timezone=zone_in(titles) or table.zone_in_rows() or zone_above(block.header),
+        timezone=in_header or zone_above(block.header),
         labels={index: role.replace("quantity", "series") for index, role in labels.items()},
         values=values,
         long_value=long_value,
@@ -120,12 +122,6 @@ class _Sample:
             for rule in (*options.columns, *options.units, *options.where)
         }
 
-    def zone_in_rows(self) -> tzinfo | None:
-        """Not an abbreviation, which may change with the season below the sample."""
-        named = (i for i in range(len(self.names)) if self.bare(i) in ZONE_NAMES)
-        text = next(map(self.only_text, named), "")
-        return zone_in(text) if "/" in text or text == "UTC" else None
-
     def only_text(self, index: int) -> str:
         return self._cells[index][0] if len(set(self._cells[index])) == 1 else ""
 
@@ -154,6 +150,8 @@ class _Sample:
         is_hour = _HOUR_OF_DAY.fullmatch(self.bare(index).removesuffix("utc"))
         if is_hour and mostly([cell.isdecimal() and int(cell) <= 24 for cell in cells]):
             return "clock"
+        if self.bare(index) in ZONE_NAMES and cells and all(map(zone_of_row, cells)):
+            return "timezone"
         if _LENGTH_NAME.fullmatch(self.bare(index)) and cells and all(map(length_s_of, cells)):
             return "length"
         is_dated = mostly(list(map(holds_a_date, cells))) and (names_a_time(name) or not is_numeric)

@@ -12,6 +12,7 @@ from hpd.importing.clock import Clock, wall_text
 from hpd.importing.collect import Group
 from hpd.importing.options import Options
 from hpd.importing.problems import Problems
+from hpd.importing.zones import zone_of_row
 from hpd.tabular.stamps import NO_STAMP, read_stamp
 
 
@@ -66,9 +67,10 @@ class Timing:
                 )
 
     def _clock(self, group: Group) -> Clock:
+        named = (group.labels[i] for i, role in group.layout.labels.items() if role == "timezone")
         choices = (
             (self._options.timezone, "as --timezone says"),
-            (group.layout.timezone, "as the file says"),
+            (zone_of_row(next(named, "")) or group.layout.timezone, "as the file says"),
             (self._site, "the site's zone. To change that, give --timezone"),
         )
         zone, origin = next((zone, origin) for zone, origin in choices if zone is not None)

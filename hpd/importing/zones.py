@@ -8,7 +8,7 @@ from hpd.tabular.headers import Header
 from hpd.tabular.stamps import ZONE_HOURS, read_offset
 from hpd.tabular.words import words
 
-ZONE_NAMES = "timezone", "zeitzone", "tijdzone", "tz"
+ZONE_NAMES = "timezone", "zeitzone", "tijdzone", "tz", "tzcd", "utcoffset"
 
 # Names that stand for a region's clocks, summer time included. Others, like EST, are one offset.
 _SEASONAL = {
@@ -35,6 +35,14 @@ def zone_named(text: str) -> tzinfo | None:
     except (KeyError, ValueError, OSError):
         offset_s = read_offset(text)
         return None if offset_s is None else timezone(timedelta(seconds=offset_s))
+
+
+def zone_of_row(text: str) -> tzinfo | None:
+    """Beside each time, ``CET`` is one offset, since rows in summer say ``CEST``."""
+    if text.lstrip("+-").isdecimal() and len(text) != len("+0100"):  # hours, or minutes?
+        return None
+    offset_s = read_offset(text)
+    return zone_in(text) if offset_s is None else timezone(timedelta(seconds=offset_s))
 
 
 def zone_in(text: str) -> tzinfo | None:

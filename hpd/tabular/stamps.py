@@ -17,10 +17,12 @@ WALL = 1 << 40
 NO_STAMP = -1
 
 ZONE_HOURS = {
-    **dict.fromkeys(["z", "utc", "gmt", "wet"], 0),
+    **dict.fromkeys(["z", "ut", "utc", "gmt", "wet"], 0),
     **dict.fromkeys(["cet", "mez", "bst", "west"], 1),
     **dict.fromkeys(["cest", "mesz", "eet"], 2),
     "eest": 3,
+    "awst": 8,
+    "jst": 9,
     "aest": 10,
     "aedt": 11,
     "nzst": 12,

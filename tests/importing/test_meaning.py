@@ -267,3 +267,15 @@ def test_a_file_past_the_limit_is_refused_unread(read, tmp_path):
 def test_a_unit_may_stand_above_the_table(read, above, quantity, expected):
     found = only(read(above + hourly("T", 14, 14), column=[f"T={quantity}"]))
     assert found.value == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("zones", [("CEST", "CET"), ("+02:00", "+01:00")])
+def test_a_column_may_give_each_rows_zone(read, zones):
+    text = "time,timezone,load_kw\n" + "".join(f"2025-10-26 02:00,{zone},1\n" for zone in zones)
+    assert table(only(read(text))) == [("2025-10-26T00:00", 60, 1), ("2025-10-26T01:00", 60, 1)]
+
+
+def test_a_legend_may_give_the_zone(read):
+    text = "# HH : time (HH uur/hour, UT. 12 UT=13 MET)\n# YYYYMMDD,HH,load_kw\n"
+    text += "".join(f"20250121,{hour},1\n" for hour in range(1, 25))
+    assert table(only(read(text)))[0] == ("2025-01-21T00:00", 60, 1)
