@@ -186,8 +186,13 @@ class _Sample:
             if bare
         ]
         stamps += [(i,) for i in dates if not any(i in stamp for stamp in stamps)]
+        moving = [stamp for stamp in stamps if not all(map(self.only_text, stamp))]
+        moving = [stamp for stamp in moving if self._cells[stamp[-1]]]
         for stamp in sorted(stamps, key=lambda stamp: self._preference(stamp, roles)):
-            found[roles[stamp[-1]] if roles[stamp[-1]] in found else self._use(stamp)].append(stamp)
+            use = roles[stamp[-1]] if roles[stamp[-1]] in found else self._use(stamp)
+            # One that stands still while another moves gives the period of the whole export.
+            if stamp in moving or not moving or use in ("issued_at", roles[stamp[-1]]):
+                found[use].append(stamp)
         if not found["time"] and not found["end"]:
             found["time"], found["issued_at"] = found["issued_at"], []
         if not found["time"] and not found["end"]:

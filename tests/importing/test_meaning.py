@@ -279,3 +279,12 @@ def test_a_legend_may_give_the_zone(read):
     text = "# HH : time (HH uur/hour, UT. 12 UT=13 MET)\n# YYYYMMDD,HH,load_kw\n"
     text += "".join(f"20250121,{hour},1\n" for hour in range(1, 25))
     assert table(only(read(text)))[0] == ("2025-01-21T00:00", 60, 1)
+
+
+def test_the_period_of_the_export_is_not_that_of_each_row(read):
+    text = "Date de début;Date de fin;Unité;Horodate;Valeur;Pas\n" + "".join(
+        f"2025-01-21 00:00;2025-01-22 00:00;W;2025-01-21 {clock};500;PT30M\n"
+        for clock in ("00:30", "01:00")
+    )
+    found = only(read(text, column=["Valeur=load_kw"], stamp="end"))
+    assert table(found) == [("2025-01-21T05:00", 30, 0.5), ("2025-01-21T05:30", 30, 0.5)]
