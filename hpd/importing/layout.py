@@ -19,6 +19,7 @@ from hpd.tabular.words import squashed, without_brackets, words
 from hpd.timegrid import HOUR, MINUTE
 
 _SAMPLE_ROWS = 300
+_FEWEST_REPEATS = 13  # more than the hour that the clocks repeat has
 _END_WORDS = {"end", "ending", "ende", "eind", "fin", "to", "until", "till", "bis", "tot", "til"}
 _START_WORDS = {"start", "from", "von", "van", "begin", "beginning", "starting", "debut"}
 _ISSUE = re.compile(r"issue|run|created|published|reference|init|generated|fetched")
@@ -28,7 +29,7 @@ _NAMED_ROLES = {
     "zone": re.compile(r"zone(id|name)?"),
     "unit": UNIT_NAME,
 }
-_VALUE = re.compile(r"value|state|val|volume|reading|amount|wert|waarde|valeur|mean")
+_VALUE = re.compile(r"(read)?value|state|val|volume|reading|amount|wert|waarde|valeur|mean")
 # A column like these tells series apart. Others, such as a status, may change within one.
 _TELLS_APART = re.compile(
     r"(entity|statistic|sensor|register|meter|series|channel|variable|parameter|quantity|metric"
@@ -70,6 +71,9 @@ def layout_of(block: Block, options: Options, problems: Problems) -> Layout:
         return [index for index, role in roles.items() if role in wanted]
 
     time, end, issued_at = table.times(roles, problems)
+    place = [*time, *end, *issued_at, *having("house", "zone", "series", "quantity", "timezone")]
+    if telling := _telling_apart(block, place, having("text")):
+        roles[telling[0]] = "series"
     if options.kind != "forecasts" and any("issue" in table.bare(i) for i in having("date")):
         raise problems.error(
             "its rows have issue times, so it holds forecasts. Use `hpd import forecasts`, or "
@@ -228,6 +232,18 @@ def length_s_of(text: str) -> int:
     """From ``15min`` or ``PT1H``; or else 0."""
     found = _LENGTH.fullmatch(text.lower())
     return int(found[1]) * {"s": 1, "m": MINUTE, "h": HOUR}[found[2][0]] if found else 0
+
+
+def _telling_apart(block: Block, place: list[int], texts: list[int]) -> list[int]:
+    """Where many rows share their time and labels, the columns of text that set them all apart."""
+
+    def repeats(columns: list[int]) -> int:
+        seen = {tuple(row[i] for i in columns if i < len(row)) for _, row in block.rows}
+        return len(block.rows) - len(seen)
+
+    if not texts or (count := repeats(place)) < max(_FEWEST_REPEATS, len(block.rows) / 4):
+        return []
+    return [index for index in texts if repeats([*place, index]) < count / 10]
 
 
 def _paired(describing: list[int], values: list[int], main: int | None) -> dict[int, int]:

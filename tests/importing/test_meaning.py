@@ -288,3 +288,13 @@ def test_the_period_of_the_export_is_not_that_of_each_row(read):
     )
     found = only(read(text, column=["Valeur=load_kw"], stamp="end"))
     assert table(found) == [("2025-01-21T05:00", 30, 0.5), ("2025-01-21T05:30", 30, 0.5)]
+
+
+def test_any_column_that_sets_rows_of_one_time_apart_names_series(read):
+    kinds = ("Active Import (kW)", 2), ("Active Export (kW)", 0)
+    text = "MPRN,Read Value,Read Type,time\n" + "".join(
+        f"7,{kw},{kind},{1737435600 + 1800 * n}\n" for n in range(24) for kind, kw in kinds
+    )
+    with pytest.raises(InputError, match="--where 'Read Type=TEXT'"):
+        read(text, column=["Read Value=load_kw"], unit=["kW"])
+    assert energy_kwh(only(read(text, column=["Active Import=load_kw"]))) == 24
