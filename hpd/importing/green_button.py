@@ -143,7 +143,7 @@ def _parse(file: File) -> defaultdict[str, list[_Resource]]:
         ) from None
     except (SAXParseException, LookupError, ValueError) as error:  # the last two for an encoding
         why = error.getMessage() if isinstance(error, SAXParseException) else error
-        raise InputError(
+        raise (InputError if feed.resources else NoTableError)(
             f"{file}, line {feed.line}: the XML is damaged ({why}). Download it again."
         ) from None
     return feed.resources

@@ -122,7 +122,7 @@ def test_a_packed_file_reads_the_same(read, pack, data):
 
 def test_the_files_of_an_archive_are_its_tables(read):
     first, second = (f"time,load_kw\n{MIDNIGHT + 3600 * n},{n}\n" for n in (1, 2))
-    archive = zipped(b=second, a=first, terms=b"%PDF-1.7", readme="Thank you", style="<a><b/></a>")
+    archive = zipped(b=second, a=first, terms=b"%PDF-1.7", readme="Thank you", page="<p><br></p>")
     assert only(read(archive)).value.tolist() == [1, 2]
     assert only(read(archive, table=2)).value.tolist() == [2]
     with pytest.raises(InputError, match="line 3 of 'b': 'x' is not a number"):
