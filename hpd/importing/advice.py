@@ -61,10 +61,9 @@ def _how_to_name(collector: Collector, labels: list[str], options: Options) -> s
     headers = list(dict.fromkeys(lay.header.titles[i] for lay in layouts for i in lay.values))
     stated = [group.labels[i] for group in collector.groups for i in group.layout.usual_units]
     foreign = [foreign_unit(text) for text in stated or headers]
+    units = some(dict.fromkeys(filter(None, foreign)))
     if foreign and all(foreign):
-        return (
-            f"its values are in {some(dict.fromkeys(foreign))}, which is no unit that hpd imports."
-        )
+        return f"its values are in {units}, which is no unit that hpd imports."
     if not headers:
         return "no column holds numbers."
     likely = {header: likely_quantity(header) for header in headers}
@@ -79,6 +78,7 @@ def _how_to_name(collector: Collector, labels: list[str], options: Options) -> s
     ]
     return (
         f"it does not say what these columns are: {some(map(repr, headers), 8)}. "
+        + (f"Some values are in {units}, which hpd does not import. " if any(foreign) else "")
         + (f"Its rows are labelled {some(map(repr, labels), 8)}. " if labels else "")
         + f"Give --column '{'LABEL' if labels and len(headers) == 1 else 'HEADER'}=QUANTITY'"
         + (f", perhaps {' '.join(guesses)}. " if guesses else ". ")
