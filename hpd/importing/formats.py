@@ -7,6 +7,7 @@ from hpd.importing.nem12 import as_nem12
 from hpd.importing.problems import Problems
 from hpd.tabular.files import NoTableError, files_in
 from hpd.tabular.sheets import Sheet, is_markup, sheets_of
+from hpd.tabular.tables import upright
 
 
 def open_sheets(path: Path, problems: Problems) -> list[Sheet]:
@@ -18,7 +19,7 @@ def open_sheets(path: Path, problems: Problems) -> list[Sheet]:
             if is_markup(file):
                 sheets += green_button_sheets(file)
             else:
-                sheets += [as_nem12(sheet, file) or sheet for sheet in sheets_of(file)]
+                sheets += [as_nem12(sheet, file) or upright(sheet) for sheet in sheets_of(file)]
         except NoTableError:
             if len(files) == 1:
                 raise

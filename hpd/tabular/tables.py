@@ -43,6 +43,30 @@ def read_blocks(sheet: Sheet, progress: Progress = quietly) -> Iterator[Block]:
         yield _with_a_row_per_clock(block, unfolded)
 
 
+def upright(sheet: Sheet) -> Sheet:
+    """A CSV file with a column for each time, as a long table. Any other stays as it is."""
+    names = next(sheet.rows(), (0, []))[1] if sheet.separator else []
+    first = next((i for i, name in enumerate(names) if _is_written_date(name)), 0)
+    is_wide = 0 < first < len(names) - 2 and all(map(_is_written_date, names[first:]))
+    return _Upright(sheet, first, sheet.name, sheet.separator) if is_wide else sheet
+
+
+@dataclass(frozen=True)
+class _Upright:
+    sheet: Sheet
+    first: int  # of the columns of times
+    name: str
+    separator: str
+
+    def rows(self, progress: Progress = quietly) -> Iterator[Row]:
+        rows, first = self.sheet.rows(progress), self.first
+        line, names = next(rows)
+        yield line, [*names[:first], "time", "value"]
+        for line, cells in rows:  # a cell beyond the last time makes a bad line
+            for time, value in zip(names[first:], cells[first:], strict=False):
+                yield line, [*cells[:first], time, value, *cells[len(names) :]]
+
+
 def names_a_time(name: str) -> bool:
     return any(map(_TIME_WORD.fullmatch, words(name)))
 

@@ -162,3 +162,10 @@ def test_the_limit_is_on_the_unpacked_size(read, monkeypatch, pack):
 def test_a_fault_in_a_format_is_named(read, content, message):
     with pytest.raises(InputError, match=message):
         read(content)
+
+
+def test_times_may_run_across_the_header(read):
+    times = ",".join(f"2025-01-21T0{hour}:00:00.000Z" for hour in range(3))
+    text = f"entity_id,type,unit,{times}\nsensor.grid,grid,kWh,1,,3\nsensor.pv,solar,kWh,4,5,6\n"
+    found = only(read(text, column=["sensor.grid=load_kw"]))
+    assert table(found) == [("2025-01-21T00:00", 60, 1), ("2025-01-21T02:00", 60, 3)]
