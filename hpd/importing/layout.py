@@ -190,13 +190,11 @@ class _Sample:
             if bare
         ]
         stamps += [(i,) for i in dates if not any(i in stamp for stamp in stamps)]
-        moving = [stamp for stamp in stamps if not all(map(self.only_text, stamp))]
-        moving = [stamp for stamp in moving if self._cells[stamp[-1]]]
         for stamp in sorted(stamps, key=lambda stamp: self._preference(stamp, roles)):
-            use = roles[stamp[-1]] if roles[stamp[-1]] in found else self._use(stamp)
-            # One that stands still while another moves gives the period of the whole export.
-            if stamp in moving or not moving or use in ("issued_at", roles[stamp[-1]]):
-                found[use].append(stamp)
+            found[roles[stamp[-1]] if roles[stamp[-1]] in found else self._use(stamp)].append(stamp)
+        moving = [stamp for stamp in found["time"] if len(set(self._cells[stamp[-1]])) > 1]
+        if moving and found["end"] and all(map(self.only_text, found["end"][0])):
+            found["time"], found["end"] = moving, []  # the others are the whole export's period
         if not found["time"] and not found["end"]:
             found["time"], found["issued_at"] = found["issued_at"], []
         if not found["time"] and not found["end"]:
