@@ -18,6 +18,7 @@ from hpd.importing.units import (
     unknown_unit,
 )
 from hpd.quantities import Quantity
+from hpd.tabular.headers import is_figure
 from hpd.tabular.numbers import says_no_value
 from hpd.tabular.words import squashed
 
@@ -119,5 +120,6 @@ def _statements(
         unit_named(text, quantity): text for note in header.notes for text in _IN.findall(note)
     }
     noted.pop(None, None)
-    farther = [*stack, *legend, *shared, *(noted.values() if len(noted) == 1 else ())]
+    upper = [cell for cell in stack if not is_figure(cell)]
+    farther = [*upper, *legend, *shared, *(noted.values() if len(noted) == 1 else ())]
     return texts | {text: False for text in farther if text not in texts}

@@ -27,7 +27,8 @@ class Header:
 
     def legend(self, column: int) -> str:
         """What a line above says of it, as in ``T = Temperature (in 0.1 °C)``."""
-        return self.facts.get(squashed(self.names[column]), "")
+        text = self.facts.get(squashed(self.names[column]), "")
+        return "" if is_figure(text) else text
 
 
 def header_of(row: Row, around: list[Row], dated: int, previous: Header | None) -> Header:
@@ -68,6 +69,11 @@ def header_of(row: Row, around: list[Row], dated: int, previous: Header | None) 
 def as_preamble(header: Header, cells: list[str]) -> Header:
     """A table of one row, such as a meter's number, period and unit, describes the next."""
     return replace(header, facts=header.facts | _facts([header.names, trimmed(cells)]))
+
+
+def is_figure(text: str) -> bool:
+    """Above a table, ``10 kW`` is a rating or a total, and no scale; a date tells of no zone."""
+    return re.search(r"^\W*(?!0[.,]0*1(?!\d))\d|\d{4}", text) is not None
 
 
 def holds_numbers(cells: list[str]) -> bool:

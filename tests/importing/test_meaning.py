@@ -209,6 +209,8 @@ def test_forecasts_are_kept_by_issue(read):
         ("issued_at,time,pv_kw\n1737430000,1737435600,1", {}, "hpd import forecasts"),
         (hourly("Use,Unit", "1,m3", "2,m3"), {"column": ["Use=load_kw"], "unit": ["kWh"]}, "in m3"),
         (hourly("Use,Unit", "1,m³", "2,m³"), {}, "its values are in m3"),
+        ("Load: 12 kWh\n\n" + hourly("Load", 1, 2), {}, "states no unit"),
+        (",10 kW\n" + hourly("PV", 1, 2), {}, "states no unit"),
         (hourly("Usage (therms),Cost", "1,2"), {}, "values are in therms"),
         (hourly("Load (therms)", 1, 2), {"cumulative": True}, "is in therms"),
         (hourly("Load,Unit", "1,bushel", "2,bushel"), {"cumulative": True}, "is in 'bushel'"),
