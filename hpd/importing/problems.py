@@ -46,6 +46,11 @@ class Problems:
     def bad_line(self, line: int, why: str) -> None:
         self.bad_lines(np.array([line]), np.array([True]), lambda _: why)
 
+    def forget(self, tables: set[int]) -> None:
+        """Bad lines do no harm in a table from which nothing is taken."""
+        self._lines = {line for line in self._lines if line // TABLE not in tables}
+        self._examples = {n: why for n, why in self._examples.items() if n in self._lines}
+
     def settle(self, *, skip: bool) -> int:
         """Return how many lines were bad, or refuse the file unless they are to be skipped."""
         count = len(self._lines)

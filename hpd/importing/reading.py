@@ -50,6 +50,8 @@ def read_file(
         collector.read(sheet, progress, is_alone=len(sheets) == 1)
     targets.unused_rules -= set(implied)
     check_choice(collector, targets, options, problems)
+    used = {group.table for group in collector.groups if group.targets != {}}
+    problems.forget({group.table for group in collector.groups} - used)
 
     timing, pieces = Timing(config, options, problems), defaultdict[Key, list[Piece]](list)
     for group in collector.groups:

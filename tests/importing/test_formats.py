@@ -169,3 +169,9 @@ def test_times_may_run_across_the_header(read):
     text = f"entity_id,type,unit,{times}\nsensor.grid,grid,kWh,1,,3\nsensor.pv,solar,kWh,4,5,6\n"
     found = only(read(text, column=["sensor.grid=load_kw"]))
     assert table(found) == [("2025-01-21T00:00", 60, 1), ("2025-01-21T02:00", 60, 3)]
+
+
+def test_bad_lines_count_only_in_tables_that_are_imported(read):
+    station = "von_datum;height\n19950101;48\n19510101;47\n20050102;48\n"
+    archive = zipped(metadata=station, data=f"time,load_kw\n{MIDNIGHT},2\n")
+    assert only(read(archive)).value.tolist() == [2]
