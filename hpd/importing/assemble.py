@@ -58,9 +58,8 @@ class Assembler:
         """
         by_rule: dict[Rule | None, list[Piece]] = {}
         for piece in pieces:
-            by_rule.setdefault(
-                piece.target.rule if key.quantity.endswith("_kw") else None, []
-            ).append(piece)
+            rule = piece.target.rule if key.quantity.endswith("_kw") else None
+            by_rule.setdefault(rule, []).append(piece)
         parts = [(own[0].target.source, self._part(key, own)) for own in by_rule.values()]
         for source, part in parts:
             if not part and len(parts) > 1:
@@ -132,11 +131,13 @@ class Assembler:
     def _check_is_one_series(self, key: Key, pieces: list[Piece]) -> None:
         """Which one is meant only the user knows, so the advice picks none."""
         adding = " To add some up, give each a --column." if key.quantity.endswith("_kw") else ""
-        for header, labels in _differing_labels(pieces):
-            raise self.problems.error(
-                f"the column {header!r} holds several series: {some(map(repr, labels))}. Choose "
-                f"with --where '{header}=TEXT'; a * in that stands for anything.{adding}"
-            )
+        pairs = dict.fromkeys(pair for piece in pieces for pair in piece.target.others)
+        for header in dict(list(pairs)):
+            if len(labels := [label for name, label in pairs if name == header]) > 1:
+                raise self.problems.error(
+                    f"the column {header!r} holds several series: {some(map(repr, labels))}. "
+                    f"Choose with --where '{header}=TEXT'; a * in that stands for anything.{adding}"
+                )
         firsts: dict[int, Target] = {}
         for piece in pieces:
             first, other = firsts.setdefault(piece.table, piece.target), piece.target
@@ -294,11 +295,3 @@ def _by_issue(piece: Piece) -> Iterator[tuple[Stamp | None, Piece]]:
     order = np.argsort(piece.issued_at, kind="stable")
     for rows in np.split(order, np.flatnonzero(np.diff(piece.issued_at[order])) + 1):
         yield int(piece.issued_at[rows[0]]), piece.rows(rows)
-
-
-def _differing_labels(pieces: list[Piece]) -> Iterator[tuple[str, list[str]]]:
-    found: dict[str, dict[str, None]] = {}
-    for piece in pieces:
-        for header, label in piece.target.others:
-            found.setdefault(header, {})[label] = None
-    return ((header, list(labels)) for header, labels in found.items() if len(labels) > 1)

@@ -212,9 +212,8 @@ class _Sample:
         """The one that the user named; else one with a time of day, and best in UTC."""
         cells = self._cells[stamp[-1]]
         is_local = not cells or read_any_stamp(cells[0]) >= WALL
-        is_local &= (zone := zone_in(self.titles[stamp[-1]])) is None or zone.utcoffset(
-            None
-        ) is None
+        zone = zone_in(self.titles[stamp[-1]])
+        is_local &= zone is None or zone.utcoffset(None) is None
         is_a_day = len(stamp) == 1 and all(len(c) <= 10 and not is_number(c) for c in cells)
         return roles[stamp[-1]] in ("date", "clock"), is_a_day, is_local, stamp[-1]
 

@@ -64,9 +64,8 @@ def _ranges(config: Config, key: Key, target: Target) -> tuple[_Range, _Range]:
     """For any one value, and for the median."""
     possible = _Range(*key.quantity.possible)
     if key.quantity in _TYPICAL:
-        return possible, possible if target.written_in.is_flagged else _Range(
-            *_TYPICAL[key.quantity]
-        )
+        typical = _Range(*_TYPICAL[key.quantity])
+        return possible, possible if target.written_in.is_flagged else typical
     if key.quantity in (Quantity.HEAT_PUMP_ON, Quantity.GHI_W_M2):
         return possible, possible
     scale_kw = config.zone(key.zone).capacity_kw if key.zone else _HOUSE_KW / 4

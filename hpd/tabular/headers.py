@@ -44,9 +44,7 @@ def header_of(row: Row, around: list[Row], dated: int, previous: Header | None) 
     own[0] = own[0].lstrip("# ")
     names, under, upper = own, below, _upper_rows(above, line, len(own))
     units = own[:dated] + own[dated + 1 :]
-    if (
-        upper and dated < len(own) and all(map(_ONLY_A_UNIT.fullmatch, units))
-    ):  # the names stand higher up
+    if upper and dated < len(own) and all(map(_ONLY_A_UNIT.fullmatch, units)):  # names are higher
         names = [*max(upper, key=_distinct)]
         names[dated], under = own[dated], [[*own[:dated], "", *own[dated + 1 :]], *below]
     for groups in upper:
