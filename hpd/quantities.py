@@ -9,6 +9,7 @@ Level = Literal["site", "zone", "house"]
 
 class Quantity(StrEnum):
     OUTDOOR_TEMP_C = "outdoor_temp_c"
+    GHI_W_M2 = "ghi_w_m2"  # global horizontal irradiance
     PRICE = "price"  # per kWh, before any surcharge
     PV_KW = "pv_kw"
     LOAD_KW = "load_kw"  # households, without their heat pumps
@@ -41,6 +42,7 @@ class _Facts(NamedTuple):
 
 _FACTS = {
     Quantity.OUTDOOR_TEMP_C: _Facts(("site",), -70, 55),
+    Quantity.GHI_W_M2: _Facts(("site",), -10, 1500),
     Quantity.PRICE: _Facts(("site",), -1e4, 1e4),
     Quantity.PV_KW: _Facts(("zone", "house"), -1, 1e5),
     Quantity.LOAD_KW: _Facts(("zone", "house"), -1e5, 1e5),

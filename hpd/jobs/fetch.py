@@ -175,6 +175,7 @@ class _Job:
                     source, values
                 )
                 for key in values
+                if key.quantity != Quantity.GHI_W_M2  # welcome, but not needed
             ]
         if failure := next(filter(None, failures), None):
             self._fail(Note("outcomes_source_failed", failure), source, alert=True)

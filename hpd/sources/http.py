@@ -108,6 +108,9 @@ class Client:
         message = f"{self.name} says that this version of its API is to go. Upgrade hpd."
         self.remarks.append(Note("source_deprecated", message))
 
+    def remark_no_irradiance(self, why: SourceError) -> None:
+        self.remarks.append(Note("no_irradiance", f"{why} That irradiance is left out."))
+
     def pause(self, seconds: float) -> None:
         if self._stop.wait(seconds):
             raise Stopped

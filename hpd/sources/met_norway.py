@@ -1,14 +1,16 @@
-"""MET Norway's Locationforecast 2.0: temperature only. Its terms require the cache kept here."""
+"""MET Norway's Locationforecast 2.0: temperature and clouds. Its terms require the cache here."""
 
 import random
 from http import HTTPStatus
 from typing import Any, Literal
 
+import numpy as np
 from pydantic import AliasPath, AwareDatetime, BaseModel, Field
 
 from hpd.config import Config
 from hpd.series import Series
 from hpd.sources.http import USER_AGENT, Client, Refusal, Reply
+from hpd.sources.sun import ghi_from_cloud_cover
 from hpd.sources.values import Place, rising, temperatures
 from hpd.timegrid import HOUR, MINUTE, Stamp
 
@@ -30,6 +32,9 @@ class _Step(BaseModel):
     outdoor_c: float | None = Field(
         None, validation_alias=AliasPath("data", "instant", "details", "air_temperature")
     )
+    cloud_percent: float | None = Field(
+        None, validation_alias=AliasPath("data", "instant", "details", "cloud_area_fraction")
+    )
 
 
 class _Document(BaseModel):
@@ -39,8 +44,11 @@ class _Document(BaseModel):
     )
 
 
-def temperature(client: Client, config: Config) -> Series:
-    """From the current hour: hourly at first, then every six hours."""
+def forecast(client: Client, config: Config) -> tuple[Series, Series]:
+    """From the current hour, the temperature, and the irradiance that the clouds let through.
+
+    Its steps are hourly at first, and then six hours.
+    """
     settings = config.sources.met_norway
     subject = [settings.url, *Place.of(config.site).text]
     cache = client.state.get("cache", {})
@@ -48,7 +56,11 @@ def temperature(client: Client, config: Config) -> Series:
         cache = {"subject": subject, "expires": 0}
     if client.now >= cache["expires"]:
         cache = client.state["cache"] = cache | _refresh(client, config, cache.get("modified"))
-    return Series.samples(cache["stamps"], cache["outdoor_c"])
+    clouds = Series.samples(cache.get("cloud_stamps", []), cache.get("cloud_cover", []))
+    ghi_w_m2 = ghi_from_cloud_cover(clouds, Place.of(config.site), bridge_s=WIDEST_STEP_S)
+    if not ghi_w_m2:
+        client.remark_no_irradiance(client.error("has no cloud cover"))
+    return Series.samples(cache["stamps"], cache["outdoor_c"]), ghi_w_m2
 
 
 def _refresh(client: Client, config: Config, modified: str | None) -> dict[str, Any]:
@@ -75,11 +87,15 @@ def _refresh(client: Client, config: Config, modified: str | None) -> dict[str, 
     stamps = rising(client, [int(step.time.timestamp()) for step in document.steps])
     outdoor_c = temperatures(client, stamps, [step.outdoor_c for step in document.steps])
     known = Series.samples(stamps, outdoor_c)
+    cover = np.array([step.cloud_percent for step in document.steps], dtype=np.float64) / 100
+    clouds = Series.samples(stamps, np.where((cover >= 0) & (cover <= 1), cover, np.nan))
     del client.state["retry_at"]
     return news | {
         "modified": reply.headers.get("Last-Modified"),
         "stamps": known.start.tolist(),
         "outdoor_c": known.value.tolist(),
+        "cloud_stamps": clouds.start.tolist(),
+        "cloud_cover": clouds.value.tolist(),
     }
 
 

@@ -9,7 +9,8 @@ from pydantic import BaseModel, NaiveDatetime
 
 from hpd.arrays import Floats
 from hpd.config import Config
-from hpd.sources.http import Client, Refusal, Reply
+from hpd.quantities import Quantity
+from hpd.sources.http import Client, Refusal, Reply, SourceError
 from hpd.sources.pv import Weather
 from hpd.sources.values import Place, Seconds, rising, temperatures, within
 from hpd.timegrid import DAY, HOUR, MINUTE, Stamp, iso
@@ -18,7 +19,6 @@ NAME = "open-meteo"
 
 _TEMPERATURE, _GLOBAL, _DIFFUSE = "temperature_2m", "shortwave_radiation", "diffuse_radiation"
 _UNITS = {_TEMPERATURE: "°C", _GLOBAL: "W/m²", _DIFFUSE: "W/m²"}
-_IRRADIANCE_RANGE = -10, 1500
 _FURTHEST_AHEAD_S = 15 * DAY
 _FURTHEST_BACK_S = 60 * DAY  # the forecast API ends "about" 3 months back; the archive goes on
 _LIMIT_RESETS_S = {"Minutely": MINUTE, "Hourly": HOUR, "Daily": DAY}
@@ -51,20 +51,22 @@ class _Error(BaseModel):
     reason: str
 
 
-def weather(client: Client, config: Config, start: Stamp, end: Stamp, *, sun: bool) -> Weather:
+def weather(client: Client, config: Config, start: Stamp, end: Stamp, *, diffuse: bool) -> Weather:
     """The newest values, past or future, for the whole UTC days that hold both ends."""
     api: _Api = "api" if start > client.now - _FURTHEST_BACK_S else "archive-api"
     last = client.now + _FURTHEST_AHEAD_S
-    [found] = _ask(client, config, api, min(start, last), min(end, last), [""], sun=sun)
+    [found] = _ask(client, config, api, min(start, last), min(end, last), [""], diffuse=diffuse)
     return found
 
 
 def earlier_runs(
-    client: Client, config: Config, start: Stamp, end: Stamp, *, sun: bool
+    client: Client, config: Config, start: Stamp, end: Stamp, *, diffuse: bool
 ) -> dict[int, Weather]:
     """What was forecast for each hour one and two days before it, by that lead in seconds."""
     suffixes = {days * DAY: f"_previous_day{days}" for days in (1, 2)}
-    found = _ask(client, config, "previous-runs-api", start, end, [*suffixes.values()], sun=sun)
+    found = _ask(
+        client, config, "previous-runs-api", start, end, [*suffixes.values()], diffuse=diffuse
+    )
     return dict(zip(suffixes, found, strict=True))
 
 
@@ -88,10 +90,10 @@ def _ask(
     end: Stamp,
     suffixes: Sequence[str],
     *,
-    sun: bool,
+    diffuse: bool,
 ) -> list[Weather]:
     latitude, longitude = Place.of(config.site).text
-    variables = list(_UNITS) if sun else [_TEMPERATURE]
+    variables = list(_UNITS) if diffuse else [_TEMPERATURE, _GLOBAL]
     key = config.sources.open_meteo.api_key
     document, _ = client.get(
         url_of(config, api),
@@ -120,9 +122,16 @@ def _ask(
         return list(values)
 
     def irradiance(name: str, suffix: str) -> Floats:
-        if not sun:
-            return np.full(len(stamps), np.nan)
-        return within(client, "irradiance", column(name, suffix), _IRRADIANCE_RANGE).clip(min=0)
+        """The temperatures are worth having without it."""
+        w_m2 = np.full(len(stamps), np.nan)
+        if name in variables:
+            try:
+                w_m2 = within(client, name, column(name, suffix), Quantity.GHI_W_M2.possible)
+                if np.isnan(w_m2).all():
+                    raise client.error(f"has no {name}{suffix}")
+            except SourceError as error:
+                client.remark_no_irradiance(error)
+        return w_m2.clip(min=0)
 
     return [
         Weather(

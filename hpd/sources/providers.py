@@ -41,45 +41,51 @@ class Providers:
         self.remarks: list[Note] = []
 
     def ask(self, name: str, quantity: Quantity, start: Stamp, end: Stamp) -> Values:
-        """A forecast of temperature or PV, or prices."""
+        """A forecast of temperature, which comes with any irradiance; or of PV; or prices."""
         config = self._config
         start, end = _whole_hours(start, end)
         with self._client(name) as client:
             if name == open_meteo.NAME:
-                sun = quantity == Quantity.PV_KW
-                found = self._from(open_meteo.weather(client, config, start, end, sun=sun), sun)
+                is_pv = quantity == Quantity.PV_KW
+                weather = open_meteo.weather(client, config, start, end, diffuse=is_pv)
+                found = (
+                    self._pv(weather)
+                    if is_pv
+                    else _site(name, weather.temperature, weather.irradiance)
+                )
             elif name == met_norway.NAME:
-                found = {Key(quantity, source=name): met_norway.temperature(client, config)}
+                found = _site(name, *met_norway.forecast(client, config))
             elif name == forecast_solar.NAME:
                 zones = forecast_solar.zone_power(client, config, Grid.between(start, end, HOUR))
                 found = {Key(quantity, zone, source=name): kw for zone, kw in zones.items()}
             else:
                 found = {Key(quantity, source=name): _MARKETS[name](client, config, start, end)}
-        return _cut({key: found[key] for key in found if key.quantity == quantity}, start, end)
+        return _cut(found, start, end)
 
     def outcomes(self, start: Stamp, end: Stamp) -> Values:
-        """Open-Meteo's temperature and PV for hours that are over. They are not measurements."""
-        (start, end), sun = _whole_hours(start, end), self._has_roofs
+        """Open-Meteo's weather and PV for hours that are over. They are not measurements."""
+        start, end = _whole_hours(start, end)
         end = min(end, self._now)
         with self._client(open_meteo.NAME) as client:
-            weather = open_meteo.weather(client, self._config, start, end, sun=sun)
-        return _cut(self._from(weather, sun), start, end)
+            weather = open_meteo.weather(client, self._config, start, end, diffuse=self._has_roofs)
+        return _cut(self._all_of(weather), start, end)
 
     def earlier_runs(self, start: Stamp, end: Stamp) -> dict[int, Values]:
         """Open-Meteo's forecasts for past hours, by how many seconds before each they were made."""
-        (start, end), sun = _whole_hours(start, end), self._has_roofs
+        start, end = _whole_hours(start, end)
         end = min(end, self._now)
         with self._client(open_meteo.NAME) as client:
-            runs = open_meteo.earlier_runs(client, self._config, start, end, sun=sun)
-        return {lead_s: _cut(self._from(run, sun), start, end) for lead_s, run in runs.items()}
+            runs = open_meteo.earlier_runs(
+                client, self._config, start, end, diffuse=self._has_roofs
+            )
+        return {lead_s: _cut(self._all_of(run), start, end) for lead_s, run in runs.items()}
 
-    def _from(self, weather: pv.Weather, sun: bool) -> Values:
-        config, name = self._config, open_meteo.NAME
-        zones = pv.zone_power(weather, Place.of(config.site), config.zones) if sun else {}
-        return {
-            Key(Quantity.OUTDOOR_TEMP_C, source=name): weather.temperature,
-            **{Key(Quantity.PV_KW, zone, source=name): kw for zone, kw in zones.items()},
-        }
+    def _all_of(self, weather: pv.Weather) -> Values:
+        return _site(open_meteo.NAME, weather.temperature, weather.irradiance) | self._pv(weather)
+
+    def _pv(self, weather: pv.Weather) -> Values:
+        zones = pv.zone_power(weather, Place.of(self._config.site), self._config.zones)
+        return {Key(Quantity.PV_KW, zone, source=open_meteo.NAME): kw for zone, kw in zones.items()}
 
     @contextmanager
     def _client(self, name: str) -> Iterator[Client]:
@@ -96,6 +102,13 @@ class Providers:
             if self._database and client.state != stored:
                 with self._database.write() as connection:
                     write_stored(connection, state_key, client.state)
+
+
+def _site(source: str, outdoor_c: Series, ghi_w_m2: Series) -> Values:
+    return {
+        Key(Quantity.OUTDOOR_TEMP_C, source=source): outdoor_c,
+        Key(Quantity.GHI_W_M2, source=source): ghi_w_m2,
+    }
 
 
 def _whole_hours(start: Stamp, end: Stamp) -> tuple[Stamp, Stamp]:

@@ -9,10 +9,10 @@ import numpy as np
 from hpd.arrays import Floats, Ints
 from hpd.feeder import Zone
 from hpd.series import Series
+from hpd.sources.sun import Sun
 from hpd.sources.values import Place
 from hpd.timegrid import HOUR
 
-_POINTS_PER_HOUR = 6
 _ALBEDO = 0.2
 _POWER_PER_K = -0.0037  # crystalline silicon
 _YIELD = 0.86  # after the inverter, wiring and dirt
@@ -31,6 +31,10 @@ class Weather:
     @property
     def temperature(self) -> Series:
         return Series.samples(self.stamps, self.outdoor_c)
+
+    @property
+    def irradiance(self) -> Series:
+        return Series.of(self.stamps - HOUR, self.stamps, self.global_w_m2)
 
 
 def zone_power(weather: Weather, place: Place, zones: Sequence[Zone]) -> dict[str, Series]:
@@ -52,24 +56,13 @@ def zone_power(weather: Weather, place: Place, zones: Sequence[Zone]) -> dict[st
 
 
 class _Sky:
-    """The sun at several points in each hour, as (point, hour): a low sun moves far in one."""
+    """The light within each hour, as (point, hour)."""
 
     def __init__(self, weather: Weather, place: Place) -> None:
-        import pandas as pd
-        from pvlib import irradiance, solarposition
-
-        before_s = HOUR * (np.arange(_POINTS_PER_HOUR) + 0.5) / _POINTS_PER_HOUR
-        stamps = weather.stamps - before_s[:, None]
-        times = pd.to_datetime(stamps.ravel(), unit="s", utc=True)
-        sun = solarposition.get_solarposition(times, *place)
-        self._zenith_deg = sun["apparent_zenith"].to_numpy().reshape(stamps.shape)
-        self._azimuth_deg = sun["azimuth"].to_numpy().reshape(stamps.shape)
-        self._extra_w_m2 = irradiance.get_extra_radiation(times.day_of_year.to_numpy()).reshape(
-            stamps.shape
-        )
+        self._sun = Sun.over(place, weather.stamps)
 
         # The steady beam that gives the hour's direct irradiance while the sun is up.
-        height = np.cos(np.radians(self._zenith_deg)).clip(min=0)
+        height = np.cos(np.radians(self._sun.zenith_deg)).clip(min=0)
         direct_w_m2 = (weather.global_w_m2 - weather.diffuse_w_m2).clip(min=0)
         beam_w_m2 = direct_w_m2 / np.maximum(height.mean(axis=0), 1e-6)
         self._beam_w_m2 = np.minimum(beam_w_m2, _MOST_DIRECT_W_M2) * (height > 0)
@@ -83,12 +76,12 @@ class _Sky:
         plane_w_m2 = irradiance.get_total_irradiance(
             tilt_deg,
             azimuth_deg,
-            self._zenith_deg,
-            self._azimuth_deg,
+            self._sun.zenith_deg,
+            self._sun.azimuth_deg,
             dni=self._beam_w_m2,
             ghi=weather.global_w_m2,
             dhi=np.minimum(weather.diffuse_w_m2, weather.global_w_m2),
-            dni_extra=self._extra_w_m2,
+            dni_extra=self._sun.extraterrestrial_w_m2,
             albedo=_ALBEDO,
             model="haydavies",
         )["poa_global"]

@@ -1,12 +1,15 @@
 from datetime import date, time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from hpd.inputs.site import Horizon, site_outlook, zone_outlook
 
 from hpd.inputs.measurements import Measurements
+from hpd.inputs.plan_forecasts import read_net_load_forecast, read_outdoor_forecast
+from hpd.inputs.prices import read_prices
 from hpd.jobs.fetch import fetch_forecasts, fetch_outcomes
 from hpd.quantities import Key, Quantity
+from hpd.scheduling.horizon import Horizon
 from hpd.series import Series
 from hpd.store.time_series import add_readings
 from hpd.timegrid import HOUR, MINUTE, ONE_DAY, at_local
@@ -20,11 +23,14 @@ BOTH = {"temperature": ["open-meteo", "met-norway"], "pv": ["open-meteo", "forec
 def outlook(site, day=DAY):
     """What the plan would be made for."""
     horizon = Horizon.of(site.config, day, site.now)
+    config, end = site.config, horizon.published.end
     with site.database.read() as connection:
-        whole = site_outlook(connection, site.config, horizon)
-        zone = zone_outlook(connection, site.config, site.config.zones[0], horizon)
-    codes = {note.code for note in whole.notes + zone.notes if not note.code.startswith("prior")}
-    return whole, zone, codes
+        outdoor = read_outdoor_forecast(connection, config, horizon)
+        load = read_net_load_forecast(connection, config, config.zones[0], horizon)
+        prices = read_prices(connection, config, horizon.grid, day_end=end, as_of=site.now)
+    notes = outdoor.notes + load.notes + prices.notes
+    inputs = SimpleNamespace(outdoor_c=outdoor, net_load_kw=load, price_per_kwh=prices.per_kwh)
+    return inputs, {note.code for note in notes if not note.code.startswith("prior")}
 
 
 def test_without_sources_nothing_happens(config, database):
@@ -37,13 +43,13 @@ def test_one_fetch_gives_the_plan_all_it_needs(tmp_path, any_database, providers
     site = Site(tmp_path, any_database, providers)
     site.configure(**BOTH, prices=["energy-charts", "tariff"], surcharge_per_kwh=0.2)
     assert site.fetch()
-    whole, zone, codes = outlook(site)
+    inputs, codes = outlook(site)
     grid = site.config.grid(DAY)
     assert codes == set()
-    assert whole.outdoor_c[0] == pytest.approx(outdoor_c(grid.start), abs=0.3)
+    assert inputs.outdoor_c.value[0] == pytest.approx(outdoor_c(grid.start), abs=0.3)
     prices = [price_per_mwh(stamp) / 1000 + 0.2 for stamp in grid.starts]
-    assert whole.price_per_kwh[:96] == pytest.approx(prices)
-    assert zone.net_load_kw[48] < zone.net_load_kw[0] - 0.5
+    assert inputs.price_per_kwh[:96] == pytest.approx(prices)
+    assert inputs.net_load_kw.value[48] < inputs.net_load_kw.value[0] - 0.5
     [run] = site.runs
     used = {"temperature": "open-meteo", "pv": "open-meteo", "prices": "energy-charts"}
     assert (run.job, run.status, run.inputs, run.as_of) == ("fetch", "ok", used, NOW)
@@ -77,7 +83,7 @@ def test_the_next_source_is_taken_only_when_falling_back(site, fault):
         ("pv_source_failed", "open-meteo"),
     ]
     assert [run.status for run in site.runs] == ["failed", "degraded", "degraded"]
-    assert outlook(site)[2] == {"temperature_source", "pv_source"}
+    assert outlook(site)[1] == {"temperature_source", "pv_source"}
 
 
 def test_with_every_source_down_an_earlier_night_has_fetched_enough(site):
@@ -88,7 +94,7 @@ def test_with_every_source_down_an_earlier_night_has_fetched_enough(site):
     assert not site.fetch(DAY + 2 * ONE_DAY, fall_back=True)
     assert len(site.alerts) == 4
     assert "No source is left" in site.runs[-1].error
-    assert outlook(site, DAY + 2 * ONE_DAY)[2] == {"old_temperature_forecast", "old_pv_forecast"}
+    assert outlook(site, DAY + 2 * ONE_DAY)[1] == {"old_temperature_forecast", "old_pv_forecast"}
 
 
 def test_a_forecast_with_a_hole_is_kept_but_does_not_meet_the_need(site):
@@ -101,19 +107,19 @@ def test_a_forecast_with_a_hole_is_kept_but_does_not_meet_the_need(site):
     site.providers.faults["open-meteo"] = holed
     assert not site.fetch(fall_back=True)
     assert "lacks temperature for 4 of the 36 h" in site.runs[0].error
-    assert np.isfinite(outlook(site)[0].outdoor_c).all()
+    assert np.isfinite(outlook(site)[0].outdoor_c.value).all()
 
 
 def test_late_prices_are_waited_for_without_fetching_the_weather_again(site):
     site.configure(prices=["energy-charts"])
     site.providers.faults["energy-charts"] = "late"
     assert not site.fetch()
-    assert outlook(site)[2] == {"prices_repeated"}
+    assert outlook(site)[1] == {"prices_repeated"}
     del site.providers.faults["energy-charts"]
     site.now += 5 * MINUTE
     assert site.fetch()
     assert len(site.providers.calls("open-meteo")) == 2
-    assert outlook(site)[2] == set()
+    assert outlook(site)[1] == set()
 
 
 def test_prices_step_down_to_the_tariff(site):
@@ -121,7 +127,7 @@ def test_prices_step_down_to_the_tariff(site):
     site.providers.faults["energy-charts"] = "late"
     assert site.fetch(fall_back=True)
     assert [subject for _, subject in site.alerts] == ["energy-charts", "imported"]
-    assert outlook(site)[2] == {"prices_from_tariff"}
+    assert outlook(site)[1] == {"prices_from_tariff"}
 
 
 def test_imported_prices_are_waited_for(site):
@@ -138,7 +144,7 @@ def test_imported_prices_are_waited_for(site):
 def test_octopus_never_has_the_last_hour_and_that_is_enough(site):
     site.configure(timezone="Europe/London", prices=["octopus"])
     assert site.fetch()
-    assert outlook(site)[2] == {"last_prices_repeated"}
+    assert outlook(site)[1] == {"last_prices_repeated"}
 
 
 @pytest.mark.parametrize("day", [date(2026, 3, 29), date(2026, 10, 25)])
@@ -148,10 +154,10 @@ def test_a_day_with_a_clock_change_is_covered(site, day, choice):
     site.configure(**lists, prices=["energy-charts"])
     site.now = site.config.planning_time(day)
     assert site.fetch(day)
-    whole, _, codes = outlook(site, day)
+    inputs, codes = outlook(site, day)
     prices = [price_per_mwh(stamp) / 1000 for stamp in site.config.grid(day).starts]
     assert (codes, len(prices) in (92, 100)) == (set(), True)
-    assert whole.price_per_kwh[: len(prices)] == pytest.approx(prices)
+    assert inputs.price_per_kwh[: len(prices)] == pytest.approx(prices)
 
 
 @pytest.mark.parametrize("timezone", ["Pacific/Auckland", "Asia/Kathmandu", "America/Anchorage"])
@@ -159,7 +165,7 @@ def test_the_rest_of_today_needs_no_past_hours(site, timezone):
     site.configure(timezone=timezone, temperature=["met-norway"])
     site.now = at_local(DAY, time(12, 20), site.config.timezone)
     assert site.fetch()
-    assert outlook(site)[2] == set()
+    assert outlook(site)[1] == set()
 
 
 def test_nothing_is_fetched_for_a_day_that_is_over(site):
@@ -202,7 +208,7 @@ def test_outcomes_are_labelled_and_give_way_to_a_sensor(site):
     assert outdoor.value[-1] == outdoor_c(grid.end)
     assert set(pv.source) == {"open-meteo"}
     assert np.isnan(before.value[1:]).all()
-    assert rows(site.database, "SELECT count(*) FROM readings") == [(1 + 25 + 24,)]
+    assert rows(site.database, "SELECT count(*) FROM readings") == [(1 + 25 + 24 + 24,)]
     assert [run.status for run in site.runs] == ["ok", "ok"]
 
 

@@ -68,6 +68,7 @@ class FakeProviders:
         self.now, self.timezone = now, ZoneInfo(timezone)
         self.faults, self.requests = {}, []
         self.api_key = None  # if set, Open-Meteo and Forecast.Solar ask for it
+        self.cloud_percent = 60
         self._closed = threading.Event()
         self._server = ThreadingHTTPServer(("127.0.0.1", 0), _Handler)
         self._server.providers = self
@@ -169,7 +170,8 @@ class FakeProviders:
         for stamp in range(hour, hour + 9 * DAY, HOUR):
             if stamp < hour + 55 * HOUR or stamp % (6 * HOUR) == 0:
                 value = outdoor_c(stamp, (stamp - hour) / DAY)
-                details = {} if fault == "nulls" else {"air_temperature": value}
+                known = {"air_temperature": value, "cloud_area_fraction": self.cloud_percent}
+                details = {} if fault == "nulls" else known
                 steps.append({"time": iso(stamp), "data": {"instant": {"details": details}}})
         meta = {"updated_at": iso(hour), "units": {"air_temperature": "celsius"}}
         return Answer(200, {"properties": {"meta": meta, "timeseries": steps}}, headers)

@@ -8,6 +8,7 @@ import pytest
 
 from hpd.config import load_config
 from hpd.jobs.fetch import fetch_forecasts
+from hpd.quantities import Quantity
 from hpd.sources.providers import Providers
 from hpd.store.runs import read_runs
 from tests.support.providers import FakeProviders
@@ -56,7 +57,9 @@ class Site:
         start = self.now if start is None else start
         providers = Providers(self.config, self.database, self.now, self.stop)
         self.remarks = providers.remarks
-        [series] = providers.ask(name, quantity, start, end or start + 2 * 86400).values()
+        asked = Quantity.OUTDOOR_TEMP_C if quantity == Quantity.GHI_W_M2 else quantity
+        found = providers.ask(name, asked, start, end or start + 2 * 86400)
+        [series] = [series for key, series in found.items() if key.quantity == quantity]
         return series
 
     def fetch(self, day=DAY, *, fall_back=False):
