@@ -99,7 +99,8 @@ def backfill(
     from hpd.jobs.backfill import backfill
 
     with opened(context) as (config, database), progress("Days scored", days) as advance:
-        found = backfill(config, database, days, now=int(time.time()), advance=advance)
+        warn = partial(typer.echo, err=True)
+        found = backfill(config, database, days, now=int(time.time()), advance=advance, warn=warn)
     if json:
         print_json([vars(history) | {"zone": history.zone or None} for history in found])
         return

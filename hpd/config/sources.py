@@ -41,7 +41,7 @@ class OpenMeteo(Section):
     # Unless they are set, these are the free hosts or, with a key, the customers' hosts.
     url: _BaseUrl | None = None
     previous_runs_url: _BaseUrl | None = None
-    archive_url: _BaseUrl | None = None
+    archive_url: _BaseUrl | None = None  # released, and so accepted, but not used
 
 
 class MetNorway(Section):

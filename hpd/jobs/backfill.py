@@ -50,8 +50,12 @@ def backfill(
     *,
     now: Stamp,
     advance: Callable[[], None] = lambda: None,
+    warn: Callable[[str], None] = lambda _: None,
 ) -> list[History]:
-    """Fetch and score the days before today, calling ``advance`` after each. It can be repeated."""
+    """Fetch and score the days before today, calling ``advance`` after each. It can be repeated.
+
+    ``warn`` is told what the provider lacks.
+    """
     today = local_date(now, config.timezone)
     wanted = list(days(today - timedelta(days=day_count), today - ONE_DAY))
     providers = Providers(config, database, now)
@@ -59,6 +63,8 @@ def backfill(
     for last in range(len(wanted), 0, -_DAYS_PER_REQUEST):
         part = wanted[max(0, last - _DAYS_PER_REQUEST) : last]
         _fetch(config, database, providers, part[0], part[-1])
+    for note in dict.fromkeys(providers.remarks):
+        warn(note.message)
     for day in wanted:
         for zone in (None, *config.zones):
             score_day(config, database, zone, day, as_of=now)

@@ -9,6 +9,7 @@ from pydantic import BaseModel, NaiveDatetime
 
 from hpd.arrays import Floats
 from hpd.config import Config
+from hpd.plans import Note
 from hpd.quantities import Quantity
 from hpd.sources.http import Client, Refusal, Reply, SourceError
 from hpd.sources.pv import Weather
@@ -20,10 +21,10 @@ NAME = "open-meteo"
 _TEMPERATURE, _GLOBAL, _DIFFUSE = "temperature_2m", "shortwave_radiation", "diffuse_radiation"
 _UNITS = {_TEMPERATURE: "°C", _GLOBAL: "W/m²", _DIFFUSE: "W/m²"}
 _FURTHEST_AHEAD_S = 15 * DAY
-_FURTHEST_BACK_S = 60 * DAY  # the forecast API ends "about" 3 months back; the archive goes on
-_LIMIT_RESETS_S = {"Minutely": MINUTE, "Hourly": HOUR, "Daily": DAY}
+_FURTHEST_BACK_S = 60 * DAY  # the forecast API ends "about" 3 months back
+_LIMIT_PERIODS_S = {"Minutely": MINUTE, "Hourly": HOUR, "Daily": DAY}
 
-_Api = Literal["api", "previous-runs-api", "archive-api"]
+_Api = Literal["api", "previous-runs-api"]
 
 
 class _Hourly(BaseModel, extra="allow"):
@@ -52,8 +53,12 @@ class _Error(BaseModel):
 
 
 def weather(client: Client, config: Config, start: Stamp, end: Stamp, *, diffuse: bool) -> Weather:
-    """The newest values, past or future, for the whole UTC days that hold both ends."""
-    api: _Api = "api" if start > client.now - _FURTHEST_BACK_S else "archive-api"
+    """The newest values, past or future, for the whole UTC days that hold both ends.
+
+    Both APIs join the same model runs. The archive is not asked: its reanalysis is another truth,
+    and errors scored against the two cannot be pooled.
+    """
+    api: _Api = "api" if start > client.now - _FURTHEST_BACK_S else "previous-runs-api"
     last = client.now + _FURTHEST_AHEAD_S
     [found] = _ask(client, config, api, min(start, last), min(end, last), [""], diffuse=diffuse)
     return found
@@ -72,14 +77,10 @@ def earlier_runs(
 
 def url_of(config: Config, api: _Api) -> str:
     settings = config.sources.open_meteo
-    given, path = {
-        "api": (settings.url, "forecast"),
-        "previous-runs-api": (settings.previous_runs_url, "forecast"),
-        "archive-api": (settings.archive_url, "archive"),
-    }[api]
+    # One's own server or proxy answers for both, unless the other is named too.
+    own = (settings.previous_runs_url if api == "previous-runs-api" else None) or settings.url
     prefix = "customer-" if settings.api_key else ""
-    # One's own server or proxy answers for all three, unless the others are named too.
-    return f"{given or settings.url or f'https://{prefix}{api}.open-meteo.com'}/v1/{path}"
+    return f"{own or f'https://{prefix}{api}.open-meteo.com'}/v1/forecast"
 
 
 def _ask(
@@ -117,7 +118,10 @@ def _ask(
         values = (document.hourly.model_extra or {}).get(name + suffix)
         if values is None or len(values) != len(stamps):
             raise client.error(f"sent no {name}{suffix} for each of its times")
-        if (unit := document.hourly_units.get(name + suffix, _UNITS[name])) != _UNITS[name]:
+        if all(value is None for value in values):  # the model lacks it; its unit is "undefined"
+            code = "no_temperature" if name == _TEMPERATURE else "no_irradiance"
+            client.remarks.append(Note(code, f"{NAME} has no {name}{suffix} for the time asked."))
+        elif (unit := document.hourly_units.get(name + suffix, _UNITS[name])) != _UNITS[name]:
             raise client.error(f"sent {name} in {unit[:20]!r}, not in {_UNITS[name]}")
         return list(values)
 
@@ -127,8 +131,6 @@ def _ask(
         if name in variables:
             try:
                 w_m2 = within(client, name, column(name, suffix), Quantity.GHI_W_M2.possible)
-                if np.isnan(w_m2).all():
-                    raise client.error(f"has no {name}{suffix}")
             except SourceError as error:
                 client.remark_no_irradiance(error)
         return w_m2.clip(min=0)
@@ -147,7 +149,7 @@ def _ask(
 def _explain(reply: Reply, now: Stamp) -> Refusal:
     """Its limits reset on the clock's minute, hour and UTC day."""
     if reply.status == 403:
-        return Refusal("earlier runs and the archive need a key of the Professional plan")
+        return Refusal("earlier runs need a key of the Professional plan")
     reason = _Error.model_validate_json(reply.body).reason
-    period_s = _LIMIT_RESETS_S.get(reason.split(" ")[0])
+    period_s = _LIMIT_PERIODS_S.get(reason.split(" ")[0])
     return Refusal(reason, (now // period_s + 1) * period_s if period_s else None)

@@ -2,7 +2,9 @@ import pytest
 
 from hpd.jobs.backfill import backfill
 from hpd.jobs.check import check
+from hpd.jobs.fetch import fetch_outcomes
 from hpd.jobs.plan import plan_day
+from hpd.timegrid import ONE_DAY
 from tests.support.history import Inline, codes
 from tests.support.publishing import rows
 from tests.support.sourcing import DAY
@@ -34,3 +36,27 @@ def test_check_tries_every_source_and_says_which_fails(site):
     assert "open-meteo answered with HTTP 503" in found["temperature", "failed"]
     assert "met-norway" in found["temperature", "ok"]
     assert "hpd backfill" in found["history", "warning"]
+
+
+def test_a_variable_that_the_model_lacks_costs_only_itself(site):
+    def lacking(request):
+        answer = site.providers.usual(request)
+        hourly = answer.body["hourly"]
+        for name in hourly.keys() & {"temperature_2m_previous_day2", "diffuse_radiation"}:
+            hourly[name] = [None] * len(hourly["time"])
+            answer.body["hourly_units"][name] = "undefined"
+        return answer
+
+    site.providers.faults["open-meteo"], warnings = lacking, []
+    outdoors, _ = backfill(site.config, site.database, 3, now=site.now, warn=warnings.append)
+    assert outdoors.days == 3
+    named = [warning.split()[3] for warning in warnings]
+    assert named == ["temperature_2m_previous_day2", "diffuse_radiation"]
+
+
+def test_days_beyond_the_forecast_api_have_the_same_truth_as_live_ones(site):
+    day = DAY - 200 * ONE_DAY
+    fetch_outcomes(site.config, site.database, day, now=site.now)
+    [request] = site.providers.requests
+    assert (request.path, site.alerts) == ("/previous/v1/forecast", [])
+    assert "previous_day" not in request.query["hourly"]

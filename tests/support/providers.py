@@ -81,8 +81,7 @@ class FakeProviders:
         own = lists | {"retries": 0, "timeout_seconds": 10} | keys
         secret = f"api_key = {api_key}" if api_key else ""
         extras = {
-            "open-meteo": f'{secret}\nprevious_runs_url = "{self.url}/open-meteo/previous"\n'
-            f'archive_url = "{self.url}/open-meteo"',
+            "open-meteo": f'{secret}\nprevious_runs_url = "{self.url}/open-meteo/previous"',
             "met-norway": 'contact = "feeder@example.org"',
             "forecast-solar": secret,
             "energy-charts": 'bidding_zone = "DE-LU"',
@@ -134,7 +133,6 @@ class FakeProviders:
         earliest, latest = {
             "/v1/forecast": (now - 92 * DAY, now + 15 * DAY),
             "/previous/v1/forecast": (0, now + 15 * DAY),
-            "/v1/archive": (0, now),
         }[request.path]
         if not earliest <= first <= last <= latest or {"past_days", "forecast_days"} & set(query):
             return error(400, "Parameter 'start_date' is out of allowed range")
