@@ -147,9 +147,13 @@ def _ask(
 
 
 def _explain(reply: Reply, now: Stamp) -> Refusal:
-    """Its limits reset on the clock's minute, hour and UTC day."""
+    """Its limits reset once a minute, and in the first minute of each hour and UTC day.
+
+    So a refusal within that minute may come from the period that has just ended.
+    """
     if reply.status == 403:
         return Refusal("earlier runs need a key of the Professional plan")
     reason = _Error.model_validate_json(reply.body).reason
-    period_s = _LIMIT_PERIODS_S.get(reason.split(" ")[0])
-    return Refusal(reason, (now // period_s + 1) * period_s if period_s else None)
+    if not (period_s := _LIMIT_PERIODS_S.get(reason.split(" ")[0])):
+        return Refusal(reason)
+    return Refusal(reason, now + period_s - (now - MINUTE) % period_s)

@@ -2,7 +2,7 @@ import pytest
 
 from hpd.quantities import Quantity
 from hpd.sources.http import MAX_REPLY_BYTES, SourceError
-from hpd.timegrid import HOUR
+from hpd.timegrid import DAY, HOUR
 from tests.support.providers import Answer
 from tests.support.publishing import rows
 
@@ -31,12 +31,28 @@ def test_a_rate_limit_is_honoured_by_later_jobs_too(site):
     site.configure(retries=3)
     site.providers.faults["open-meteo"] = "429"
     for _ in range(2):
-        with pytest.raises(SourceError, match="will not be asked for 53 min"):
+        with pytest.raises(SourceError, match="will not be asked for 54 min"):
             site.ask("open-meteo", TEMPERATURE)
     assert len(site.providers.requests) == 1
     site.providers.faults.clear()
     site.now += HOUR
     assert site.ask("open-meteo", TEMPERATURE)
+
+
+@pytest.mark.parametrize(
+    ("limit", "past_midnight_s", "free_at_s"),
+    [("Hourly", 5, 60), ("Daily", 5, 60), ("Hourly", 60, HOUR + 60), ("Daily", HOUR, DAY + 60)],
+)
+def test_open_meteos_limits_reset_within_the_first_minute(site, limit, past_midnight_s, free_at_s):
+    midnight = site.now - site.now % DAY
+    refusal = {"error": True, "reason": f"{limit} API request limit exceeded."}
+    site.providers.faults["open-meteo"] = lambda _: Answer(429, refusal)
+    for seconds in (past_midnight_s, free_at_s - 30, free_at_s):
+        site.now = midnight + seconds
+        with pytest.raises(SourceError):
+            site.ask("open-meteo", TEMPERATURE)
+    asked_at = [request.at - midnight for request in site.providers.requests]
+    assert asked_at == [past_midnight_s, free_at_s]
 
 
 def test_a_silent_or_endless_reply_is_given_up(site):
