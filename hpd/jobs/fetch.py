@@ -201,7 +201,7 @@ class _Job:
         with self.database.write() as connection:
             add_run(connection, run)
             for note in self.providers.remarks:
-                if note.code == "source_deprecated":
+                if note.code in ("source_deprecated", "price_currency"):
                     source = note.message.split()[0]
                     raise_alert(connection, note, subject=source, day=self.day, now=self.now)
         log.info("fetched", day=self.day.isoformat(), status=status, **self.used)

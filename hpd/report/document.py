@@ -21,6 +21,7 @@ from hpd.report.tables import Row
 from hpd.report.totals import grouped, house_totals, zone_row
 from hpd.report.view import View
 from hpd.report.words import days_text
+from hpd.sources.memory import read_licences
 from hpd.store.database import Database
 from hpd.store.replays import Replay, open_archive, read_replays
 from hpd.store.summaries import (
@@ -49,6 +50,7 @@ def write_report(
     """Of live history, with the last replay's summary; or all of ``replay``, an id or "last"."""
     with database.read() as connection:
         replays = read_replays(connection)
+        licences = read_licences(connection, config.sources)
         if replay is None:
             views = _views(connection, config, first, last, now)
             views |= {"replay": replay_view(config, replays[-1])} if replays else {}
@@ -77,6 +79,7 @@ def write_report(
         views={anchors[anchor]: view for anchor, view in views.items()},
         href=href,
         banner=banner,
+        licences=licences,
         footer=f"Written {local_text(now, config.timezone)}. Times are in {config.timezone}.",
     )
     try:

@@ -58,6 +58,7 @@ class Page:
     views: Mapping[str, View]  # by anchor
     href: Callable[[str, Row], str | None]  # where a cell leads, given its column's key and its row
     footer: str
+    licences: str = ""
     banner: str = ""
     fields: Sequence[Field] = ()
     steps: Sequence[Link] = ()

@@ -76,6 +76,18 @@ class Reply:
         except (ValueError, OverflowError):
             return None
 
+    @property
+    def detail(self) -> str:
+        """An error's explanation, where Django REST framework and FastAPI put it."""
+        try:
+            return _Problem.model_validate_json(self.body).detail
+        except ValidationError:
+            return ""
+
+
+class _Problem(BaseModel):
+    detail: str
+
 
 class Client:
     """One provider, for the length of one job. The caller keeps ``state`` for the next job."""
@@ -103,6 +115,11 @@ class Client:
 
     def error(self, what: str) -> SourceError:
         return SourceError(f"{self.name} {self._redacted(what).rstrip('.')}.")
+
+    def quoted(self, text: str, longest: int = _LONGEST_REASON) -> str:
+        """A provider's own words, made fit for a message."""
+        printable = "".join(c if c.isprintable() else " " for c in self._redacted(text))
+        return printable[:longest].strip(" .")
 
     def remark_deprecated(self) -> None:
         message = f"{self.name} says that this version of its API is to go. Upgrade hpd."
@@ -210,8 +227,7 @@ class Client:
             refusal = explain(reply)
         except ValueError:  # such as a proxy's error page
             refusal = Refusal()
-        printable = "".join(c if c.isprintable() else " " for c in self._redacted(refusal.reason))
-        reason = printable[:_LONGEST_REASON].strip(" .")
+        reason = "; ".join(filter(None, map(self.quoted, (reply.detail, refusal.reason))))
         failure = f"answered with HTTP {reply.status}" + (f": {reason}" if reason else "")
         if reply.status != HTTPStatus.TOO_MANY_REQUESTS and reply.status < 500:
             raise self.error(failure)

@@ -7,6 +7,7 @@ from pydantic import AwareDatetime, BaseModel
 
 from hpd.config import Config
 from hpd.series import Series
+from hpd.sources.currency import check_currency
 from hpd.sources.http import Client, Refusal, Reply
 from hpd.sources.values import PRICE_RANGE, within
 from hpd.timegrid import MINUTE, Grid, Stamp, iso
@@ -35,6 +36,7 @@ def prices(client: Client, config: Config, start: Stamp, end: Stamp) -> Series:
     grid = Grid.between(start - start % _STEP_S, end, _STEP_S)
     # Where a period is given for each way to pay, the rate for direct debit comes last and stays.
     rates = sorted(_rates(client, config, grid), key=lambda r: r.payment_method == "DIRECT_DEBIT")
+    check_currency(client, "GBP", config.site.currency)
     limits = 100 * PRICE_RANGE[0], 100 * PRICE_RANGE[1]
     pence = within(client, "price", [rate.value_inc_vat for rate in rates], limits)
     per_kwh = np.full(grid.slots, np.nan)
@@ -69,5 +71,7 @@ def _rates(client: Client, config: Config, grid: Grid) -> list[_Rate]:
 def _explain(reply: Reply, now: Stamp) -> Refusal:
     if reply.status == 429 and "Retry-After" not in reply.headers:
         return Refusal(retry_at=now + _THROTTLED_S)
+    if "day and night rates" in reply.detail:
+        return Refusal('write its rates as [tariff] periods, with sources.prices = ["tariff"]')
     advice = "check sources.octopus.product, which gets replaced from time to time, and region"
     return Refusal(advice if reply.status == 404 else "")

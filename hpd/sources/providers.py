@@ -13,9 +13,9 @@ from hpd.quantities import Key, Quantity
 from hpd.series import Series
 from hpd.sources import energy_charts, forecast_solar, met_norway, octopus, open_meteo, pv
 from hpd.sources.http import Client
+from hpd.sources.memory import read_state, write_state
 from hpd.sources.values import Place
 from hpd.store.database import Database
-from hpd.store.key_value import read_stored, write_stored
 from hpd.timegrid import HOUR, Grid, Stamp
 
 Values = dict[Key, Series]
@@ -89,11 +89,10 @@ class Providers:
 
     @contextmanager
     def _client(self, name: str) -> Iterator[Client]:
-        state_key = f"source {name}"
         stored: dict[str, Any] = {}
         if self._database:
             with self._database.read() as connection:
-                stored = read_stored(connection, state_key) or {}
+                stored = read_state(connection, name)
         client = Client(name, self._config.sources, deepcopy(stored), self._now, self._stop)
         try:
             yield client
@@ -101,7 +100,7 @@ class Providers:
             self.remarks += client.remarks
             if self._database and client.state != stored:
                 with self._database.write() as connection:
-                    write_stored(connection, state_key, client.state)
+                    write_state(connection, name, client.state)
 
 
 def _site(source: str, outdoor_c: Series, ghi_w_m2: Series) -> Values:

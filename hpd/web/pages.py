@@ -19,6 +19,7 @@ from hpd.report.tables import Row
 from hpd.report.totals import house_totals
 from hpd.report.view import View
 from hpd.report.words import days_text
+from hpd.sources.memory import read_licences
 from hpd.store.replays import read_replays
 from hpd.store.summaries import (
     Period,
@@ -147,10 +148,16 @@ def _page(
         href=href,
         fields=fields,
         steps=steps,
+        licences=_licences() if name else "",  # an error page must do without the database
         footer=f"As of {local_text(service().now(), config.timezone)}.",
     )
     policy = {"Content-Security-Policy": f"{CONTENT_POLICY}; frame-ancestors 'none'"}
     return Response(page.html(), headers=policy)
+
+
+def _licences() -> str:
+    with service().database.read() as connection:
+        return read_licences(connection, service().config.sources)
 
 
 def _url(endpoint: str, values: Row) -> str:
