@@ -90,6 +90,8 @@ class MessagingDuties:
         now, alerter = self._context.now(), self._context.alerter
         if broker.is_connected:
             self._broker_seen_at = now
+            if broker.shortcomings:
+                alerter.report(Note("broker_limited", broker.shortcomings), "mqtt")
             if self._relays and (silent := self._relays.silent(now)):
                 message = f"These houses' relays do not confirm their commands: {some(silent)}."
                 alerter.report(Note("relay_silent", message), "relays")

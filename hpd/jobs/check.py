@@ -93,8 +93,8 @@ def _folder(config: Config) -> str:
 
 def _broker(config: Config) -> str:
     assert config.mqtt
-    mqtt.probe(config.mqtt)
-    return "Logged in to {}:{}.".format(*config.mqtt.address)
+    shortcomings = mqtt.probe(config.mqtt)
+    return "Logged in to {}:{}. {}".format(*config.mqtt.address, shortcomings).rstrip()
 
 
 def _history(config: Config, database: Database, now: Stamp) -> Finding:

@@ -45,34 +45,43 @@ class StatePublisher:
         self._done_for = occasion
         if session != self._session:
             self._session, self._retained = session, {}
-        states = [
-            Message(topic, encode(_describe(house, self._schedule.ahead(house, now), now)))
-            for house, topic in self._topics.items()
-        ]
-        messages = states + self._discoveries
-        self._retain([m for m in messages if self._retained.get(m.topic) != m.body])
+        messages = [self._state(house, now) for house in self._topics] + self._discoveries
+        refusals = self._retain([m for m in messages if self._retained.get(m.topic) != m.body])
         if not self._has_tidied:
-            self._tidy([message.topic for message in messages])
+            refusals |= self._tidy([message.topic for message in messages])
+        if refusals:
+            raise BrokerError(next(iter(refusals.values())))
 
-    def _retain(self, messages: list[Message]) -> None:
-        refusal = None
+    def _state(self, house: str, now: Stamp) -> Message:
+        """With fewer intervals if need be: a refusal would leave the old state standing."""
+        document = _describe(house, self._schedule.ahead(house, now), now)
+        while True:
+            message, runs = Message(self._topics[house], encode(document)), document["on_intervals"]
+            if not runs or self._broker.limits.fits(message):
+                return message
+            del runs[len(runs) // 2 :]
+
+    def _retain(self, messages: list[Message]) -> dict[str, str]:
+        """Return the refusals, by topic."""
+        refusals = {}
         for first in range(0, len(messages), _BATCH_MESSAGES):
             batch = messages[first : first + _BATCH_MESSAGES]
             for message, error in zip(batch, self._broker.retain(batch), strict=True):
-                refusal = refusal or error
-                if not error:
+                if error:
+                    refusals[message.topic] = error
+                else:
                     self._retained[message.topic] = message.body
-        if refusal:
-            raise BrokerError(refusal)
+        return refusals
 
-    def _tidy(self, topics: list[str]) -> None:
+    def _tidy(self, topics: list[str]) -> dict[str, str]:
         """Take down what an earlier run left for houses that have since gone from the config."""
         with self._database.read() as connection:
             gone = set(read_stored(connection, _STATE_KEY) or ()) - set(topics)
-        self._broker.retain(Message(topic, b"") for topic in sorted(gone))
+        refusals = self._retain([Message(topic, b"") for topic in sorted(gone)])
         with self._database.write() as connection:
-            write_stored(connection, _STATE_KEY, topics)
+            write_stored(connection, _STATE_KEY, [*topics, *refusals])
         self._has_tidied = True
+        return refusals
 
 
 def _describe(house: str, ahead: list[StateInterval], now: Stamp) -> dict[str, Any]:

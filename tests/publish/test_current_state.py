@@ -1,5 +1,6 @@
 import json
 import re
+from contextlib import closing
 
 import jinja2
 
@@ -7,6 +8,7 @@ from hpd.mqtt import connected
 from hpd.publish.active_schedule import ActiveSchedule
 from hpd.publish.current_state import StatePublisher
 from hpd.timegrid import HOUR, ONE_DAY
+from tests.support.broker import Mosquitto
 from tests.support.publishing import DAY, store_plan
 from tests.support.site import make_config
 
@@ -71,3 +73,22 @@ def test_home_assistant_discovers_each_house_and_forgets_those_that_left(
 
     present(make_config(tmp_path, tables), database, now)
     assert len(mosquitto.retained()) == 2 * 3
+
+
+def test_more_houses_than_mosquitto_queues_are_all_forgotten(database, tmp_path):
+    many = "".join(f'[[houses]]\nid = "gone{n}"\nr_k_per_kw = 3\n' for n in range(550))
+    with closing(Mosquitto(tmp_path, "allow_anonymous true\nmax_queued_messages 1000")) as server:
+        tables = f"{server.table}[publish]\nhome_assistant = true"
+        for houses in (many, ""):
+            present(make_config(tmp_path, houses + tables), database, 1737435600)
+        assert len(server.retained()) == 2 * 3
+
+
+def test_a_state_is_cut_to_fit_the_broker_rather_than_left_stale(database, tmp_path):
+    with closing(Mosquitto(tmp_path, "allow_anonymous true\nmax_packet_size 500")) as server:
+        config = make_config(tmp_path, f"{server.table}[publish]\nmqtt = true")
+        plan = store_plan(config, database, on=[(n, n + 1) for n in range(0, 96, 2)])
+        present(config, database, plan.grid.start)
+        document = json.loads(server.retained()["hpd/h1/now"].payload)
+    assert document["heat_pump"] == "on"
+    assert document["on_intervals"][0]["start"] == "2025-01-21T05:00:00Z"

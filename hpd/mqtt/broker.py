@@ -1,4 +1,4 @@
-"""The connection to the MQTT broker.
+"""A client that stays connected, and keeps within what its broker takes.
 
 It speaks MQTT 5, where a broker says that it refuses a message instead of dropping it in silence,
 and where a retained message can expire.
@@ -11,10 +11,10 @@ import sys
 import threading
 import time
 import uuid
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
-from typing import Any, NamedTuple
+from typing import Any
 
 import structlog
 from paho.mqtt.client import Client, MQTTMessage, MQTTMessageInfo
@@ -25,26 +25,25 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from hpd.config.messaging import Mqtt
 from hpd.errors import HpdError, InputError
+from hpd.mqtt.limits import Limits, Message
+from hpd.mqtt.quarantine import Quarantine
 
 log = structlog.get_logger()
 
 _ANSWER_S = 10
 _KEEPALIVE_S = 30
 _LONGEST_RECONNECT_WAIT_S = 15
+_RECEIVE_MAXIMUM = 65535  # unless it is told so, Mosquitto drops all but 1,020 of a burst
 
 
 class BrokerError(HpdError):
     """The broker cannot be reached, or turned hpd away."""
 
 
-class Message(NamedTuple):
-    topic: str
-    body: bytes
-    expires_in_s: int | None = None
-
-
 Handler = Callable[[str, bytes, bool], None]
 """Takes a topic, a body, and whether the broker replayed it from its retained messages."""
+
+_Verdicts = dict[Message, str | None]
 
 
 def status_topic(settings: Mqtt) -> str:
@@ -59,8 +58,14 @@ class Broker:
         self.settings = settings
         self.sessions = 0  # rises with each connection: the broker may have forgotten everything
         self.problem = f"{self._name} has not answered yet."
+        self.limits = Limits()
         self._is_daemon = is_daemon
-        self._is_up = False
+        self._is_up = self._is_closed = False
+        self._will_limits = Limits()  # a will is sent before the broker has announced any
+        self._sending = threading.Lock()
+        self._announcement: MQTTMessageInfo | None = None
+        self._quarantine = Quarantine()
+        self._subscribing: dict[int | None, str] = {}
         self._tried = threading.Event()
         self._handlers: dict[str, list[Handler]] = defaultdict(list)
         self._refusals: dict[int, str] = {}
@@ -69,6 +74,11 @@ class Broker:
     @property
     def is_connected(self) -> bool:
         return self._is_up
+
+    @property
+    def shortcomings(self) -> str:
+        """What hpd has to do without on this broker, if anything."""
+        return " ".join(f"{self._name} {text}." for text in self.limits.shortcomings)
 
     def subscribe(self, topic_filter: str, handler: Handler) -> None:
         """Call this before `start`. Handlers run on the network thread, so they must be quick."""
@@ -85,7 +95,11 @@ class Broker:
         self._client.message_callback_add(topic_filter, round_duty)
 
     def start(self) -> None:
-        self._client.connect_async(*self.settings.address, _KEEPALIVE_S, clean_start=True)
+        properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+        properties.ReceiveMaximum = _RECEIVE_MAXIMUM
+        self._client.connect_async(
+            *self.settings.address, _KEEPALIVE_S, clean_start=True, properties=properties
+        )
         self._client.loop_start()
 
     def require_connection(self) -> None:
@@ -97,18 +111,23 @@ class Broker:
     def retain(self, messages: Iterable[Message]) -> list[str | None]:
         """Leave messages with the broker. Return for each why it was refused, or None."""
         self.require_connection()
-        sent = [
-            self._client.publish(m.topic, m.body, qos=1, retain=True, properties=_expiry(m))
-            for m in messages
-        ]
-        return [self._verdict(receipt) for receipt in sent]
+        wanted = list(messages)
+        with self._sending:
+            objections = {message: self.limits.objection(message) for message in wanted}
+            verdicts: _Verdicts = {m: f"{self._name} {why}" for m, why in objections.items() if why}
+            trusted = [m for m in wanted if m not in verdicts and m not in self._quarantine]
+            verdicts |= self._send(trusted)
+            for message in self._quarantine.admit([m for m in wanted if m not in verdicts]):
+                verdicts[message] = self._send_alone(message)
+        return [verdicts[message] for message in wanted]
 
     def command(self, message: Message) -> None:
         """Send now or never: a command that is retained or queued would act at the wrong time."""
-        self._client.publish(message.topic, message.body, qos=0, retain=False)
+        if self.limits.fits(message):
+            self._client.publish(message.topic, message.body, qos=0, retain=False)
 
     def close(self) -> None:
-        was_up, self._is_up = self._is_up, False
+        was_up, self._is_up, self._is_closed = self._is_up, False, True
         if was_up and self._is_daemon:
             with suppress(RuntimeError):  # the connection is gone, and the last will says the same
                 self._announce("offline").wait_for_publish(1)
@@ -135,7 +154,8 @@ class Broker:
         if settings.tls:
             client.tls_set_context(_tls_context(settings))
         if self._is_daemon:
-            client.will_set(status_topic(settings), "offline", qos=1, retain=True)
+            client.on_pre_connect = self._leave_will
+        client.max_inflight_messages = 0  # `_send` counts them: paho's limit cannot follow CONNACK
         client.reconnect_delay_set(1, _LONGEST_RECONNECT_WAIT_S)
         client.on_socket_open = _send_without_delay
         client.on_connect = self._on_connect
@@ -146,30 +166,92 @@ class Broker:
         return client
 
     def _announce(self, status: str) -> MQTTMessageInfo:
-        return self._client.publish(status_topic(self.settings), status, qos=1, retain=True)
+        topic, limits = status_topic(self.settings), self.limits
+        return self._client.publish(topic, status, qos=limits.qos, retain=limits.retains)
 
-    def _verdict(self, receipt: MQTTMessageInfo) -> str | None:
+    def _leave_will(self, client: Client, _data: Any) -> None:
+        topic, limits = status_topic(self.settings), self._will_limits
+        client.will_set(topic, "offline", qos=limits.qos, retain=limits.retains)
+
+    def _send(self, messages: list[Message]) -> _Verdicts:
+        """The verdicts on those that the broker confirmed. If it hangs up, the rest have none."""
+        session, limits = self.sessions, self.limits
+        waiting, verdicts = deque(messages), _Verdicts()
+        in_flight: deque[tuple[Message, MQTTMessageInfo]] = deque()
+        if self._announcement:  # it is in flight too
+            self._is_confirmed(self._announcement, session)
+        while waiting or in_flight:
+            while waiting and len(in_flight) < limits.in_flight and self._is_in(session):
+                m = waiting.popleft()
+                receipt = self._client.publish(m.topic, m.body, limits.qos, True, m.properties)
+                in_flight.append((m, receipt))
+            if not (in_flight and self._is_confirmed(in_flight[0][1], session)):
+                self._await_reconnection(session)
+                break
+            message, receipt = in_flight.popleft()
+            verdicts[message] = self._refusals.pop(receipt.mid, None)
+        return verdicts
+
+    def _send_alone(self, message: Message) -> str | None:
+        if not self._quarantine.culprit:
+            if verdicts := self._send([message]):
+                self._quarantine.release(message)
+                return verdicts[message]
+            self._quarantine.blame(message)
+        return (
+            f"{self._name} hangs up on {self._quarantine.culprit}, so the messages that were with "
+            "it wait. Check the broker's log, its limits, and this user's rights."
+        )
+
+    def _is_in(self, session: int) -> bool:
+        return self._is_up and self.sessions == session
+
+    def _is_confirmed(self, receipt: MQTTMessageInfo, session: int) -> bool:
+        """False if the session ended first. Raise if the broker stays silent."""
         give_up_at = time.monotonic() + _ANSWER_S
         with suppress(RuntimeError, ValueError):  # how paho says that it could not send
-            while not receipt.is_published() and self._is_up and time.monotonic() < give_up_at:
+            while not receipt.is_published() and self._is_in(session):
+                if time.monotonic() > give_up_at:
+                    raise BrokerError(f"{self._name} did not confirm a message.")
                 receipt.wait_for_publish(0.2)
-            if receipt.is_published():  # even if the broker then hung up, as it may on a refusal
-                return self._refusals.pop(receipt.mid, None)
-        raise BrokerError(f"{self._name} did not confirm a message.")
+            return receipt.is_published()  # even if the broker then hung up, as on a refusal
+        return False
 
-    def _on_connect(self, client: Client, _data: Any, _flags: Any, reason: Any, _: Any) -> None:
+    def _await_reconnection(self, session: int) -> None:
+        give_up_at = time.monotonic() + _ANSWER_S
+        while not self._is_up or self.sessions == session:
+            if self._is_closed or time.monotonic() > give_up_at:
+                raise BrokerError(self.problem)
+            time.sleep(0.05)
+
+    def _on_connect(
+        self, client: Client, _data: Any, _flags: Any, reason: Any, connack: Properties
+    ) -> None:
         if reason.is_failure:
-            advice = "It must speak MQTT 5." if "protocol" in str(reason) else _LOGIN_ADVICE
-            self._fail(f"refused the connection: {reason}. {advice}")
+            self._on_refused(reason)
             return
-        if self._handlers:
-            client.subscribe([(topic_filter, 1) for topic_filter in self._handlers])
+        # paho would send them again, stale, and even if one is why the last connection ended.
+        client.drop_out_messages()
+        self.limits = Limits.announced(connack)
+        self._subscribing = {  # one at a time, since together they may be too large a packet
+            client.subscribe(topic_filter, 1)[1]: topic_filter
+            for topic_filter in self._handlers
+            if self.limits.has_wildcards or "+" not in topic_filter
+        }
         if self._is_daemon:
-            self._announce("online")
+            self._announcement = self._announce("online")
         log.info(f"{self._name} is connected.")
         self.sessions += 1
         self._is_up = True
         self._tried.set()
+
+    def _on_refused(self, reason: ReasonCode) -> None:
+        if reason == "QoS not supported":
+            self._will_limits = self._will_limits._replace(qos=0)
+        elif reason == "Retain not supported":
+            self._will_limits = self._will_limits._replace(retains=False)
+        advice = "It must speak MQTT 5." if "protocol" in str(reason) else _LOGIN_ADVICE
+        self._fail(f"refused the connection: {reason}. {advice}")
 
     def _on_connect_fail(self, _client: Client, _data: Any) -> None:
         self._fail(_explain(sys.exception()))  # paho calls this while it handles the error
@@ -189,11 +271,11 @@ class Broker:
             self._refusals.pop(mid, None)
 
     def _on_subscribe(
-        self, _client: Client, _data: Any, _mid: int, reasons: list[ReasonCode], _: Any
+        self, _client: Client, _data: Any, mid: int, reasons: list[ReasonCode], _: Any
     ) -> None:
-        for topic_filter, reason in zip(self._handlers, reasons, strict=False):
-            if reason.is_failure:
-                log.error(f"{self._name} refused a subscription: {reason}.", topic=topic_filter)
+        topic_filter = self._subscribing.pop(mid, None)
+        if reasons[0].is_failure:
+            log.error(f"{self._name} refused a subscription: {reasons[0]}.", topic=topic_filter)
 
     def _fail(self, what_it_did: str) -> None:
         problem = f"{self._name} {what_it_did}"
@@ -215,10 +297,11 @@ def connected(settings: Mqtt) -> Iterator[Broker]:
         yield broker
 
 
-def probe(settings: Mqtt) -> None:
-    """Log in to the broker, or raise an error that says what to fix."""
+def probe(settings: Mqtt) -> str:
+    """Log in to the broker and return its shortcomings. An error says what to fix."""
     with connected(settings) as broker:
         broker.require_connection()
+        return broker.shortcomings
 
 
 def _explain(error: BaseException | None) -> str:
@@ -248,11 +331,3 @@ def _tls_context(settings: Mqtt) -> ssl.SSLContext:
 
 def _send_without_delay(_client: Client, _data: Any, connection: Any) -> None:
     connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-
-
-def _expiry(message: Message) -> Properties | None:
-    if message.expires_in_s is None:
-        return None
-    properties = Properties(PacketTypes.PUBLISH)  # type: ignore[no-untyped-call]
-    properties.MessageExpiryInterval = min(message.expires_in_s, 2**31 - 1)
-    return properties
