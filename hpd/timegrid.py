@@ -98,6 +98,11 @@ def days(first: date, last: date) -> Iterator[date]:
     return (first + timedelta(days=n) for n in range((last - first).days + 1))
 
 
+def is_due(due_at: Stamp, now: Stamp, *, longest_wait_s: int) -> bool:
+    """Whether a wait is over. One longer than any that is ever set means the clock stepped back."""
+    return not now < due_at <= now + longest_wait_s
+
+
 def iso(stamp: Stamp) -> str:
     """Write a stamp as ``2025-01-21T05:00:00Z``."""
     return datetime.fromtimestamp(stamp, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")

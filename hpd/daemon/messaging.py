@@ -92,8 +92,19 @@ class MessagingDuties:
             self._broker_seen_at = now
             if broker.shortcomings:
                 alerter.report(Note("broker_limited", broker.shortcomings), "mqtt")
-            if self._relays and (silent := self._relays.silent(now)):
-                message = f"These houses' relays do not confirm their commands: {some(silent)}."
-                alerter.report(Note("relay_silent", message), "relays")
+            if self._relays:
+                self._watch_relays(self._relays)
         elif now - self._broker_seen_at >= _BROKER_PATIENCE_S:
             alerter.report(Note("broker_down", broker.problem), "mqtt")
+
+    def _watch_relays(self, relays: Relays) -> None:
+        alerter = self._context.alerter
+        if silent := relays.silent(self._context.now()):
+            message = f"These houses' relays do not confirm their commands: {some(silent)}."
+            alerter.report(Note("relay_silent", message), "relays")
+        if faults := relays.timer_faults():
+            house, fault = next(iter(faults.items()))
+            message = (
+                f"Left to their thermostats for a day: {some(faults)}. {house}'s relay {fault}."
+            )
+            alerter.report(Note("relay_timer", message), "relays")

@@ -1,4 +1,5 @@
 import json
+import threading
 from contextlib import closing
 
 import pytest
@@ -6,10 +7,11 @@ import pytest
 from hpd.mqtt import Broker, Message
 from hpd.publish.active_schedule import ActiveSchedule
 from hpd.publish.relays import Relays
-from hpd.timegrid import HOUR, MINUTE
+from hpd.timegrid import DAY, HOUR, MINUTE, ONE_DAY
+from tests.support.publishing import DAY as FIRST_DAY
 from tests.support.publishing import store_plan
+from tests.support.relays import Shelly, Tasmota
 from tests.support.site import make_config
-from tests.support.waiting import wait_for
 
 RELAYS = """
 [[publish.relays]]
@@ -47,25 +49,29 @@ class Bench:
     def __init__(self, mosquitto, database, folder):
         self.config = make_config(folder, mosquitto.table + RELAYS)
         self.start = store_plan(self.config, database, on=[(4, 8)]).grid.start
-        self.dead, self._commands, self._marks = set(), {}, []
+        self.now, self._commands, self._marked = self.start, {}, threading.Event()
+        self.shelly = Shelly(lambda: self.now)
+        self.tasmotas = {"cellar": Tasmota("cellar"), "attic": Tasmota("attic", "POWER2")}
         self.devices = mosquitto.client("#", self._answer)
         self.schedule, self.broker = ActiveSchedule(self.config, database), Broker(self.config.mqtt)
         self.relays = Relays(self.config, self.broker, self.schedule)
-        self.broker.subscribe("mark/back", lambda *_: self._marks.append(None))
+        self.broker.subscribe("mark/back", lambda *_: self._marked.set())
         self.broker.start()
         self.broker.require_connection()
 
     def commands_at(self, seconds):
         self.commands()
-        self.schedule.refresh(self.start + seconds)
-        self.relays.switch(self.start + seconds)
+        self.now = self.start + seconds
+        self.schedule.refresh(self.now)
+        self.relays.switch(self.now)
         return self.commands()
 
     def commands(self):
         """Those since the last call, once the answers to them have arrived."""
-        marks = len(self._marks)
-        self.broker.command(Message("mark/out", b""))
-        wait_for(lambda: len(self._marks) > marks)
+        for _ in ("the command", "the question that follows its answer"):
+            self._marked.clear()
+            self.broker.command(Message("mark/out", b""))
+            assert self._marked.wait(120)
         commands, self._commands = self._commands, {}
         return commands
 
@@ -77,18 +83,13 @@ class Bench:
         if topic == "mark/out":
             client.publish("mark/back", "")
         elif topic == "shelly-h1/rpc":
-            call = json.loads(body)
-            self._commands[topic] = call["params"]
-            answer = (
-                {"error": {"code": -105}} if "h1" in self.dead else {"result": {"was_on": True}}
-            )
-            client.publish(f"{call['src']}/rpc", {"id": call["id"], **answer})
+            if (call := json.loads(body))["method"] == "Switch.Set":
+                self._commands[topic] = call["params"]
+            self.shelly.hear(client, body)
         elif topic.startswith("cmnd/"):
             self._commands[topic] = body
-            if "attic" in topic:
-                client.publish("stat/attic/POWER2", body.split(",")[-1])
-            elif "h2" not in self.dead:
-                client.publish("stat/cellar/POWER", body.split(",")[-1])
+            _, device, command = topic.split("/")
+            self.tasmotas[device].hear(client, command, body)
 
 
 @pytest.fixture
@@ -128,10 +129,50 @@ def test_a_relay_that_comes_back_is_told_at_once(bench):
 
 
 def test_relays_that_do_not_confirm_are_told_again_and_named(bench):
-    bench.dead = {"h1", "h2"}
+    bench.shelly.answers = bench.tasmotas["cellar"].answers = False
     bench.commands_at(0)
     assert bench.commands_at(MINUTE).keys() == {"shelly-h1/rpc", "cmnd/cellar/TimedPower1"}
     assert bench.relays.silent(bench.start + 5 * MINUTE) == ["h1", "h2"]
-    bench.dead = set()
+    bench.shelly.answers = bench.tasmotas["cellar"].answers = True
     bench.commands_at(6 * MINUTE)
     assert bench.relays.silent(bench.start + HOUR) == []
+
+
+def test_a_block_is_renewed_when_the_clock_steps_back(bench):
+    bench.commands_at(30 * MINUTE)
+    assert bench.commands_at(25 * MINUTE) == BLOCKED
+
+
+@pytest.mark.parametrize(
+    ("lacks", "shows_at_s", "fault"),
+    [
+        ("starts_timer", 0, "does not run"),
+        ("restarts_timer", 3 * MINUTE, "does not restart"),
+        ("cancels_timer", HOUR, "keeps a timer"),
+    ],
+)
+def test_a_shelly_whose_timer_misbehaves_is_kept_unblocked_for_a_day(
+    bench, database, lacks, shows_at_s, fault
+):
+    setattr(bench.shelly, lacks, False)
+    for seconds in sorted({max(0, shows_at_s - 3 * MINUTE), shows_at_s}):
+        assert bench.relays.timer_faults() == {}
+        bench.commands_at(seconds)
+    assert fault in bench.relays.timer_faults()["h1"]
+    for minutes in (*range(1, 12), 120):  # past the end of a timer left running, and into a block
+        bench.commands_at(shows_at_s + minutes * MINUTE)
+        assert bench.shelly.output
+
+    setattr(bench.shelly, lacks, True)
+    store_plan(bench.config, database, FIRST_DAY + ONE_DAY, on=[])
+    assert bench.commands_at(DAY + 2 * HOUR) == BLOCKED
+    assert bench.relays.timer_faults() == {}
+
+
+@pytest.mark.parametrize("options", [set(), {90}, {4, 90}], ids=str)
+@pytest.mark.parametrize("words", [["OFF", "ON"], ["Aus", "1"]], ids=str)
+def test_tasmota_confirms_whatever_its_options_and_words(bench, options, words):
+    bench.tasmotas["cellar"].options, bench.tasmotas["cellar"].words = options, words
+    for seconds in (0, HOUR):
+        bench.commands_at(seconds)
+        assert bench.relays.silent(bench.start + DAY) == []
