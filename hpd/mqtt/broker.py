@@ -225,7 +225,7 @@ class Broker:
             time.sleep(0.05)
 
     def _on_connect(
-        self, client: Client, _data: Any, _flags: Any, reason: Any, connack: Properties
+        self, client: Client, _data: Any, _flags: Any, reason: Any, connack: Any
     ) -> None:
         if reason.is_failure:
             self._on_refused(reason)

@@ -2,7 +2,7 @@
 
 import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any, Self
 
@@ -14,19 +14,24 @@ from hpd.errors import HpdError, InputError
 from hpd.store import migrate
 
 _SQLITE_WAIT_S = 30
-_POSTGRES_CONNECT_S = 5
+_POSTGRES_WAIT_S = 60
+_UPGRADE_WAIT_S = 6 * 3600  # one statement may rewrite all the readings
 
 
 class DatabaseError(HpdError):
-    """The database is down, locked, full or damaged. The transaction was rolled back."""
+    """The database is down, locked, full or damaged. No transaction is half stored."""
 
 
 class Database:
     """Safe to share between threads."""
 
-    def __init__(self, url: URL, *, wait_s: float = _SQLITE_WAIT_S) -> None:
+    def __init__(self, url: URL, *, wait_s: float | None = None) -> None:
+        """``wait_s`` bounds the wait for SQLite's lock, or for each of PostgreSQL's answers."""
         self.url = url
-        self.engine = _sqlite(url, wait_s) if self.path else _postgres(url)
+        if self.path:
+            self.engine = _sqlite(url, wait_s or _SQLITE_WAIT_S)
+        else:
+            self.engine = _postgres(url, wait_s or _POSTGRES_WAIT_S)
 
     @classmethod
     def open(cls, settings: DatabaseSettings) -> Self:
@@ -56,8 +61,11 @@ class Database:
         return str(self.path or self.url.set(query={}).render_as_string(hide_password=True))
 
     def upgrade(self) -> None:
-        with self.write() as connection:
-            migrate.upgrade(connection)
+        with ExitStack() as stack:
+            patient = self
+            if not self.path:
+                patient = stack.enter_context(closing(type(self)(self.url, wait_s=_UPGRADE_WAIT_S)))
+            migrate.upgrade(stack.enter_context(patient.write()))
 
     @contextmanager
     def read(self) -> Iterator[Connection]:
@@ -124,10 +132,9 @@ def _sqlite(url: URL, wait_s: float) -> Engine:
     return engine
 
 
-def _postgres(url: URL) -> Engine:
+def _postgres(url: URL, wait_s: float) -> Engine:
     try:
-        return create_engine(
-            url, pool_pre_ping=True, connect_args={"connect_timeout": _POSTGRES_CONNECT_S}
-        )
+        from hpd.store.postgres import postgres_engine
     except ImportError:
         raise InputError("PostgreSQL needs its driver: install hpd's postgres extra.") from None
+    return postgres_engine(url, wait_s)

@@ -1,6 +1,7 @@
 """One daemon to a database. The lock dies with its process, so none is ever left stale."""
 
 import fcntl
+import uuid
 from contextlib import suppress
 from pathlib import Path
 from typing import Protocol
@@ -11,10 +12,11 @@ from sqlalchemy.exc import SQLAlchemyError
 from hpd.errors import HpdError
 from hpd.store.database import Database, DatabaseError
 
-_POSTGRES_LOCK = 0x687064_02
-
-# So that the server lets go within a minute of a machine that vanished without a word.
-_KEEP_ALIVE = {"tcp_keepalives_idle": 30, "tcp_keepalives_interval": 10, "tcp_keepalives_count": 3}
+_TRY_LOCK = text(f"SELECT pg_try_advisory_lock({0x687064_02})")
+_END_OWN_DEAD_SESSIONS = text(
+    "SELECT count(pg_terminate_backend(pid)) FROM pg_stat_activity "
+    "WHERE application_name = :name AND pid <> pg_backend_pid()"
+)
 
 
 class AlreadyRunning(HpdError):
@@ -54,21 +56,31 @@ class _FileLock:
 
 
 class _AdvisoryLock:
-    """Held by a session of its own, and so lost when the server restarts."""
+    """Held by a session of its own, and so lost when the server restarts.
+
+    A session that hpd has given up may live on in the server, lock and all. It is known by its
+    name, and ended, or hpd would take it for another daemon.
+    """
 
     def __init__(self, database: Database) -> None:
         self._database = database
+        self._name = f"hpd run {uuid.uuid4().hex}"
         self._session: Connection | None = None
 
     def hold(self) -> None:
         try:
-            self._session = self._session or self._connect()
-            is_mine = self._session.scalar(text(f"SELECT pg_try_advisory_lock({_POSTGRES_LOCK})"))
+            session = self._session or self._connect()
+            if session.scalar(_TRY_LOCK):
+                return
+            is_own = session.scalar(_END_OWN_DEAD_SESSIONS, {"name": self._name})
+            if session.scalar(_TRY_LOCK):  # the holder may have gone in between
+                return
         except SQLAlchemyError as error:
             self.close()
             raise DatabaseError(f"The database {self._database.name} does not answer.") from error
-        if not is_mine:
-            raise AlreadyRunning(self._database)
+        if is_own:
+            raise DatabaseError(f"The database {self._database.name} is ending a dead session.")
+        raise AlreadyRunning(self._database)
 
     def close(self) -> None:
         session, self._session = self._session, None
@@ -78,7 +90,7 @@ class _AdvisoryLock:
                 session.close()
 
     def _connect(self) -> Connection:
-        session = self._database.engine.connect().execution_options(isolation_level="AUTOCOMMIT")
-        for name, value in _KEEP_ALIVE.items():
-            session.exec_driver_sql(f"SET {name} = {value}")
+        self._session = session = self._database.engine.connect()
+        session.execution_options(isolation_level="AUTOCOMMIT")
+        session.exec_driver_sql(f"SET application_name = '{self._name}'")
         return session
