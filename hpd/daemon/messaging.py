@@ -31,7 +31,8 @@ class MessagingDuties:
         self._relays = (
             Relays(config, broker, self._schedule) if broker and config.publish.relays else None
         )
-        self._queued_for: dict[str, int] = {}
+        self._resends = 0
+        self._queued_for: dict[str, tuple[int, int]] = {}
         self._broker_seen_at = context.now()
 
     def duties(self) -> list[Duty]:
@@ -63,6 +64,10 @@ class MessagingDuties:
         if self._broker:
             self._broker.close()
 
+    def resend_plans(self) -> None:
+        """Under a wrong clock, plans may have expired early: in the queue, or on the broker."""
+        self._resends += 1
+
     def _deliver(self, name: str) -> None:
         context = self._context
         self._queue_current_plans(name)
@@ -79,12 +84,13 @@ class MessagingDuties:
     def _queue_current_plans(self, name: str) -> None:
         """A channel may be new in the config, and a broker may have restarted with no memory."""
         session = self._broker.sessions if self._broker and name == "mqtt" else 0
-        if self._queued_for.get(name) != session:
+        occasion = session, self._resends
+        if self._queued_for.get(name) != occasion:
             now = self._context.now()
             today = local_date(now, self._context.config.timezone)
             with self._context.database.write() as connection:
-                requeue(connection, name, today, now=now, again=session > 0)
-            self._queued_for[name] = session
+                requeue(connection, name, today, now=now, again=any(occasion))
+            self._queued_for[name] = occasion
 
     def _watch(self, broker: Broker) -> None:
         now, alerter = self._context.now(), self._context.alerter
@@ -94,7 +100,7 @@ class MessagingDuties:
                 alerter.report(Note("broker_limited", broker.shortcomings), "mqtt")
             if self._relays:
                 self._watch_relays(self._relays)
-        elif now - self._broker_seen_at >= _BROKER_PATIENCE_S:
+        elif abs(now - self._broker_seen_at) >= _BROKER_PATIENCE_S:
             alerter.report(Note("broker_down", broker.problem), "mqtt")
 
     def _watch_relays(self, relays: Relays) -> None:

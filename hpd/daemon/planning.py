@@ -15,11 +15,12 @@ from hpd.jobs.guard import guard
 from hpd.jobs.plan import plan_day
 from hpd.store.plans import read_plan, read_revisions
 from hpd.store.runs import read_plan_runs
-from hpd.timegrid import HOUR, MINUTE, ONE_DAY, Stamp, local_date
+from hpd.timegrid import HOUR, MINUTE, ONE_DAY, Stamp, is_due, local_date
 
 log = structlog.get_logger()
 
 _TO_FETCH_AND_PUBLISH_S = 15 * MINUTE
+_LONGEST_WAIT_S = 2 * HOUR  # for a plan to begin, with the houses on their thermostats
 
 
 class PlanningDuties:
@@ -28,6 +29,7 @@ class PlanningDuties:
         self._config = context.config
         self._revising = threading.Lock()  # two jobs at once would claim the same revision
         self._planned: dict[date, set[str]] = {}
+        self._looked_at: Stamp = 0
         self._tried_at: dict[date, Stamp] = {}
         self.status = "Starting."
 
@@ -40,7 +42,8 @@ class PlanningDuties:
         now = self._context.now()
         today = local_date(now, self._config.timezone)
         due = [day for day in (today, today + ONE_DAY) if now >= self._config.planning_time(day)]
-        self._planned = {day: self._planned.get(day, set()) for day in due}
+        known = self._planned if now >= self._looked_at else {}  # or the clock has stepped back
+        self._planned, self._looked_at = {day: known.get(day, set()) for day in due}, now
         for day in due:
             with self._context.database.read() as connection:
                 lacking = [z for z in self._config.zones if self._lacks_plan(connection, z, day)]
@@ -60,14 +63,22 @@ class PlanningDuties:
             guard(self._config, context.database, context.executor, now=context.now())
 
     def _lacks_plan(self, connection: Connection, zone: Zone, day: date) -> bool:
-        """A plan made by hand before planning time does not count, nor one for other houses."""
+        """A plan made by hand before planning time does not count, nor one for other houses.
+
+        Nor does one made while the clock was far ahead, which leaves out hours still to come.
+        """
         if zone.id in self._planned[day]:
             return False
         revisions = read_revisions(connection, zone.id, day)
         due_at = self._config.planning_time(day)
         if any(r.known_at >= due_at and r.reason != "guard" for r in revisions):
             plan = read_plan(connection, zone.id, day)
-            if plan and {part.house for part in plan.houses} == set(zone.house_ids):
+            needed_from = max(self._context.now(), self._config.grid(day).start) + _LONGEST_WAIT_S
+            if (
+                plan
+                and {part.house for part in plan.houses} == set(zone.house_ids)
+                and plan.grid.start <= needed_from
+            ):
                 self._planned[day].add(zone.id)
                 return False
         return True
@@ -79,8 +90,9 @@ class PlanningDuties:
         if not failed:
             return False
         wait_s = self._config.daemon.recover_minutes * MINUTE
-        since_failure_s = self._context.now() - failed[0].known_at
-        return since_failure_s >= wait_s << (len(failed) - 1) and self._has_waited(day, wait_s)
+        doubled_s = wait_s << (len(failed) - 1)
+        retry_at, now = failed[0].known_at + doubled_s, self._context.now()
+        return is_due(retry_at, now, longest_wait_s=doubled_s) and self._has_waited(day, wait_s)
 
     def _plan_in_time(self, day: date, zones: list[Zone]) -> None:
         """Wait for the first-choice sources until the deadline, then make do."""

@@ -2,17 +2,22 @@
 
 Only intervals are used, in UTC. What hangs on the wall clock is for the duties to work out, out of
 reach of cron triggers and their trouble with clock changes.
+
+APScheduler times even its intervals by the system clock, and holds that to be the user's problem.
+`_Every` keeps the duties going when that clock steps forward, and `_keep_pace` when it steps back.
 """
 
 import logging
+import threading
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import structlog
 from apscheduler.executors.pool import ThreadPoolExecutor
 from apscheduler.schedulers.background import BackgroundScheduler
+from apscheduler.triggers.base import BaseTrigger
 
 from hpd.errors import HpdError
 from hpd.executor import Closed
@@ -25,6 +30,8 @@ from hpd.timegrid import MINUTE, Stamp
 log = structlog.get_logger()
 
 _ASLEEP_AFTER_S = 2 * MINUTE
+_PACE_S = 1
+_UPTIME = getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC)
 
 
 @dataclass(frozen=True)
@@ -33,6 +40,8 @@ class Clock:
 
     now: Callable[[], Stamp] = lambda: int(time.time())
     monotonic: Callable[[], float] = time.monotonic
+    # By the system clock. It changes only when that is set, not when the machine sleeps.
+    booted_at: Callable[[], float] = lambda: time.time() - time.clock_gettime(_UPTIME)
     scheduler: BackgroundScheduler = field(
         default_factory=lambda: BackgroundScheduler(timezone=UTC)
     )
@@ -48,12 +57,24 @@ class Duty:
     failure: str | None = field(default=None, init=False)
 
 
+class _Every(BaseTrigger):  # type: ignore[misc]
+    """Counts from now. An interval trigger would first list every time that a step has skipped."""
+
+    def __init__(self, seconds: float) -> None:
+        self.interval = timedelta(seconds=seconds)
+
+    def get_next_fire_time(self, _previous: datetime | None, now: datetime) -> datetime:
+        return now + self.interval
+
+
 class Scheduler:
     def __init__(self, duties: Sequence[Duty], clock: Clock, alerter: Alerter) -> None:
         self._duties = duties
         self._alerter = alerter
         self._monotonic = clock.monotonic
         self._woken_at = clock.monotonic()
+        self._stopping = threading.Event()
+        self._pacer = threading.Thread(target=self._keep_pace, name="pace", daemon=True)
         # It warns of each wake-up that finds a duty still at work, which here is normal.
         logging.getLogger("apscheduler").setLevel(logging.ERROR)
         self._scheduler = clock.scheduler
@@ -61,18 +82,20 @@ class Scheduler:
         for duty in duties:
             self._scheduler.add_job(
                 self._perform,
-                "interval",
+                _Every(duty.every_s),
                 [duty],
                 id=duty.name,
-                seconds=duty.every_s,
                 next_run_time=datetime.now(UTC),
                 misfire_grace_time=None,
             )
 
     def start(self) -> None:
         self._scheduler.start()
+        self._pacer.start()
 
     def stop(self) -> None:
+        self._stopping.set()
+        self._pacer.join()
         self._scheduler.shutdown(wait=False)
 
     def wait_until_idle(self, most_s: float) -> None:
@@ -87,6 +110,13 @@ class Scheduler:
             return "the scheduler"
         stuck = (d.name for d in self._duties if now - (d.busy_since or now) > d.longest_s)
         return next(stuck, None)
+
+    def _keep_pace(self) -> None:
+        """Wake any duty that is further off than its interval. This wait is monotonic."""
+        while not self._stopping.wait(_PACE_S):
+            for job in self._scheduler.get_jobs():
+                if job.next_run_time > datetime.now(UTC) + job.trigger.interval:
+                    job.modify(next_run_time=datetime.now(UTC))
 
     def _perform(self, duty: Duty) -> None:
         duty.busy_since = self._woken_at = self._monotonic()

@@ -8,6 +8,7 @@ import structlog
 from hpd import __version__
 from hpd.config import Config
 from hpd.config.cross_checks import check_messaging
+from hpd.daemon.clock_steps import ClockWatch
 from hpd.daemon.context import Context
 from hpd.daemon.dashboard import Dashboard
 from hpd.daemon.messaging import MessagingDuties
@@ -20,7 +21,7 @@ from hpd.plans import Note
 from hpd.publish.alerts import Alerter
 from hpd.publish.webhook import check_webhooks
 from hpd.store.database import Database, DatabaseError
-from hpd.store.key_value import write_stored
+from hpd.store.key_value import read_stored, write_stored
 from hpd.store.lock import AlreadyRunning, Lock, daemon_lock
 from hpd.timegrid import DAY, HOUR, MINUTE, Stamp
 from hpd.web.service import Service
@@ -49,6 +50,7 @@ class _Daemon:
         self._ousted: AlreadyRunning | None = None
         self._planning = PlanningDuties(context)
         self._messaging = MessagingDuties(context)
+        self._clock_watch = ClockWatch(context, clock.booted_at, self._messaging.resend_plans)
         collector = self._messaging.collector
         web = Service(context.config, context.database, collector, context.now, self._is_healthy)
         self._dashboard = Dashboard(web, context.stop)
@@ -77,6 +79,7 @@ class _Daemon:
         return [
             Duty("pulse", self._pulse, min(_PULSE_S, (watchdog_period_s() or HOUR) / 2)),
             Duty("hold the lock", self._hold_lock, 5),
+            Duty("watch the clock", self._clock_watch.check, 2),
             Duty("heartbeat", self._write_heartbeat, MINUTE),
             Duty("plan", planning.plan_what_is_due, 10, planning.longest_s),
             Duty("guard", planning.guard, guard_s, planning.longest_s),
@@ -110,6 +113,8 @@ class _Daemon:
 
     def _write_heartbeat(self, stopped_at: Stamp | None = None) -> None:
         with self._context.database.write() as connection:
+            if last := read_stored(connection, "daemon"):
+                self._clock_watch.check_against(last["heartbeat"])
             if stopped_at or not self._context.stop.is_set():
                 times = {"heartbeat": self._context.now(), "started_at": self._started_at}
                 write_stored(connection, "daemon", times | {"stopped_at": stopped_at})

@@ -7,6 +7,7 @@ from hpd.jobs.fetch import fetch_outcomes
 from hpd.jobs.fit import fit_due
 from hpd.jobs.settle import settle_day
 from hpd.store.key_value import read_stored, write_stored
+from hpd.store.outbox import first_planned_day
 from hpd.store.plans import read_revisions
 from hpd.timegrid import HOUR, MINUTE, ONE_DAY, local_date
 
@@ -34,8 +35,9 @@ class SettlementDuties:
         if behind := [name for name in last_due if through[name] < last_due[name]]:
             oldest = min(through[name] for name in behind) + ONE_DAY
             day = max(oldest, last_due["again"] - _FURTHEST_BACK)
+            day = self._skip_days_before_hpd(day, last_due["once"])
             self._settle(day)
-            through |= {name: max(day, through[name]) for name in behind if day <= last_due[name]}
+            through |= {name: max(min(day, last_due[name]), through[name]) for name in behind}
             self._write_progress(through)
         if through["once"] >= last_due["once"]:
             self._settled = through["once"]
@@ -47,6 +49,12 @@ class SettlementDuties:
                 fit_due(self._config, context.database, context.executor, now=context.now())
             self._fitted = settled
 
+    def _skip_days_before_hpd(self, day: date, last: date) -> date:
+        """A wrong clock may have set the progress back to before the first plan."""
+        with self._context.database.read() as connection:
+            first = first_planned_day(connection, day - _FURTHEST_BACK)
+        return min(max(day, first or day), max(day, last))
+
     def _settle(self, day: date) -> None:
         context, config, database = self._context, self._config, self._context.database
         with context.reporting_failure("fetch outcomes"):
@@ -55,13 +63,22 @@ class SettlementDuties:
             settle_day(config, database, day, now=context.now())
 
     def _read_progress(self, passes: list[str]) -> dict[str, date]:
-        """By pass, the last day done. A new daemon begins with today, or a planned yesterday."""
+        """By pass, the last day done. A new daemon begins with today, or a planned yesterday.
+
+        Days that were settled while the clock was ahead are settled again when they are over.
+        """
         yesterday = local_date(self._context.now(), self._config.timezone) - ONE_DAY
         with self._context.database.read() as connection:
             if stored := read_stored(connection, _STATE_KEY):
-                return {name: min(date.fromisoformat(stored[name]), yesterday) for name in passes}
-            planned = any(read_revisions(connection, z.id, yesterday) for z in self._config.zones)
-        through = dict.fromkeys(passes, yesterday - ONE_DAY if planned else yesterday)
+                through = {name: date.fromisoformat(stored[name]) for name in passes}
+                if max(through.values()) <= yesterday:
+                    return through
+                through = {name: min(day, yesterday) for name, day in through.items()}
+            else:
+                planned = any(
+                    read_revisions(connection, z.id, yesterday) for z in self._config.zones
+                )
+                through = dict.fromkeys(passes, yesterday - ONE_DAY if planned else yesterday)
         self._write_progress(through)
         return through
 

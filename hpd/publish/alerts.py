@@ -14,7 +14,8 @@ from hpd.publish.payload import SCHEMA_VERSION
 from hpd.publish.webhook import Receiver
 from hpd.store.alerts import Alert, raise_alert, record_alert_sent, unsent_alerts
 from hpd.store.database import Database, DatabaseError
-from hpd.timegrid import DAY, Stamp, iso, local_date
+from hpd.store.outbox import LONGEST_WAIT_S
+from hpd.timegrid import DAY, Stamp, is_due, iso, local_date
 
 log = structlog.get_logger()
 
@@ -78,7 +79,8 @@ class Alerter:
                 del self._unstored[alert[:3]]
 
     def _post(self, waiting: list[Alert]) -> None:
-        if not (waiting and self._receiver) or self._now() < self._retry_at:
+        may_retry = is_due(self._retry_at, self._now(), longest_wait_s=LONGEST_WAIT_S)
+        if not (waiting and self._receiver and may_retry):
             return
         # One that the receiver always refuses must not keep the others back.
         refusals = self._refusals = {alert: self._refusals.get(alert, 0) for alert in waiting}

@@ -19,13 +19,12 @@ from hpd.store import outbox
 from hpd.store.alerts import raise_alert
 from hpd.store.database import Database, DatabaseError
 from hpd.store.plans import read_plan_by_id
-from hpd.timegrid import MINUTE, Stamp, local_date
+from hpd.timegrid import Stamp, local_date
 
 log = structlog.get_logger()
 
 _BATCH_HOUSES = 100
 _FIRST_WAIT_S = 15
-_LONGEST_WAIT_S = 5 * MINUTE
 _ATTEMPTS_BEFORE_ALERT = 3
 
 
@@ -142,4 +141,4 @@ class Deliverer:
 
 
 def retry_wait_s(earlier_attempts: int) -> int:
-    return min(_FIRST_WAIT_S << min(earlier_attempts, 10), _LONGEST_WAIT_S)
+    return min(_FIRST_WAIT_S << min(earlier_attempts, 10), outbox.LONGEST_WAIT_S)

@@ -26,7 +26,7 @@ from hpd.config.base import Secret
 from hpd.config.sources import Sources
 from hpd.errors import HpdError
 from hpd.plans import Note
-from hpd.timegrid import DAY, Stamp
+from hpd.timegrid import DAY, MINUTE, Stamp, is_due
 
 logging.getLogger("urllib3").setLevel(logging.ERROR)  # its warnings repeat the URL
 
@@ -36,6 +36,7 @@ MAX_REPLY_BYTES = 4 * 2**20
 _MAX_REDIRECTS = 5
 _LONGEST_REASON = 200
 _STOP_POLL_S = 0.1
+_JOBS_DIFFER_BY_S = 10 * MINUTE  # each goes by the time at which it began
 
 _Model = TypeVar("_Model", bound=BaseModel)
 
@@ -133,6 +134,11 @@ class Client:
             raise Stopped
         self.now += int(seconds)
 
+    def bar_until(self, retry_at: Stamp) -> None:
+        """Have this job and later ones leave the provider alone, for a day at most."""
+        barred_s = min(retry_at - self.now, DAY)
+        self.state.update(retry_at=self.now + barred_s, barred_s=barred_s)
+
     def require_calls(self, calls: int, quota: Quota) -> None:
         """Raise unless the quota has room for this many more."""
         recent = [at for at in self.state.get("calls", []) if abs(self.now - at) < quota.period_s]
@@ -171,9 +177,11 @@ class Client:
 
     def _wait_to_call(self, attempt: int, quota: Quota | None, failure: str) -> None:
         """Sit out a short wait. Give up rather than sit out a long one, or break the quota."""
-        barred_s = self.state.get("retry_at", 0) - self.now
-        if barred_s > DAY:  # the clock was set back
-            barred_s = 0
+        retry_at = self.state.get("retry_at", 0)
+        longest_s = self.state.get("barred_s", DAY) + _JOBS_DIFFER_BY_S
+        barred_s = (
+            0 if is_due(retry_at, self.now, longest_wait_s=longest_s) else retry_at - self.now
+        )
         if barred_s > self.timeout_s:
             cause = failure or "has reached its rate limit"
             raise self.error(f"{cause}. It will not be asked for {-(-barred_s // 60)} min")
@@ -234,7 +242,7 @@ class Client:
         after = reply.headers.get("Retry-After", "")
         asked = self.now + int(after[:9]) if after.isdecimal() else reply.time("Retry-After")
         if retry_at := max(asked or 0, refusal.retry_at or 0):
-            self.state["retry_at"] = min(retry_at, self.now + DAY)
+            self.bar_until(retry_at)
         raise _Transient(failure)
 
     def _parse(self, reply: Reply, model: type[_Model]) -> _Model:

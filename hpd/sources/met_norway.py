@@ -83,7 +83,7 @@ def _refresh(client: Client, config: Config, modified: str | None) -> dict[str, 
     news: dict[str, Any] = {"expires": min(expires, client.now + _LONGEST_CACHE_S)}
     if document is None:
         return news
-    client.state["retry_at"] = news["expires"]  # which holds even if the reply is not believed
+    client.bar_until(news["expires"])  # which holds even if the reply is not believed
     stamps = rising(client, [int(step.time.timestamp()) for step in document.steps])
     outdoor_c = temperatures(client, stamps, [step.outdoor_c for step in document.steps])
     known = Series.samples(stamps, outdoor_c)

@@ -8,7 +8,9 @@ from sqlalchemy import Connection, bindparam, case, exists, func, literal, selec
 
 from hpd.store.bulk import insert_into
 from hpd.store.schema import deliveries, house_plans, plans
-from hpd.timegrid import Stamp
+from hpd.timegrid import MINUTE, Stamp
+
+LONGEST_WAIT_S = 5 * MINUTE
 
 _d = deliveries.c
 _PENDING = _d.state == "pending"
@@ -20,7 +22,8 @@ def due_deliveries(
     """By plan id and house, the attempts so far. Without ``now``, those that wait as well."""
     query = select(_d.plan_id, _d.house, _d.attempts).where(_PENDING, _d.channel == channel)
     if now is not None:
-        query = query.where((_d.due_at <= now) | (_d.attempts == 0))
+        is_waiting = _d.due_at.between(now + 1, now + LONGEST_WAIT_S)  # or the clock stepped back
+        query = query.where(~is_waiting | (_d.attempts == 0))
     due: dict[int, dict[str, int]] = defaultdict(dict)
     for plan_id, house, attempts in connection.execute(query.order_by(_d.plan_id, _d.house)):
         due[plan_id][house] = attempts
@@ -100,3 +103,7 @@ def plans_in_force(connection: Connection, first_day: date, last_day: date) -> l
     """Their ids, by day."""
     query = select(plans.c.id).where(plans.c.in_force, plans.c.day.between(first_day, last_day))
     return list(connection.scalars(query.order_by(plans.c.day, plans.c.id)))
+
+
+def first_planned_day(connection: Connection, earliest: date) -> date | None:
+    return connection.scalar(select(func.min(plans.c.day)).where(plans.c.day >= earliest))

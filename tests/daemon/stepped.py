@@ -81,8 +81,10 @@ class _Hands:
     """What the test can do to the daemon's clock and process."""
 
     def __init__(self, now):
-        self._now, self._skipped_s, self._fatal = now, 0, None
-        self.clock = Clock(lambda: self._now, lambda: time.monotonic() + self._skipped_s)
+        self._now, self._skipped_s, self._stepped_s, self._fatal = now, 0, 0, None
+        self.clock = Clock(
+            lambda: self._now, lambda: time.monotonic() + self._skipped_s, lambda: self._stepped_s
+        )
         self._finished = queue.SimpleQueue()
         self.clock.scheduler.add_listener(self._finished.put, EVENT_JOB_EXECUTED)
 
@@ -91,6 +93,11 @@ class _Hands:
         self._now = now
         for _ in range(_ROUNDS):
             self.perform(*(job.id for job in self.clock.scheduler.get_jobs()))
+
+    def set_clock(self, now):
+        """As `step`, but no time has passed."""
+        self._now, self._stepped_s = now, self._stepped_s + now - self._now
+        self.step(now)
 
     def jam(self, duty):
         """Have the duty hang, and let an hour pass on the clock that times it."""

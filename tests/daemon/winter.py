@@ -21,7 +21,8 @@ class Winter:
 
     def __init__(self, folder, mosquitto, hook, first, *, url=None, planning=""):
         self.folder, self.hook, self.first, self.day = folder, hook, first, first
-        self.providers = FakeProviders(now=lambda: self.now)
+        self._clock_error_s = 0
+        self.providers = FakeProviders(now=lambda: self.now - self._clock_error_s)
         tables = [
             SHORT_MEMORY,
             mosquitto.table,
@@ -40,6 +41,11 @@ class Winter:
     def step(self, now):
         self.now = now
         self.daemon.ask("step", now)
+
+    def set_clock(self, now):
+        """Set the daemon's clock. The providers keep theirs."""
+        self.now, self._clock_error_s = now, self._clock_error_s + now - self.now
+        self.daemon.ask("set_clock", now)
 
     def wait(self, minutes):
         self.step(self.now + minutes * MINUTE)

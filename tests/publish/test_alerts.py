@@ -15,8 +15,11 @@ def config(tmp_path, hook):
     return make_config(tmp_path, f'[alerts.webhook]\nurl = "{hook.url}"')
 
 
-def test_an_alert_is_retried_until_taken_and_then_not_again_that_day(config, any_database, hook):
-    now = config.grid(DAY).start
+@pytest.mark.parametrize("later_s", [15, -3600], ids=["in time", "after a clock step"])
+def test_an_alert_is_retried_until_taken_and_then_not_again_that_day(
+    config, any_database, hook, later_s
+):
+    now = config.grid(DAY).start + 7200
     alerter = Alerter(config, any_database, now=lambda: now)
     hook.status = lambda document: 400 if document["code"] == "first" else 200
     for code in ("first", "second"):
@@ -26,7 +29,7 @@ def test_an_alert_is_retried_until_taken_and_then_not_again_that_day(config, any
     alerter.send()
     assert [document["code"] for document in hook.documents] == ["second"]
 
-    now += 15
+    now += later_s
     alerter.report(Note("second", "It broke again."), "z1")
     for _ in range(2):
         alerter.send()

@@ -144,6 +144,15 @@ def test_one_refused_house_is_retried_alone_and_ever_later(hook, any_database, t
     assert rows(any_database, query + "house = 'h1'") == [(4, start + 105, None)]
 
 
+def test_a_retry_does_not_wait_for_a_clock_that_has_stepped_back(hook, database, tmp_path):
+    config = with_webhook(tmp_path, hook)
+    start = store_plan(config, database).grid.start
+    hook.status, channel = lambda document: 500, open_channel(config, "webhook", None)
+    for now in (start, start - HOUR):
+        Deliverer(config.timezone, database, "webhook", channel, lambda now=now: now).deliver()
+    assert hook.calls == 2 * 3
+
+
 def test_a_busy_receiver_is_left_in_peace_and_its_url_stays_secret(hook, database, tmp_path):
     config = with_webhook(tmp_path, hook)
     now = store_plan(config, database).known_at

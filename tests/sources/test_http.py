@@ -27,7 +27,8 @@ def test_retries_are_bounded_and_back_off(site):
     assert [int(s // 2**n) for n, s in enumerate(site.stop.seconds)] == [1, 1, 1]
 
 
-def test_a_rate_limit_is_honoured_by_later_jobs_too(site):
+@pytest.mark.parametrize("later_s", [HOUR, -5 * HOUR], ids=["in time", "after a clock step"])
+def test_a_rate_limit_is_honoured_by_later_jobs_too(site, later_s):
     site.configure(retries=3)
     site.providers.faults["open-meteo"] = "429"
     for _ in range(2):
@@ -35,7 +36,7 @@ def test_a_rate_limit_is_honoured_by_later_jobs_too(site):
             site.ask("open-meteo", TEMPERATURE)
     assert len(site.providers.requests) == 1
     site.providers.faults.clear()
-    site.now += HOUR
+    site.now += later_s
     assert site.ask("open-meteo", TEMPERATURE)
 
 
