@@ -1,16 +1,22 @@
 # Each target sets up what it needs, in .venv.
 
 PYTHON ?= python3
+PYTHON_3_13 ?= python3.13
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c deploy/requirements.txt
 
-.PHONY: demo test lint
+.PHONY: demo test test-home-assistant lint
 
 demo: .venv/installed
 	$(BIN)/hpd demo
 
 test: .venv/installed-dev
 	$(BIN)/pytest --numprocesses auto --dist worksteal
+
+# Home Assistant looks for the default route, so it gets a network with only loopback.
+test-home-assistant: .venv/installed-dev .venv/home-assistant/installed
+	HOME_ASSISTANT_PYTHON=$(CURDIR)/.venv/home-assistant/bin/python unshare --map-root-user --net \
+		sh -c 'PATH=$$PATH:/usr/sbin; ip link set lo up && $(BIN)/pytest tests/home_assistant'
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -29,3 +35,8 @@ $(BIN)/python:
 	$(INSTALL) -c constraints-dev.txt -e '.[dev]'
 	$(BIN)/python -m compileall -q hpd
 	touch $@ .venv/installed
+
+.venv/home-assistant/installed: tests/home_assistant/requirements.txt | $(BIN)/python
+	$(PYTHON_3_13) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check -r $<
+	touch $@
