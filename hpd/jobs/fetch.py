@@ -175,6 +175,7 @@ class _Job:
                     source, values
                 )
                 for key in values
+                if key.quantity != Quantity.GHI_W_M2  # welcome, but not needed
             ]
         if failure := next(filter(None, failures), None):
             self._fail(Note("outcomes_source_failed", failure), source, alert=True)
@@ -191,7 +192,7 @@ class _Job:
         with self.database.write() as connection:
             add_run(connection, run)
             for note in self.providers.remarks:
-                if note.code == "source_deprecated":
+                if note.code in ("source_deprecated", "price_currency"):
                     source = note.message.split()[0]
                     raise_alert(connection, note, subject=source, day=self.day, now=self.now)
         log.info("fetched", day=self.day.isoformat(), status=status, **self.used)

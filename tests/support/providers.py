@@ -68,6 +68,7 @@ class FakeProviders:
         self.now, self.timezone = now, ZoneInfo(timezone)
         self.faults, self.requests = {}, []
         self.api_key = None  # if set, Open-Meteo and Forecast.Solar ask for it
+        self.cloud_percent = 60
         self._closed = threading.Event()
         self._server = ThreadingHTTPServer(("127.0.0.1", 0), _Handler)
         self._server.providers = self
@@ -80,8 +81,7 @@ class FakeProviders:
         own = lists | {"retries": 0, "timeout_seconds": 10} | keys
         secret = f"api_key = {api_key}" if api_key else ""
         extras = {
-            "open-meteo": f'{secret}\nprevious_runs_url = "{self.url}/open-meteo/previous"\n'
-            f'archive_url = "{self.url}/open-meteo"',
+            "open-meteo": f'{secret}\nprevious_runs_url = "{self.url}/open-meteo/previous"',
             "met-norway": 'contact = "feeder@example.org"',
             "forecast-solar": secret,
             "energy-charts": 'bidding_zone = "DE-LU"',
@@ -133,7 +133,6 @@ class FakeProviders:
         earliest, latest = {
             "/v1/forecast": (now - 92 * DAY, now + 15 * DAY),
             "/previous/v1/forecast": (0, now + 15 * DAY),
-            "/v1/archive": (0, now),
         }[request.path]
         if not earliest <= first <= last <= latest or {"past_days", "forecast_days"} & set(query):
             return error(400, "Parameter 'start_date' is out of allowed range")
@@ -169,7 +168,8 @@ class FakeProviders:
         for stamp in range(hour, hour + 9 * DAY, HOUR):
             if stamp < hour + 55 * HOUR or stamp % (6 * HOUR) == 0:
                 value = outdoor_c(stamp, (stamp - hour) / DAY)
-                details = {} if fault == "nulls" else {"air_temperature": value}
+                known = {"air_temperature": value, "cloud_area_fraction": self.cloud_percent}
+                details = {} if fault == "nulls" else known
                 steps.append({"time": iso(stamp), "data": {"instant": {"details": details}}})
         meta = {"updated_at": iso(hour), "units": {"air_temperature": "celsius"}}
         return Answer(200, {"properties": {"meta": meta, "timeseries": steps}}, headers)
