@@ -68,6 +68,7 @@ class House:
     min_rest_minutes: float
     comfort_min_c: Timetable
     comfort_max_c: Timetable
+    set_point_c: float | None  # of its own thermostat, outside comfort periods
     roof: Roof | None
     initial_indoor_c: float  # assumed until there is a reading or a plan to go by
     initial_tank_c: float | None

@@ -12,12 +12,13 @@ from hpd.timegrid import Grid
 
 Basis = Literal["measured", "simulated", "mixed"]
 ThermostatEnd = dict[str, list[float]]
-"""By house: its temperatures and then 1 or 0, at the end of its simulated thermostat day."""
+"""By house, after its simulated thermostat day: its nodes' lead over the real ones, and 1 or 0."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Comfort:
     comfort_rate: float | None  # the share of the known slots inside the band
+    warm_enough_rate: float | None  # the share that is not under it
     cold_kh: float | None
     warm_kh: float | None
     min_indoor_c: float | None
@@ -51,6 +52,7 @@ class ZoneOutcome:
     energy_kwh: float | None
     cost: float | None
     peak_cost: float | None
+    mean_outdoor_c: float | None
     # The same houses on room thermostats, always simulated.
     thermostat_peak_kw: float | None
     thermostat_cost: float | None
@@ -72,6 +74,7 @@ def comfort_of(indoor_c: Floats, min_c: Floats, max_c: Floats, slot_hours: float
     warm_k = np.maximum(indoor_c - max_c, 0)[known]
     return Comfort(
         comfort_rate=float(np.mean(cold_k + warm_k < 1e-9)),
+        warm_enough_rate=float(np.mean(cold_k < 1e-9)),
         cold_kh=float(cold_k.sum() * slot_hours),
         warm_kh=float(warm_k.sum() * slot_hours),
         min_indoor_c=float(indoor_c[known].min()),
@@ -85,6 +88,7 @@ def worst_of(houses: list[Comfort]) -> Comfort:
 
     return Comfort(
         comfort_rate=min(known("comfort_rate"), default=None),
+        warm_enough_rate=min(known("warm_enough_rate"), default=None),
         cold_kh=sum(known("cold_kh")) if known("cold_kh") else None,
         warm_kh=sum(known("warm_kh")) if known("warm_kh") else None,
         min_indoor_c=min(known("min_indoor_c"), default=None),

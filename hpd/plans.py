@@ -12,7 +12,7 @@ from hpd.timegrid import Grid, Stamp
 
 Reason = Literal["scheduled", "manual", "guard"]
 ActReason = Literal["floor", "peak", "min_run", "min_rest"]
-LeftAlone = Literal["not_learnt", "no_saving"]
+LeftAlone = Literal["not_learnt", "no_saving", "trial", "bad_sensor"]
 
 
 # These are part of normal life, or of an installation's first weeks: shown, but not alerted.
@@ -27,6 +27,9 @@ _ROUTINE = {
     "released",
     "not_learnt",
     "no_saving",
+    "trial",
+    "bad_sensor",  # which has an alert of its own
+    "outliers_left_out",
     "no_irradiance",
     "irradiance_from_pv",
     "replanned",

@@ -45,7 +45,7 @@ _FACTS = {
     Quantity.GHI_W_M2: _Facts(("site",), -10, 1500),
     Quantity.PRICE: _Facts(("site",), -1e4, 1e4),
     Quantity.PV_KW: _Facts(("zone", "house"), -1, 1e5),
-    Quantity.LOAD_KW: _Facts(("zone", "house"), -1e5, 1e5),
+    Quantity.LOAD_KW: _Facts(("zone", "house"), 0, 1e5),
     Quantity.FEEDER_KW: _Facts(("zone",), -1e5, 1e5),
     Quantity.INDOOR_TEMP_C: _Facts(("house",), -10, 45),
     Quantity.TANK_TEMP_C: _Facts(("house",), 0, 100),

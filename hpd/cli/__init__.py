@@ -9,7 +9,20 @@ from typing import Annotated
 import typer
 
 from hpd import __version__
-from hpd.cli import daemon, db, demo, fit, house, imports, jobs, replay, setup, show, study
+from hpd.cli import (
+    daemon,
+    db,
+    demo,
+    fit,
+    house,
+    imports,
+    jobs,
+    readings,
+    replay,
+    setup,
+    show,
+    study,
+)
 from hpd.errors import HpdError
 from hpd.logs import configure_logging
 from hpd.resources import collect_garbage_rarely
@@ -24,6 +37,7 @@ for commands in (demo, setup, jobs, daemon, show, replay, study, fit):
     app.add_typer(commands.app)
 app.add_typer(house.app, name="house")
 app.add_typer(imports.app, name="import", help="Load history from a file.", no_args_is_help=True)
+app.add_typer(readings.app, name="readings")
 app.add_typer(db.app, name="db", help="Care for the database.", no_args_is_help=True)
 
 

@@ -6,9 +6,10 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
-from datetime import date
+from datetime import date, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
+from zoneinfo import ZoneInfo
 
 import typer
 from rich import box
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from hpd.store.database import Database
 
 DEFAULT_CONFIGS = Path("hpd.toml"), Path("/etc/hpd/hpd.toml")
+WHEN = "local, as 2025-01-21 or '2025-01-21 18:00'"
 _PIPE_COLUMNS = 200
 _QUIET_S = 1
 
@@ -42,6 +44,14 @@ def parse_day(text: str) -> date:
     if not 1990 <= day.year <= 2200:
         raise typer.BadParameter(f"{text} is outside the years 1990 to 2200.")
     return day
+
+
+def parse_time(flag: str, text: str, timezone: ZoneInfo) -> int:
+    try:
+        moment = datetime.fromisoformat(text)
+        return int(moment.replace(tzinfo=moment.tzinfo or timezone).timestamp())
+    except (ValueError, OverflowError):
+        raise InputError(f"{flag} {text!r} is not a time. Give it {WHEN}.") from None
 
 
 def day_option(name: str, help: str) -> Any:

@@ -19,7 +19,7 @@ app = typer.Typer()
 @app.command()
 def demo(
     folder: Annotated[Path, typer.Option(help="Where to put its files.")] = Path("hpd-demo"),
-    days: Annotated[int, typer.Option(min=1, max=120, help="How many days to run.")] = 21,
+    days: Annotated[int, typer.Option(min=1, max=120, help="How many days to run.")] = 10,
     seed: Annotated[int, typer.Option(min=0, max=2**31 - 1, help="For houses and weather.")] = 0,
 ) -> None:
     """Run the nightly jobs on a synthetic feeder, and show tomorrow's plan and the savings."""
@@ -50,7 +50,7 @@ def _print_savings(done: "Demo") -> None:
     currency = done.config.site.currency
     figures = {"Peak, kW": peak_kw, f"Energy, {currency}": cost, f"Both, {currency}": total}
     print_table(
-        f"Savings, simulated: means of {len(days)} days",
+        f"Savings in hpd's own model, so a best case: means of {len(days)} days",
         ["", "hpd", "Thermostats", "Saved"],
         (
             [name, f"{own:.1f}", f"{alone:.1f}", f"{1 - own / alone:.1%}"]

@@ -7,7 +7,15 @@ from typing import Annotated
 
 import typer
 
-from hpd.cli.common import JsonFlag, console, day_option, opened, print_figures, print_json
+from hpd.cli.common import (
+    JsonFlag,
+    console,
+    day_option,
+    opened,
+    print_figures,
+    print_json,
+    print_notes,
+)
 from hpd.timegrid import ONE_DAY
 
 app = typer.Typer()
@@ -53,7 +61,8 @@ def fit(
     for result in results:
         found = vars(result.fit) | vars(result.fit.parameters) if result.fit else {}
         figures = {key: found.get(key) for key in keys}
-        rows.append({"house": result.house, "verdict": result.verdict} | figures)
+        more = {"not_identified": result.why or None, "set_point_c": result.set_point_c}
+        rows.append({"house": result.house, "verdict": result.verdict} | figures | more)
     if json:
         print_json(rows)
         return
@@ -61,6 +70,11 @@ def fit(
     print_figures(title, {"House": "house", "Verdict": "verdict"}, FIT_COLUMNS, rows)
     console().print(
         'Naive is the error of "the room stays as it is". A useful fit is well under it.'
+    )
+    print_notes(
+        (result.house, f"{result.why} The last parameters stay.")
+        for result in results
+        if result.why
     )
     if not any(result.fit for result in results):
         console().print("A fit needs 3 whole days of room, heat-pump and outdoor readings.")

@@ -1,16 +1,17 @@
 """Commands about single houses: pin them, release them, change their bands."""
 
 import time
-from datetime import datetime
 from typing import TYPE_CHECKING, Annotated, Any
 from zoneinfo import ZoneInfo
 
 import typer
 
 from hpd.cli.common import (
+    WHEN,
     JsonFlag,
     console,
     opened,
+    parse_time,
     print_figures,
     print_json,
 )
@@ -27,10 +28,9 @@ app = typer.Typer(help="Show one house, or overrule hpd for it.", no_args_is_hel
 
 _LONGEST_S = 366 * DAY
 _NOT_SHOWN = "house", "known_at", "parameters"
-_WHEN = "local, as 2025-01-21 or '2025-01-21 18:00'"
 _House = Annotated[str, typer.Argument(metavar="HOUSE")]
-_From = Annotated[str | None, typer.Option("--from", metavar="WHEN", help=f"Start, {_WHEN}.")]
-_Until = Annotated[str | None, typer.Option(metavar="WHEN", help=f"End, {_WHEN}.")]
+_From = Annotated[str | None, typer.Option("--from", metavar="WHEN", help=f"Start, {WHEN}.")]
+_Until = Annotated[str | None, typer.Option(metavar="WHEN", help=f"End, {WHEN}.")]
 _Hours = Annotated[float | None, typer.Option(min=0.1, max=8784, help="In place of --until.")]
 _Reason = Annotated[str, typer.Option(help="A note, kept with it.")]
 
@@ -141,18 +141,15 @@ def resume(context: typer.Context, name: _House) -> None:
 def _period(
     timezone: ZoneInfo, start: str | None, until: str | None, hours: float | None
 ) -> tuple[Stamp, Stamp]:
-    def stamp(flag: str, text: str) -> Stamp:
-        try:
-            moment = datetime.fromisoformat(text)
-            return int(moment.replace(tzinfo=moment.tzinfo or timezone).timestamp())
-        except (ValueError, OverflowError):
-            raise InputError(f"{flag} {text!r} is not a time. Give it {_WHEN}.") from None
-
     if (until is None) == (hours is None):
         raise InputError("Say when it ends, with either --until or --hours.")
     now = int(time.time())
-    begins = stamp("--from", start) if start else now
-    ends = begins + round((hours or 0) * HOUR) if until is None else stamp("--until", until)
+    begins = parse_time("--from", start, timezone) if start else now
+    ends = (
+        begins + round((hours or 0) * HOUR)
+        if until is None
+        else parse_time("--until", until, timezone)
+    )
     if not max(begins, now) < ends <= now + _LONGEST_S:
         raise InputError("The period must end after it starts, after now, and within a year.")
     return begins, ends

@@ -37,6 +37,7 @@ def plan(
     from hpd.executor import open_executor
     from hpd.jobs.fetch import fetch_forecasts
     from hpd.jobs.plan import plan_day
+    from hpd.publish.files import Files
     from hpd.publish.outbox import deliver_once
     from hpd.store.runs import read_plan_runs
 
@@ -49,11 +50,17 @@ def plan(
         undelivered = deliver_once(config, database, now=int(time.time()))
         with database.read() as connection:
             runs = read_plan_runs(connection, day)
-    zones = [_planned(result, runs[result.plan.zone]) for result in results]
+    zones = [_planned(result, result.what_if or runs[result.plan.zone]) for result in results]
+    title = f"Plan for {day}, in {config.publish.folder / str(day)}"
+    if what_ifs := [result.plan for result in results if result.what_if]:
+        folder = config.publish.folder / "what-if"
+        title = f"{day} keeps the plan that it was run on. This what-if is in {folder / str(day)}"
+        for plan in what_ifs:
+            undelivered += filter(None, Files(folder).send(plan, plan.houses, plan.known_at))
     if json:
         print_json(zones)
     else:
-        _print_plans(f"Plan for {day}, in {config.publish.folder / str(day)}", zones)
+        _print_plans(title, zones)
     failures = dict.fromkeys(result.failure.message for result in results if result.failure)
     if failures or undelivered:
         raise HpdError(" ".join([*failures, *undelivered]))
@@ -98,6 +105,7 @@ def _planned(result: "Planned", run: "Run") -> dict[str, Any]:
         "day": plan.day,
         "revision": plan.revision,
         "is_new": result.is_new,
+        "what_if": bool(result.what_if),
         "status": run.status,
         "houses": len(plan.houses),
         "peak_kw": finite(plan.peak_kw),
@@ -119,7 +127,12 @@ def _print_plans(title: str, zones: list[dict[str, Any]]) -> None:
         "Starts/house": ("starts_per_house", ".1f"),
         "Gap": ("gap", ".1%"),
     }
-    rows = (z if z["is_new"] else z | {"revision": f"{z['revision']}, unchanged"} for z in zones)
+
+    def revision(zone: dict[str, Any]) -> str:
+        number = f"{zone['revision']}{'' if zone['is_new'] else ', unchanged'}"
+        return "what-if" if zone["what_if"] else number
+
+    rows = (zone | {"revision": revision(zone)} for zone in zones)
     labels = {"Zone": "zone", "Revision": "revision", "Status": "status"}
     print_figures(title, labels, columns, rows)
     print_notes((zone["zone"], note["message"]) for zone in zones for note in zone["notes"])
@@ -137,7 +150,8 @@ def _settled(result: "Settled", day: date) -> dict[str, Any]:
 def _print_outcomes(title: str, zones: list[dict[str, Any]]) -> None:
     columns = {
         "Coverage": ("coverage", ".0%"),
-        "Comfort": ("comfort_rate", ".3f"),
+        "Warm enough": ("warm_enough_rate", ".3f"),
+        "Too warm Kh": ("warm_kh", ".1f"),
         "Coldest °C": ("min_indoor_c", ".1f"),
         "Peak kW": ("peak_kw", ".1f"),
         "Overload min": ("overload_minutes", ".0f"),

@@ -16,10 +16,12 @@ from hpd.cli.common import (
     opened,
     print_figures,
     print_json,
+    print_table,
     progress,
 )
 
 if TYPE_CHECKING:
+    from hpd.settlement.trial import TrialResult
     from hpd.store.replays import Summary
 
 app = typer.Typer()
@@ -39,7 +41,8 @@ _SIDE_EFFECTS = {
     "Stored kWh": ("stored_heat_kwh", "+.0f"),
     "Mean °C": ("mean_indoor_c", ".1f"),
     "Min °C": ("min_indoor_c", ".1f"),
-    "Comfort": ("comfort_rate", ".3f"),
+    "In band": ("comfort_rate", ".3f"),
+    "Warm": ("warm_enough_rate", ".3f"),
     "Cold days": ("cold_house_days", ".1%"),
     "Starts": ("starts_per_house_day", ".1f"),
 }
@@ -76,6 +79,7 @@ def replay(
     seed: Annotated[int, typer.Option(min=0, max=2**31 - 1, help="For --mismatch.")] = 0,
     learning: Annotated[bool, typer.Option(help="Fit the houses to their telemetry.")] = True,
     guard: Annotated[bool, typer.Option(help="Re-plans and the reflex.")] = True,
+    trial: Annotated[bool, typer.Option("--trial", help="Run a trial, as [trial] does.")] = False,
     plant: Annotated[
         str | None,
         typer.Option(metavar="COMMAND", help="Your own simulator, in place of hpd's houses."),
@@ -90,7 +94,7 @@ def replay(
     from hpd.executor import open_executor
     from hpd.replay import backtest
     from hpd.replay.policies import THERMOSTAT, policies_of
-    from hpd.report.tables import as_csv
+    from hpd.report.tables import as_csv, plain
     from hpd.store.replays import Scenario, describe
 
     with opened(context) as (config, database), open_executor(config.executor) as executor:
@@ -104,6 +108,7 @@ def replay(
             seed=seed,
             learning=learning and config.learning.enabled,
             guard=guard and config.guard.enabled,
+            trial=config.trial.block_days if trial or config.trial.enabled else 0,
         )
         with progress("Days replayed", ((last - first).days + 1) * len(policies)) as advance:
             done = backtest.replay(
@@ -117,6 +122,10 @@ def replay(
                 plant_command=plant,
                 plant_timeout_s=plant_timeout,
             )
+        trials = [
+            backtest.trial_of(database, policy) if scenario.trial else None
+            for policy in done.policies
+        ]
     replay_id, summaries, gaps = done.id, list(done.policies.values()), done.scenario.left_out
     shared = {"basis": "simulated", "replay_id": replay_id, "plant": done.scenario.plant}
     rows = [
@@ -124,12 +133,16 @@ def replay(
         for summary in summaries
     ]
     if json:
-        print_json(rows)
+        print_json(
+            [row | {"trial": plain(t and vars(t))} for row, t in zip(rows, trials, strict=True)]
+        )
     elif csv:
         print(as_csv(list(rows[0]), rows), end="")
     else:
         houses = "your plant" if plant else "hpd's own model, so a best case"
         _print_summaries(f"Replay {replay_id}, {first} to {last}: simulated by {houses}", summaries)
+        for result in filter(None, trials):
+            _print_trial(result)
         console().print(f"For charts: hpd report --replay {replay_id} --out report.html")
     if gaps:
         console(stderr=json or csv).print(
@@ -143,8 +156,8 @@ def _print_summaries(title: str, summaries: Sequence["Summary"]) -> None:
     console().print(
         "Peak, costs, kWh and starts per house are daily means. Total includes the peak's price.\n"
         "Over is the time above capacity. Stored is the heat gained from start to end.\n"
-        "Comfort is the worst house's share of the day in its band. A cold house-day has over\n"
-        "0.25 kelvin-hours under the band."
+        "In band is the worst house's share of the day in its band; Warm, not under it.\n"
+        "A cold house-day has over 0.25 kelvin-hours under the band."
     )
     for s in summaries:
         if s.fallback_days:
@@ -153,3 +166,14 @@ def _print_summaries(title: str, summaries: Sequence["Summary"]) -> None:
             )
     if (known := summaries[0].coverage) < 0.9995:
         console().print(f"Load and PV are known for {known:.1%} of the period.")
+
+
+def _print_trial(result: "TrialResult") -> None:
+    from hpd.report.tables import Table
+    from hpd.report.trial import trial_view
+
+    view = trial_view(result, simulated=True)
+    console().print(f"Trial: {view.lead} {view.empty}".strip())
+    for table in (block for block in view.blocks if isinstance(block, Table)):
+        rows = ([column.text(row) for column in table.columns] for row in table.rows)
+        print_table(table.title, [column.heading for column in table.columns], rows)

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Callable
 from datetime import time
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, get_args
@@ -14,6 +15,7 @@ from pydantic import (
     Field,
     SecretStr,
     ValidationInfo,
+    WrapValidator,
     model_validator,
 )
 
@@ -37,15 +39,17 @@ class Section(BaseModel):
         return table
 
 
-def between(lowest: float, highest: float) -> AfterValidator:
+def between(lowest: float, highest: float) -> WrapValidator:
     """Annotate a number with its range, both ends included."""
 
-    def check(value: float) -> float:
-        if not lowest <= value <= highest:
+    def check(given: object, as_number: Callable[[object], float]) -> float:
+        if isinstance(given, bool):
+            raise ValueError(f"give a number from {lowest:g} to {highest:g}, not true or false")
+        if not lowest <= (value := as_number(given)) <= highest:
             raise ValueError(f"{value:g} is outside the range {lowest:g} to {highest:g}")
         return value
 
-    return AfterValidator(check)
+    return WrapValidator(check)
 
 
 def _check_id(text: str) -> str:

@@ -76,6 +76,7 @@ class HouseDefaults(RoofEntry):
     comfort_min_c: _RoomC = 18
     comfort_max_c: _RoomC = 24
     comfort_periods: tuple[ComfortPeriod, ...] = ()
+    set_point_c: _RoomC | None = None
     initial_indoor_c: Annotated[float, between(-10, 40)] | None = None
     initial_tank_c: Annotated[float, between(0, 95)] | None = None
 
@@ -149,6 +150,7 @@ def build_house(own: HouseEntry, defaults: HouseDefaults, zone: str) -> House:
         min_rest_minutes=entry.min_rest_minutes,
         comfort_min_c=low,
         comfort_max_c=high,
+        set_point_c=entry.set_point_c,
         roof=entry.roof,
         initial_indoor_c=entry.comfort_min_c + 1 if indoor_c is None else indoor_c,
         initial_tank_c=entry.initial_tank_c,

@@ -64,7 +64,7 @@ class TopicEntry(Section):
     time_path: str | None = None
     partial: bool = False
     unit: Unit | None = None
-    scale: float = 1
+    scale: Annotated[float, between(-1e12, 1e12)] = 1
     on_values: tuple[str, ...] = ("on", "true", "1")
     off_values: tuple[str, ...] = ("off", "false", "0")
 

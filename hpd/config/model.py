@@ -8,7 +8,7 @@ from pydantic import InstanceOf
 
 from hpd.config.base import Section
 from hpd.config.messaging import Alerts, Mqtt, Publish, Telemetry
-from hpd.config.planning import Guard, Learning, Planning, Risk, Site, Tariff, Thermostat
+from hpd.config.planning import Guard, Learning, Planning, Risk, Site, Tariff, Thermostat, Trial
 from hpd.config.sources import Sources
 from hpd.config.system import Daemon, DatabaseSettings, ExecutorSettings
 from hpd.config.web import Web
@@ -27,6 +27,7 @@ class Settings(Section):
     thermostat: Thermostat = Thermostat()
     learning: Learning = Learning()
     guard: Guard = Guard()
+    trial: Trial = Trial()
     database: DatabaseSettings = DatabaseSettings()
     executor: ExecutorSettings = ExecutorSettings()
     sources: Sources = Sources()

@@ -1,6 +1,6 @@
 """The sections that shape a plan: site, tariff, risk, planning, learning and the guard."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import time
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo, available_timezones
@@ -105,8 +105,17 @@ class Thermostat(Section):
     on_above_min_k: Annotated[float, between(0, 10)] = 1
     deadband_k: Annotated[float, between(0.1, 5)] = 0.5
 
-    def of(self, houses: Sequence[House], comfort_min_c: Floats) -> operation.Thermostat:
-        on_c = comfort_min_c + self.on_above_min_k
+    def of(
+        self, houses: Sequence[House], comfort_min_c: Floats, learnt_c: Mapping[str, float] = {}
+    ) -> operation.Thermostat:
+        """Around each house's learnt or configured set point, which moves with its band's floor."""
+
+        def above_min_k(house: House) -> float:
+            if (set_point_c := learnt_c.get(house.id, house.set_point_c)) is None:
+                return self.on_above_min_k
+            return set_point_c - self.deadband_k / 2 - house.comfort_min_c.usual
+
+        on_c = comfort_min_c + np.array([[above_min_k(house)] for house in houses])
         modulates = np.array([house.heat_pump.modulates for house in houses])
         return operation.Thermostat(on_c, on_c + self.deadband_k, modulates=modulates)
 
@@ -115,6 +124,11 @@ class Learning(Section):
     enabled: bool = True
     window_days: Annotated[int, between(4, 120)] = 28
     every_days: Annotated[int, between(1, 90)] = 7
+
+
+class Trial(Section):
+    enabled: bool = False
+    block_days: Annotated[int, between(2, 28)] = 3
 
 
 class Guard(Section):

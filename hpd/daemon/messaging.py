@@ -6,6 +6,7 @@ from functools import partial
 from hpd.daemon.context import Context
 from hpd.daemon.scheduler import Duty
 from hpd.errors import some
+from hpd.jobs.reflex import ReflexJob
 from hpd.mqtt import Broker
 from hpd.plans import Note
 from hpd.publish.active_schedule import ActiveSchedule
@@ -45,7 +46,12 @@ class MessagingDuties:
         duties.append(Duty("watch the broker", partial(self._watch, broker), 10))
         presents = publish.mqtt or publish.home_assistant
         if presents or relays:
+            reflex = ReflexJob(
+                context.config, context.database, self._schedule, self.collector.latest
+            )
             duties.append(Duty("read plans", lambda: self._schedule.refresh(now()), 2))
+            duties.append(Duty("reflex", lambda: reflex.act(now()), 2))
+            duties.append(Duty("store the reflex's acts", reflex.store, 5))
         if presents:
             publisher = StatePublisher(context.config, context.database, broker, self._schedule)
             duties.append(Duty("publish states", lambda: publisher.update(now()), 1))

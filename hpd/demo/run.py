@@ -51,7 +51,7 @@ def run_demo(folder: Path, *, days: int, seed: int, now: Stamp, on_day: Callable
         open_executor(config.executor) as executor,
     ):
         since = first - timedelta(days=_HISTORY_DAYS)
-        write_history(config, database, since, last + ONE_DAY, seed=seed)
+        write_history(config, database, since, last + ONE_DAY, seed=seed, source="generated")
         actuals = read_actuals(config, database, first, last)
         scenario = Scenario(first_day=first, last_day=last)
         plant = BuiltinPlant(config, actuals, scenario, by_tank=False)

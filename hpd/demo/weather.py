@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 from hpd.arrays import Floats, Ints
 from hpd.config import Config
 from hpd.feeder import Zone
-from hpd.quantities import IMPORTED, Key, Quantity
+from hpd.quantities import IMPORTED, MEASURED, Key, Quantity
 from hpd.series import Series
 from hpd.store.database import Database
 from hpd.store.time_series import add_forecasts, add_readings
@@ -20,7 +20,13 @@ _PV_KWP_PER_HOUSE = 2.5  # for a zone that lists no roofs
 
 
 def write_history(
-    config: Config, database: Database, first: date, last: date, *, seed: int
+    config: Config,
+    database: Database,
+    first: date,
+    last: date,
+    *,
+    seed: int,
+    source: str = MEASURED,
 ) -> None:
     """Store what happened on these days, and a forecast from the evening before each."""
     random = np.random.default_rng(seed)
@@ -35,7 +41,7 @@ def write_history(
     happened = grid.starts <= end
     with database.write() as connection:
         temperatures = Series.samples(grid.starts[happened], outdoor_c[happened].round(2))
-        add_readings(connection, Key(Quantity.OUTDOOR_TEMP_C), temperatures)
+        add_readings(connection, Key(Quantity.OUTDOOR_TEMP_C, source=source), temperatures)
         for zone in config.zones:
             powers_kw = {
                 Quantity.PV_KW: _pv_kw(zone, hour, cloud),
@@ -43,7 +49,7 @@ def write_history(
             }
             for quantity, power_kw in powers_kw.items():
                 means = Series.means(grid, np.where(grid.starts < end, power_kw, np.nan))
-                add_readings(connection, Key(quantity, zone.id), means)
+                add_readings(connection, Key(quantity, zone.id, source=source), means)
 
         for day in days(first, last):
             issued_at = at_local(day - ONE_DAY, _ISSUED, config.timezone)

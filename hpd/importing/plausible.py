@@ -13,6 +13,7 @@ from hpd.quantities import Key, Quantity
 
 _HOUSE_KW = 100
 _STRAY_SHARE = 0.1
+_LEAST_SHARE = 0.003
 # Where the median should lie. It is possible to be outside, so --unit overrules these.
 _TYPICAL = {
     Quantity.OUTDOOR_TEMP_C: (-45, 26),
@@ -35,11 +36,13 @@ def impossible(
 ) -> Bools:
     """Which of the values, in hpd's unit, are faults. Refuse the series if it is all amiss."""
     possible, typical = _ranges(config, key, target)
+    least_kw = _least_kw(config, key, target)
     telling = values if key.quantity.is_temperature else values[values != 0]
 
     def fits(numbers: Floats) -> bool:
         strays = possible.excludes(numbers).sum()
         is_typical = typical.low <= np.median(numbers) <= typical.high
+        is_typical &= abs(numbers).max() >= least_kw
         return bool(is_typical and strays <= max(_STRAY_SHARE * len(numbers), len(numbers) > 2))
 
     if telling.size and not fits(telling):
@@ -51,7 +54,9 @@ def impossible(
             if other.dimension == unit.dimension and fits(written * other.scale + other.offset)
         ]
         fix = f"It fits with {' or '.join(likely)}." if likely else "Check the column and --unit."
-        if not possible.excludes(telling).any() and key.quantity in _TYPICAL:
+        if not possible.excludes(telling).any() and (
+            key.quantity in _TYPICAL or abs(telling).max() < least_kw
+        ):
             fix += f" If it is right as it is, say so with {target.written_in.flag(unit)}."
         raise problems.error(
             f"{target.source!r}, read as {unit.name}, gives {key.quantity} from "
@@ -72,4 +77,22 @@ def _ranges(config: Config, key: Key, target: Target) -> tuple[_Range, _Range]:
     if key.quantity == Quantity.HEAT_PUMP_KW:
         scale_kw = config.house(key.house).heat_pump.power_kw
     low_kw = max(possible.low, -4 * scale_kw)
-    return _Range(low_kw, 4 * scale_kw), _Range(low_kw, 2 * scale_kw)
+    if key.quantity != Quantity.HEAT_PUMP_KW:
+        return _Range(low_kw, 4 * scale_kw), _Range(low_kw, 2 * scale_kw)
+    backup_kw = config.house(key.house).heat_pump.backup_kw
+    return _Range(low_kw, 4 * scale_kw + backup_kw), _Range(low_kw, 2 * scale_kw + backup_kw)
+
+
+def _least_kw(config: Config, key: Key, target: Target) -> float:
+    """What a meter in the right unit reaches at some time, even on standby."""
+    if target.written_in.is_flagged or key.quantity not in (
+        Quantity.HEAT_PUMP_KW,
+        Quantity.FEEDER_KW,
+    ):
+        return -np.inf
+    full_kw = (
+        config.house(key.house).heat_pump.power_kw
+        if key.house
+        else config.zone(key.zone).capacity_kw
+    )
+    return _LEAST_SHARE * full_kw

@@ -8,6 +8,7 @@ from sqlalchemy import Connection
 from hpd.config import Config
 from hpd.feeder import Zone
 from hpd.inputs.comfort import read_band
+from hpd.inputs.commands import read_commands
 from hpd.inputs.measurements import TEMPERATURE_BRIDGE_S, Measurements, Sourced
 from hpd.inputs.prices import read_prices
 from hpd.inputs.state_estimation import estimate, read_fleet
@@ -59,6 +60,7 @@ def read_day_record(
         if weather_coverage >= ENOUGH_COVERAGE:
             modelled = estimate(measured, config, zone, fleet, weather).trace
 
+    command = read_commands(connection, zone.houses, grid, config.timezone)
     eve = Measurements(connection, grid.part(-1, 0), now)
     return DayRecord(
         zone=zone,
@@ -72,6 +74,7 @@ def read_day_record(
         measured_c=measured_c,
         measured_kw=measured_kw,
         modelled=modelled,
+        was_commanded=np.isfinite(command).sum(axis=1) > 0,
         before_kw=first_known([eve.heat_pump_kw(zone.houses)[:, 0], modelled.power_kw[:, 0]]),
         metered_kw=metered_kw,
         net_load_kw=measured.net_load_kw(zone, modelled.duty).value,

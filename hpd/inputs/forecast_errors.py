@@ -30,7 +30,9 @@ _EVENINGS = 3
 
 
 def actual_net_load(measured: Measurements, zone: Zone, timezone: ZoneInfo) -> Sourced:
-    command = read_commands(measured.connection, zone.houses, measured.grid, timezone)
+    command = read_commands(
+        measured.connection, zone.houses, measured.grid, timezone, measured.as_of
+    )
     return measured.net_load_kw(zone, command)
 
 
@@ -38,7 +40,9 @@ def unplanned_load_kw(measured: Measurements, config: Config, zone: Zone) -> Flo
     """Summed over the heat pumps that report. None if none does."""
     if np.isnan(measured.heat_pump_kw(zone.houses)).all():
         return None
-    command = read_commands(measured.connection, zone.houses, measured.grid, config.timezone)
+    command = read_commands(
+        measured.connection, zone.houses, measured.grid, config.timezone, measured.as_of
+    )
     each_kw = read_heating(
         measured, zone.houses, read_weather(measured, config), command
     ).unplanned_kw

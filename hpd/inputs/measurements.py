@@ -36,7 +36,7 @@ class Sourced:
 
 @dataclass(frozen=True)
 class Measurements:
-    """The readings that were known at ``as_of``."""
+    """The readings that were known at ``as_of``, without those then marked as bad."""
 
     connection: Connection
     grid: Grid
@@ -50,8 +50,10 @@ class Measurements:
         }
         return Sourced.best_of(self.grid.slots + 1, layers)
 
-    def temperatures(self, houses: Sequence[House], quantity: Quantity) -> list[Series]:
-        return self._read([Key(quantity, house=h.id) for h in houses], TEMPERATURE_BRIDGE_S)
+    def temperatures(
+        self, houses: Sequence[House], quantity: Quantity, *, raw: bool = False
+    ) -> list[Series]:
+        return self._read([Key(quantity, house=h.id) for h in houses], TEMPERATURE_BRIDGE_S, raw)
 
     def latest_c(self, houses: Sequence[House], quantity: Quantity) -> Floats:
         """(house, edge): the last reading in the slot before each edge."""
@@ -133,6 +135,6 @@ class Measurements:
         keys = [Key(quantity, zone, source=source) for source in sources]
         return dict(zip(sources, self._read(keys, TEMPERATURE_BRIDGE_S), strict=True))
 
-    def _read(self, keys: Sequence[Key], reach_s: int) -> list[Series]:
+    def _read(self, keys: Sequence[Key], reach_s: int, raw: bool = False) -> list[Series]:
         start, end = self.grid.start - reach_s, self.grid.end + reach_s
-        return read_readings(self.connection, keys, start, end, as_of=self.as_of)
+        return read_readings(self.connection, keys, start, end, as_of=self.as_of, raw=raw)

@@ -12,6 +12,7 @@ from hpd.inputs.measurements import Measurements
 from hpd.inputs.state_estimation import estimate_until
 from hpd.inputs.weather import read_weather
 from hpd.plans import Plan
+from hpd.quantities import Quantity
 from hpd.series import bridged, coverage, first_known, hourly_means
 from hpd.settlement.day_record import DayRecord
 from hpd.store.parameters import read_versions
@@ -30,7 +31,7 @@ def model_errors(
     if not houses or grid.step_s != day.grid.step_s or day.weather_coverage < MIN_INPUT_COVERAGE:
         return []
     readings_c = measured.room_and_tank_c(houses)
-    if np.isnan(readings_c[INDOOR]).all():
+    if not any(measured.temperatures(houses, Quantity.INDOOR_TEMP_C, raw=True)):
         return []
 
     versions, weather = read_versions(connection, used), read_weather(measured, config)

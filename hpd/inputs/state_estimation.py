@@ -8,6 +8,7 @@ from sqlalchemy import Connection
 from hpd.arrays import Bools, Floats
 from hpd.config import Config
 from hpd.feeder import Zone, band_of, fleet_of, initial_state, output_of
+from hpd.inputs.comfort import read_thermostat
 from hpd.inputs.commands import read_commands, read_plans
 from hpd.inputs.heating import read_heating
 from hpd.inputs.measurements import Measurements
@@ -85,10 +86,11 @@ def estimate(
         _start_from_plan(readings_c, zone, grid.next_edge(plan.grid.start), plan)
 
     start = initial_state(houses, fleet, outdoor_c[-1])
+    min_c = band_of(houses, grid, config.timezone).min_c
     trace = Operation(
         fleet,
         start,
-        thermostat=config.thermostat.of(houses, band_of(houses, grid, config.timezone).min_c),
+        thermostat=read_thermostat(measured.connection, config, zone, min_c, measured.as_of),
         output=output_of(houses, outdoor_c),
         inputs=weather.inputs(fleet, np.nan_to_num(heating.backup_kw)),
         slot_hours=grid.slot_hours,

@@ -10,7 +10,7 @@ from hpd.arrays import Bools
 from hpd.config import Config
 from hpd.feeder import Zone
 from hpd.forecast import LOAD_HISTORY_DAYS, per_slot
-from hpd.inputs.comfort import read_band, read_controlled
+from hpd.inputs.comfort import read_band, read_controlled, read_distrusted, read_thermostat
 from hpd.inputs.measurements import Measurements
 from hpd.inputs.plan_forecasts import (
     read_net_load_forecast,
@@ -19,8 +19,9 @@ from hpd.inputs.plan_forecasts import (
 )
 from hpd.inputs.prices import read_prices
 from hpd.inputs.state_estimation import estimate_until, read_fleet
-from hpd.plans import Note, Plan
+from hpd.plans import LeftAlone, Note, Plan
 from hpd.scheduling.horizon import Horizon
+from hpd.scheduling.trial import arm_of
 from hpd.scheduling.unplanned_load import unplanned_samples_kw
 from hpd.scheduling.zone_inputs import ZoneInputs
 from hpd.series import first_known
@@ -30,6 +31,11 @@ from hpd.store.unplanned_loads import read_unplanned_loads
 from hpd.timegrid import MINUTE, local_hours
 
 _RECENT_S = 15 * MINUTE
+_WHILE = {
+    "bad_sensor": "while their room sensors cannot be trusted",
+    "trial": "today, as part of the trial",
+    "not_learnt": "until they are learnt",
+}
 
 
 def read_zone_inputs(
@@ -57,16 +63,25 @@ def read_zone_inputs(
     state = estimate_until(connection, config, zone, fleet, grid.start, as_of, outdoor.value[0])
     band = read_band(connection, zone, grid, config.timezone, as_of)
     wanted = read_controlled(connection, zone, horizon.published, as_of)
-    unlearnt = wanted & state.sensed & _awaits_a_fit(connection, config, zone, horizon)
+    trial, seed = config.trial, config.planning.seed
+    reasons: dict[LeftAlone, Bools | bool] = {
+        "bad_sensor": read_distrusted(connection, zone, as_of),
+        "trial": trial.enabled and arm_of(horizon.day, trial.block_days, seed) == "thermostats",
+        "not_learnt": state.sensed & _awaits_a_fit(connection, config, zone, horizon),
+    }
     notes = [*outdoor.notes, *prices.notes, *net_load.notes, *state.notes(zone)]
     notes += sun.notes if fleet.solar_m2.any() else []
     if not wanted.all():
         notes.append(
             Note("released", f"Not controlled, and planned as load: {zone.names(~wanted)}.")
         )
-    if unlearnt.any():
-        message = f"These follow their thermostats until they are learnt: {zone.names(unlearnt)}."
-        notes.append(Note("not_learnt", message))
+    controlled, left_alone = wanted.copy(), dict[str, LeftAlone]()
+    for reason, holds in reasons.items():
+        if (houses := controlled & holds).any():
+            message = f"These follow their thermostats {_WHILE[reason]}: {zone.names(houses)}."
+            notes.append(Note(reason, message))
+            left_alone |= {zone.houses[row].id: reason for row in np.flatnonzero(houses)}
+            controlled &= ~houses
 
     past = horizon.whole.part(0, horizon.first)
     feeder_kw = Measurements(connection, past, as_of).feeder_kw(zone)
@@ -93,10 +108,10 @@ def read_zone_inputs(
         start=state.end,
         running_above_steady_k=state.running_above_steady_k,
         band=band,
-        thermostat=config.thermostat.of(zone.houses, band.min_c),
-        controlled=wanted & ~unlearnt,
+        thermostat=read_thermostat(connection, config, zone, band.min_c, as_of),
+        controlled=controlled,
         watched=state.sensed & config.guard.enabled,
-        left_alone={zone.houses[row].id: "not_learnt" for row in np.flatnonzero(unlearnt)},
+        left_alone=left_alone,
         notes=notes,
     )
 

@@ -15,11 +15,12 @@ from sqlalchemy import Connection
 from hpd.arrays import Floats
 from hpd.config import Config
 from hpd.executor import Executor, Task, TaskFailed
-from hpd.feeder import House, Zone, fleet_of
+from hpd.feeder import House, Zone, band_of, fleet_of
 from hpd.inputs.commands import read_commands
 from hpd.inputs.heating import read_heating
 from hpd.inputs.measurements import Measurements
 from hpd.inputs.weather import read_weather
+from hpd.jobs.score import catch_up
 from hpd.logs import logged_run
 from hpd.plans import Note
 from hpd.quantities import Key, Quantity
@@ -38,6 +39,7 @@ from hpd.store.runs import add_run, run_of
 from hpd.store.time_series import last_reading_at
 from hpd.thermal.fitting import Fit, Record, fit_house
 from hpd.thermal.model import Weather
+from hpd.thermal.set_point import set_point_of
 from hpd.timegrid import DAY, HOUR, ONE_DAY, Grid, Stamp, local_date, midnight
 
 _DEADLINE_S = 120
@@ -45,7 +47,7 @@ _REPEAT_WITHIN_S = 12 * HOUR
 
 log = structlog.get_logger()
 
-Verdict = Literal["adopted", "no better", "pinned", "too little data", "failed"]
+Verdict = Literal["adopted", "no better", "pinned", "not identified", "too little data", "failed"]
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,11 @@ class Fitted:
     house: str
     verdict: Verdict
     fit: Fit | None = None
+    set_point_c: float | None = None
+
+    @property
+    def why(self) -> str:
+        return (self.fit and self.fit.not_identified) or ""
 
 
 def fit_due(config: Config, database: Database, executor: Executor, *, now: Stamp) -> list[Fitted]:
@@ -64,6 +71,8 @@ def fit_due(config: Config, database: Database, executor: Executor, *, now: Stam
         for house, versions in read_versions(connection, config.houses).items():
             last = versions[-1] if versions else None
             rest_days = min(config.learning.every_days, last.days or 0) if last else 0
+            if last and last.not_identified and (last.days or 0) < config.learning.every_days:
+                rest_days = 1  # a new house is waiting
             if not last or (today - local_date(last.known_at, config.timezone)).days >= rest_days:
                 due.append(config.houses[house])
     return fit_houses(config, database, executor, due, now=now, until=today)
@@ -87,6 +96,10 @@ def fit_houses(
     grid = Grid.between(end - config.learning.window_days * DAY, end, config.planning.step_s)
     chosen = {house.id for house in houses}
     with logged_run():
+        for zone in (None, *(z for z in config.zones if chosen & set(z.house_ids))):
+            catch_up(
+                config, database, zone, as_of=now, before=local_date(end, config.timezone)
+            )  # which screens
         job = _Job(config, database, executor, grid, now)
         by_zone = [job.fit_zone(z, [h for h in z.houses if h.id in chosen]) for z in config.zones]
     return [fitted for zone in by_zone for fitted in zone]
@@ -125,7 +138,7 @@ class _Job:
 
     def _fit(self, house: House, current: Version, is_pinned: bool) -> Fitted:
         with self.database.read() as connection:
-            record = self._record(connection, house)
+            record, set_point_c = self._record(connection, house)
         if record is None:
             return Fitted(house.id, "too little data")
         call = partial(fit_house, record, prior=house.prior, current=current.parameters)
@@ -136,9 +149,9 @@ class _Job:
             return Fitted(house.id, "failed")
         if fit is None:
             return Fitted(house.id, "too little data")
-        if is_pinned:
-            return Fitted(house.id, "pinned", fit)
-        return Fitted(house.id, "adopted" if fit.improves else "no better", fit)
+        verdict: Verdict = "adopted" if fit.improves else "no better"
+        verdict = "pinned" if is_pinned else "not identified" if fit.not_identified else verdict
+        return Fitted(house.id, verdict, fit, set_point_c)
 
     @cached_property
     def _weather(self) -> tuple[Weather, Floats]:
@@ -147,23 +160,29 @@ class _Job:
             measured = Measurements(connection, self.grid, self.now)
             return read_weather(measured, self.config), slot_means(measured.outdoor_c().value)
 
-    def _record(self, connection: Connection, house: House) -> Record | None:
+    def _record(self, connection: Connection, house: House) -> tuple[Record | None, float | None]:
         measured = Measurements(connection, self.grid, self.now)
         [indoor_c], [tank_c] = readings_c = measured.room_and_tank_c([house])
         if np.isnan(indoor_c).all():
-            return None
+            return None, None
         weather, outdoor_c = self._weather
         command = read_commands(connection, [house], self.grid, self.config.timezone, self.now)
         heating = read_heating(measured, [house], weather, command, readings_c)
-        is_silent = np.isnan(heating.heat_kw).all()  # then take it that it obeyed
-        return Record(
+        # On a day with no word from its heat pump, take it that it obeyed.
+        by_day = np.isnan(heating.heat_kw[0]).reshape(-1, DAY // self.grid.step_s)
+        is_silent = by_day.all(axis=1).repeat(by_day.shape[1])
+        min_c = band_of([house], self.grid, self.config.timezone).min_c[0]
+        as_usual_c = indoor_c[1:] - min_c + house.comfort_min_c.usual
+        set_point_c = set_point_of(as_usual_c, heating.duty[0], command[0], self.grid.slot_hours)
+        record = Record(
             slots_per_day=DAY // self.grid.step_s,
             fleet=fleet_of([house]),
-            heat_kw=(command * heating.full_heat_kw if is_silent else heating.heat_kw)[0],
+            heat_kw=np.where(is_silent, command * heating.full_heat_kw, heating.heat_kw)[0],
             weather=replace(weather, outdoor_c=outdoor_c),
             indoor_c=indoor_c,
             tank_c=tank_c,
         )
+        return record, set_point_c
 
     def _store(self, connection: Connection, result: Fitted, fit: Fit) -> bool:
         """Return whether it was news."""
@@ -183,6 +202,8 @@ class _Job:
             error_after_k=fit.error_after_k,
             error_naive_k=fit.error_naive_k,
             days=fit.days,
+            not_identified=fit.not_identified,
+            set_point_c=result.set_point_c,
         )
         add_versions(connection, [version])
         if adopted:  # the old parameters' errors say nothing of the new ones' margins

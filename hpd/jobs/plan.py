@@ -19,6 +19,7 @@ from hpd.inputs.plan_forecasts import NoForecast
 from hpd.inputs.state_estimation import read_fleet
 from hpd.inputs.zone import read_zone_inputs
 from hpd.jobs.score import catch_up
+from hpd.jobs.screen import screen
 from hpd.logs import logged_run
 from hpd.planner.problem import Solution
 from hpd.plans import MarginUsed, Note, Plan, Reason
@@ -28,6 +29,7 @@ from hpd.scheduling.margins import margins_for
 from hpd.scheduling.plan_builder import as_revision, build_plan, thermostat_plan
 from hpd.scheduling.problem_builder import build_problem
 from hpd.scheduling.solver_task import solve_task
+from hpd.scheduling.trial import arm_of
 from hpd.store.alerts import raise_alert
 from hpd.store.database import Database, DatabaseError
 from hpd.store.packing import digest_of
@@ -44,6 +46,7 @@ class Planned:
     plan: Plan  # the one in force
     is_new: bool
     failure: Note | None = None  # why no schedule was made
+    what_if: Run | None = None  # then the plan is not the one in force, and neither is stored
 
 
 @dataclass(frozen=True)
@@ -67,17 +70,24 @@ def plan_day(
     zones: Sequence[Zone] | None = None,
     why: Sequence[Note] = (),
     if_worthwhile: bool = False,
+    rationed: bool = False,
 ) -> list[Planned]:
     """Give each zone a plan for the day, or for the rest of it. ``why`` is noted on the plans.
 
     If no schedule can be made, the houses are told to follow their thermostats. The same inputs
     as before add no revision, nor does a small gain ``if_worthwhile``.
     A change to today carries over to tomorrow's plan, if there is one.
+    A day that was really run keeps its plans: planning it again only asks what if.
     """
     horizon, tomorrow = Horizon.of(config, day, now), day + ONE_DAY
     with logged_run():
         catch_up(config, database, None, as_of=horizon.as_of)
-        job = _Job(config, database, executor, horizon, now, reason, tuple(why), if_worthwhile)
+        if reason != "guard":  # which has just done it
+            for zone in (None, *(config.zones if zones is None else zones)):
+                screen(config, database, zone, until=horizon.as_of, as_of=horizon.as_of)
+        job = _Job(
+            config, database, executor, horizon, now, reason, tuple(why), if_worthwhile, rationed
+        )
         results = executor.each(job.plan_zone, config.zones if zones is None else zones)
 
         revised = [result.plan.zone for result in results if result.is_new and horizon.first]
@@ -98,6 +108,7 @@ class _Job:
     reason: Reason
     why: tuple[Note, ...]
     if_worthwhile: bool
+    rationed: bool  # it counts towards the guard's limit
 
     def draft(self, zone: Zone, previous: Plan | None, last_digest: str | None) -> _Draft:
         """The night, step by step."""
@@ -145,7 +156,9 @@ class _Job:
             record_configured(connection, zone.houses, self.now)
             previous = read_plan(connection, zone.id, self.horizon.day)
             revisions = read_revisions(connection, zone.id, self.horizon.day)
-        last_digest = revisions[-1].digest if revisions else None
+        end = self.horizon.published.end
+        was_run = self.now >= end and any(revision.made_at < end for revision in revisions)
+        last_digest = revisions[-1].digest if revisions and not was_run else None
         try:
             draft = self.draft(zone, previous, last_digest)
         except NoForecast as error:
@@ -160,6 +173,9 @@ class _Job:
         if previous and draft.digest == last_digest:
             return Planned(previous, is_new=False, failure=draft.failure)
         run = self._run(zone, draft, began)
+        if was_run:
+            plan = replace(draft.plan, revision=0, notes=run.notes)
+            return Planned(plan, is_new=False, failure=draft.failure, what_if=run)
         if (
             draft.failure
             and previous
@@ -187,7 +203,11 @@ class _Job:
 
     def _run(self, zone: Zone, draft: _Draft, began: float) -> Run:
         notes = [*self.why, *draft.plan.notes]
-        more: dict[str, Any] = {"as_of": self.horizon.as_of, "inputs": draft.provenance}
+        trial, inputs = self.config.trial, draft.provenance | {"rationed": self.rationed}
+        if trial.enabled:
+            arm = arm_of(self.horizon.day, trial.block_days, self.config.planning.seed)
+            inputs["trial"] = {"arm": arm, "block_days": trial.block_days}
+        more: dict[str, Any] = {"as_of": self.horizon.as_of, "inputs": inputs}
         if draft.failure:
             notes.insert(0, draft.failure)
             more |= {"status": "thermostat", "error": draft.failure.message}

@@ -1,16 +1,24 @@
 """The scoring job: store the realised forecast errors of past days, and their load."""
 
 from datetime import date, timedelta
+from itertools import dropwhile
 
 from hpd.config import Config
 from hpd.feeder import Zone
 from hpd.forecast import LOAD_HISTORY_DAYS
 from hpd.inputs import forecast_errors
 from hpd.inputs.measurements import Measurements
+from hpd.jobs.screen import screen
 from hpd.quantities import Key, Quantity
 from hpd.store.database import Database
-from hpd.store.realised_errors import SITE, add_forecast_errors, read_scored_days
-from hpd.store.time_series import DERIVED, add_readings
+from hpd.store.realised_errors import (
+    SITE,
+    add_forecast_errors,
+    read_scored_days,
+    set_scored,
+    unscore_from,
+)
+from hpd.store.time_series import DERIVED, last_known_at, replace_readings
 from hpd.store.unplanned_loads import add_unplanned_load
 from hpd.timegrid import ONE_DAY, Stamp, days, local_date
 
@@ -33,16 +41,21 @@ def catch_up(
     last = (before or local_date(as_of, config.timezone)) - ONE_DAY
     first = last - timedelta(days=config.risk.window_days + (LOAD_HISTORY_DAYS if zone else 0))
     with database.read() as connection:
-        done = read_scored_days(connection, zone.id if zone else SITE, first)
-    for day in days(first, last):  # in order: each day's load feeds the forecasts of the next
-        if day not in done:
-            score_day(config, database, zone, day, as_of=as_of)
+        done = read_scored_days(connection, zone.id if zone else SITE, first, as_of=as_of)
+    # From the first that is due, all in order: each day's load feeds the forecasts of the next.
+    for day in dropwhile(done.__contains__, days(first, last)):
+        score_day(config, database, zone, day, as_of=as_of)
 
 
 def score_day(
     config: Config, database: Database, zone: Zone | None, day: date, *, as_of: Stamp
 ) -> None:
-    grid = config.grid(day)
+    """From what was known at ``as_of``. If more has become known since, the day stays due."""
+    grid, subject = config.grid(day), zone.id if zone else SITE
+    with database.read() as connection:
+        houses = zone.house_ids if zone else []
+        whole_at = last_known_at(connection, [subject], houses, grid.start, grid.end)
+    screen(config, database, zone, until=grid.end, as_of=min(whole_at, as_of))
     with database.read() as connection:
         measured = Measurements(connection, grid, as_of)
         if zone is None:
@@ -53,9 +66,12 @@ def score_day(
             load_kw = forecast_errors.hourly_load(measured, zone, net)
             unplanned_kw = forecast_errors.unplanned_load_kw(measured, config, zone)
     with database.write() as connection:
-        add_forecast_errors(connection, zone.id if zone else SITE, day, errors, known_at=grid.end)
+        add_forecast_errors(connection, subject, day, errors, known_at=grid.end)
+        if whole_at <= as_of:
+            set_scored(connection, subject, day, whole_at)
+        else:
+            unscore_from(connection, subject, day)
         if zone:
             key = Key(Quantity.LOAD_KW, zone.id, source=DERIVED)
-            add_readings(connection, key, load_kw, known_at=grid.end)
-            if unplanned_kw is not None:
-                add_unplanned_load(connection, zone.id, day, grid, unplanned_kw)
+            replace_readings(connection, key, grid, load_kw)
+            add_unplanned_load(connection, zone.id, day, grid, unplanned_kw)

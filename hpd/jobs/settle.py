@@ -10,6 +10,7 @@ import structlog
 from hpd.config import Config
 from hpd.errors import InputError
 from hpd.feeder import Zone
+from hpd.inputs.comfort import read_thermostat
 from hpd.inputs.finished_day import read_day_record
 from hpd.inputs.measurements import Measurements
 from hpd.inputs.model_errors import model_errors
@@ -26,6 +27,7 @@ from hpd.store.parameters import record_configured
 from hpd.store.plans import read_plan
 from hpd.store.realised_errors import add_house_errors
 from hpd.store.runs import add_run, read_runs, run_of
+from hpd.store.time_series import last_known_at
 from hpd.thermal.operation import Trace
 from hpd.timegrid import ONE_DAY, Stamp
 
@@ -73,18 +75,24 @@ def _settle_zone(
         day_before = read_thermostat_end(connection, zone.id, day - ONE_DAY)
         if plan:
             errors = model_errors(Measurements(connection, plan.grid, now), config, record, plan)
+        thermostat = read_thermostat(connection, config, zone, record.band.min_c, record.grid.start)
+        known_at = min(
+            now,
+            last_known_at(
+                connection, [zone.id], zone.house_ids, record.grid.start, record.grid.end
+            ),
+        )
         runs = {(run.job, run.zone) for run in read_runs(connection, day, day)}
 
-    thermostat = config.thermostat.of(zone.houses, record.band.min_c)
-    baseline_kw, baseline_end = on_thermostats(record, thermostat, day_before)
-    outcome = outcome_of(record, baseline_kw)
+    baseline = on_thermostats(record, thermostat, day_before)
+    outcome = outcome_of(record, baseline)
     findings = findings_of(outcome) if outcome else []
     notes = (*record.notes, *findings)
 
     with database.write() as connection:
-        add_house_errors(connection, errors, known_at=record.grid.end)
+        add_house_errors(connection, errors, known_at=known_at)
         is_new = outcome is not None and add_outcome(
-            connection, outcome, baseline_end, known_at=now
+            connection, outcome, baseline.end, known_at=now
         )
         if is_new or ("settle", zone.id) not in runs:
             add_run(connection, run_of("settle", zone.id, day, now, began, notes))

@@ -86,10 +86,15 @@ class StatePublisher:
 
 def _describe(house: str, ahead: list[StateInterval], now: Stamp) -> dict[str, Any]:
     switch = next_switch(ahead, now)
-    runs = [interval for interval in ahead if interval.state == "on"][:_MOST_INTERVALS]
+    runs: list[StateInterval] = []
+    for interval in (interval for interval in ahead if interval.state == "on"):
+        goes_on = runs and (runs[-1].end, runs[-1].day) == (interval.start, interval.day)
+        runs.append(runs.pop()._replace(end=interval.end) if goes_on else interval)
+    del runs[_MOST_INTERVALS:]
     return {
         "house": house,
         "heat_pump": state_at(ahead, now),
+        "reflex": next((part.reason for part in ahead if part.start <= now), None),
         "next_switch": switch and iso(switch),
         "day": ahead[0].day.isoformat() if ahead else None,
         "revision": ahead[0].revision if ahead else None,

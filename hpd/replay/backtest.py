@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 from shutil import copyfile
 from tempfile import TemporaryDirectory
@@ -10,6 +11,7 @@ from tempfile import TemporaryDirectory
 from hpd.config import Config
 from hpd.errors import InputError
 from hpd.executor import Executor
+from hpd.inputs.trial_days import read_trial_days
 from hpd.replay.builtin_plant import BuiltinPlant
 from hpd.replay.external_plant import started_plant
 from hpd.replay.history import gaps_of, prepare, read_actuals
@@ -17,8 +19,17 @@ from hpd.replay.plant import Plant
 from hpd.replay.policies import TANK_HYSTERESIS, Policy
 from hpd.replay.simulation import Simulation
 from hpd.replay.summary import summary_of
+from hpd.settlement.trial import TrialResult, trial_result
 from hpd.store.database import Database
-from hpd.store.replays import Replay, Scenario, Summary, add_replay, archive_of, read_replays
+from hpd.store.replays import (
+    Replay,
+    Scenario,
+    Summary,
+    add_replay,
+    archive_of,
+    open_archive,
+    read_replays,
+)
 from hpd.timegrid import Stamp
 
 MAX_DAYS = 1100
@@ -82,3 +93,9 @@ def replay(
     with database.write() as connection:
         replay_id = add_replay(connection, scenario, results, now=now)
         return next(found for found in read_replays(connection) if found.id == replay_id)
+
+
+def trial_of(database: Database, policy_id: int) -> TrialResult | None:
+    with open_archive(database, policy_id) as archive, archive.read() as connection:
+        days = read_trial_days(connection, date.min, date.max)
+    return None if days is None else trial_result(days)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import get_args
 
 from hpd.config import Config
+from hpd.config.planning import Trial
 from hpd.errors import InputError, suggest
 from hpd.risk.methods import METHODS_WITH_LEVEL, Method
 from hpd.store.replays import Scenario
@@ -41,6 +42,9 @@ class Policy:
             "planning": config.planning.model_copy(update={"effort": scenario.effort}),
             "learning": config.learning.model_copy(update={"enabled": learns}),
             "guard": config.guard.model_copy(update={"enabled": guards}),
+            "trial": Trial(enabled=True, block_days=scenario.trial)
+            if self.plans and scenario.trial
+            else Trial(),
         }
         return config.model_copy(update=sections)
 

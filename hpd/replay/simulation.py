@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 
 from hpd.config import Config
 from hpd.executor import Executor
@@ -17,7 +18,7 @@ from hpd.replay.plant import Plant
 from hpd.store.database import Database
 from hpd.store.simulated import mark_simulated
 from hpd.telemetry.collector import Collector
-from hpd.timegrid import MINUTE, ONE_DAY, Grid
+from hpd.timegrid import HOUR, MINUTE, ONE_DAY, Grid
 
 
 class Simulation:
@@ -28,6 +29,7 @@ class Simulation:
     ) -> None:
         self._config, self._database, self._executor = config, database, executor
         self._plant, self._plans, self._now = plant, plans, 0
+        self._settle_again: Callable[..., object] | None = None
         self._collector = Collector(config, database, now=lambda: self._now)
         self._schedule = ActiveSchedule(config, database)
         self._reflex = ReflexJob(config, database, self._schedule, self._collector.latest)
@@ -46,7 +48,9 @@ class Simulation:
         for today in days:
             self._pass_day(today, plan_next=self._plans and (plan_beyond or today is not days[-1]))
             self._store()
-            settle_day(config, database, today.day, now=self._now, truth=self._plant.truth())
+            settle = partial(settle_day, config, database, today.day, truth=self._plant.truth())
+            notes = [note.code for settled in settle(now=self._now) for note in settled.notes]
+            self._settle_again = settle if "no_weather" in notes else None
             fit_due(config, database, executor, now=self._now)
             on_day()
             executor.turns.offer()
@@ -61,6 +65,9 @@ class Simulation:
                 self._store()
                 if guard(config, database, executor, now=now):
                     self._schedule.refresh(now)
+            if self._settle_again and now - grid.start >= config.daemon.settle_again_hours * HOUR:
+                self._settle_again(now=now)  # a provider's weather comes after the day
+                self._settle_again = None
             self._reflex.act(now)
             if plan_next and now <= planning_time < now + grid.step_s:
                 self._store()

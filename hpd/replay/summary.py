@@ -70,6 +70,7 @@ def summary_of(
         cold_house_days=fmean((house.comfort.cold_kh or 0) > COLD_DAY_KH for house in houses),
         stored_heat_kwh=_heat_kwh(connection, config, actuals[-1], -1)
         - _heat_kwh(connection, config, actuals[0], 0),
+        warm_enough_rate=fmean(known([outcome.comfort.warm_enough_rate for outcome in outcomes])),
         reflex_acts=count_acts(connection, days),
     )
 

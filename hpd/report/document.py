@@ -10,6 +10,7 @@ from sqlalchemy import Connection
 from hpd.atomic import write_atomically
 from hpd.config import Config
 from hpd.errors import InputError, some
+from hpd.inputs.trial_days import read_trial_days
 from hpd.report.day import day_to_show
 from hpd.report.history import history_view, period_to_show, zones_view
 from hpd.report.house import house_view, houses_view
@@ -19,11 +20,14 @@ from hpd.report.replay import leading_policy, policy_name, replay_view
 from hpd.report.risk import risk_view
 from hpd.report.tables import Row
 from hpd.report.totals import grouped, house_totals, zone_row
+from hpd.report.trial import trial_view
 from hpd.report.view import View
 from hpd.report.words import days_text
+from hpd.settlement.trial import trial_result
 from hpd.sources.memory import read_licences
 from hpd.store.database import Database
 from hpd.store.replays import Replay, open_archive, read_replays
+from hpd.store.simulated import is_simulated
 from hpd.store.summaries import (
     Period,
     planned_days,
@@ -112,6 +116,9 @@ def _views(
     zones = sorted((zone.id for zone in config.zones), key=lambda zone: -loading.get(zone, 0))
 
     views, shown = {}, zones[:_MOST_ZONES]
+    if (trial_days := read_trial_days(connection, first or date.min, period.last)) is not None:
+        simulated = is_simulated(connection, config.grid(period.last))
+        views["trial"] = trial_view(trial_result(trial_days), simulated=simulated)
     for zone in shown:
         views[f"plan:{zone}"] = plan_view(connection, config, zone, day, shown=slice(_MOST_STRIPS))
     if len(by_zone) > 1:

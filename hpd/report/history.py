@@ -128,8 +128,8 @@ def _charts(
         *outcome([day.total_cost for day in settled]),
     ]
     rate = [
-        line("planned", "Planned", [_percent(comfort.comfort_rate) for comfort in predicted]),
-        *outcome([_percent(day.comfort_rate) for day in settled]),
+        line("planned", "Planned", [_percent(comfort.warm_enough_rate) for comfort in predicted]),
+        *outcome([_percent(day.warm_enough_rate) for day in settled]),
     ]
     coldest = [
         line("planned", "Planned", [comfort.min_indoor_c for comfort in predicted]),
@@ -138,7 +138,7 @@ def _charts(
     return [
         Chart("Daily peak", "kW", x, peak, half=True),
         Chart("Cost of energy and peak", f"{currency} per day", x, cost, half=True),
-        Chart("Worst house's time in band", "%", x, rate, half=True, least_span=10, top=100),
+        Chart("Worst house's time warm enough", "%", x, rate, half=True, least_span=10, top=100),
         Chart("Coldest room", "°C", x, coldest, half=True, least_span=2),
     ]
 

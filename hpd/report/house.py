@@ -23,6 +23,7 @@ from hpd.report.words import BASES, clock, count, days_text, long_day, number
 from hpd.store.outcomes import read_outcomes
 from hpd.store.parameters import read_versions
 from hpd.store.plans import read_plan
+from hpd.store.simulated import is_simulated
 from hpd.store.summaries import HouseDay, Period, read_house_days
 from hpd.store.time_series import read_readings
 from hpd.timegrid import MINUTE, Stamp
@@ -42,7 +43,10 @@ def houses_view(totals: Sequence[HouseTotal], lead: str) -> View:
         Column("cost_per_day", "Cost a day", ",.2f"),
         Column("starts_per_day", "Starts a day", ".1f"),
     ]
-    caption = "Cold Kh is how far under its band a house was, in kelvin, times how long, in hours."
+    caption = (
+        "Cold Kh is how far under its band a house was, in kelvin, times how long, in hours. "
+        "Too warm is the same above it, where sun and weather count too."
+    )
     rows = [total._asdict() for total in totals]
     table = Table("Coldest first", columns, rows, caption, export="house-days")
     return View("Houses", lead, blocks=[table])
@@ -116,11 +120,11 @@ def _plan_tiles(plan: Plan, part: HousePlan) -> list[Tile]:
 def _record_tiles(settled: Sequence[HouseDay], currency: str) -> list[Tile]:
     [total] = house_totals(settled)
     basis = BASES[total.basis]
-    in_band = number(total.comfort_rate, ".1%").removesuffix("%")
+    warm = number(total.warm_enough_rate, ".1%").removesuffix("%")
     coldest = f"Over {count(total.days, 'day')}; coldest {number(total.min_indoor_c)} °C"
     energy = f"{number(total.kwh_per_day)} kWh a day"
     return [
-        Tile("Time in the comfort band", in_band, "%", coldest, basis),
+        Tile("Time warm enough", warm, "%", coldest, basis),
         Tile("Energy cost a day", number(total.cost_per_day, ",.2f"), currency, energy, basis),
     ]
 
@@ -131,8 +135,9 @@ def _temperatures(
     whole, edges = config.grid(plan.day), plan.grid.edges
     x = clock_axis(whole, config.timezone)
     keys = [Key(q, house=part.house) for q in (Quantity.INDOOR_TEMP_C, Quantity.TANK_TEMP_C)]
+    origin = "Simulated" if is_simulated(connection, whole) else "Measured"
     room, tank = (
-        Layer("line", "outcome", "Measured", whole.edges, measured_c)
+        Layer("line", "outcome", origin, whole.edges, measured_c)
         for series in read_readings(connection, keys, whole.start, whole.end, as_of=now)
         for measured_c in [series.at(whole.edges, bridge_s=TEMPERATURE_BRIDGE_S)]
     )

@@ -63,11 +63,13 @@ def replay_view(config: Config, replay: Replay) -> View:
         Column("stored_heat_kwh", "Stored kWh at end", "+,.0f"),
         Column("mean_indoor_c", "Mean °C", ".1f"),
         Column("cold_house_days", "Cold house-days", ".1%"),
+        Column("warm_enough_rate", "Warm enough", ".1%"),
         Column("comfort_rate", "In band", ".1%"),
         Column("min_indoor_c", "Coldest °C", ".1f"),
         Column("overload_minutes", "Overload min", ",.0f", lambda minutes: minutes > 0),
         Column("starts_per_house_day", "Starts a day", ".1f"),
         Column("replans", "Re-plans", ",d"),
+        Column("reflex_acts", "Reflex acts", ",d"),
         Column("fallback_days", "Days without a plan", ",d", lambda days: days > 0),
     ]
     table = Table("Every policy, simulated", columns, replay_rows(replay), export="replays")

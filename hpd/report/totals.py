@@ -16,9 +16,11 @@ _Day = TypeVar("_Day", ZoneDay, HouseDay)
 BASIS = Column("basis", "Basis")
 COVERAGE = Column("coverage", "Data", ".0%")
 COMFORT = [
-    Column("comfort_rate", "In band", ".1%"),
+    Column("warm_enough_rate", "Warm enough", ".1%"),
     Column("min_indoor_c", "Coldest °C", ".1f"),
     Column("cold_kh", "Cold Kh", ",.1f", lambda kh: kh >= 0.05),
+    Column("warm_kh", "Too warm Kh", ",.1f"),
+    Column("comfort_rate", "In band", ".1%"),
 ]
 OUTCOME = [
     BASIS,
@@ -46,6 +48,8 @@ class HouseTotal(NamedTuple):
     kwh_per_day: float | None
     cost_per_day: float | None
     starts_per_day: float | None
+    warm_enough_rate: float | None
+    warm_kh: float | None
 
 
 def thermostat_total(day: ZoneDay) -> float | None:
@@ -70,9 +74,11 @@ def zone_row(days: Sequence[ZoneDay]) -> dict[str, Any]:
     """The columns of a day, for many: the worst of its extremes, and the sum of its amounts."""
     rows = [zone_day_row(day) for day in days]
     rules: dict[str, Callable[[list[float]], float]] = {
-        **dict.fromkeys(["coverage", "comfort_rate"], fmean),
+        **dict.fromkeys(["coverage", "comfort_rate", "warm_enough_rate"], fmean),
         **dict.fromkeys(["planned_peak_kw", "peak_kw", "loading"], max),
-        **dict.fromkeys(["cold_kh", "overload_minutes", "total_cost", "simulated_saving"], sum),
+        **dict.fromkeys(
+            ["cold_kh", "warm_kh", "overload_minutes", "total_cost", "simulated_saving"], sum
+        ),
         "min_indoor_c": min,
     }
     figures = {key: over(rule, (row[key] for row in rows)) for key, rule in rules.items()}
@@ -89,6 +95,8 @@ def house_totals(days: Iterable[HouseDay]) -> list[HouseTotal]:
             days=len(own),
             coverage=fmean([day.coverage for day in own]),
             comfort_rate=over(fmean, (day.comfort_rate for day in own)),
+            warm_enough_rate=over(fmean, (day.warm_enough_rate for day in own)),
+            warm_kh=over(sum, (day.warm_kh for day in own)),
             min_indoor_c=over(min, (day.min_indoor_c for day in own)),
             cold_kh=over(sum, (day.cold_kh for day in own)),
             kwh_per_day=over(fmean, (day.heat_pump_kwh for day in own)),
@@ -115,8 +123,8 @@ def outcome_tiles(days: Sequence[ZoneDay], currency: str) -> list[Tile]:
     part = "" if len(compared) == len(days) else f", on {len(compared)} of {count(len(days), unit)}"
     return [
         Tile(
-            "Time in the comfort band",
-            number(total["comfort_rate"], ".1%").removesuffix("%"),
+            "Time warm enough",
+            number(total["warm_enough_rate"], ".1%").removesuffix("%"),
             "%",
             "Worst house" if len(days) == 1 else f"Worst house, mean of {count(len(days), unit)}",
             basis,
@@ -125,7 +133,8 @@ def outcome_tiles(days: Sequence[ZoneDay], currency: str) -> list[Tile]:
             "Coldest room",
             number(total["min_indoor_c"]),
             "°C",
-            f"{number(total['cold_kh'])} kelvin-hours under the bands",
+            f"{number(total['cold_kh'])} kelvin-hours under the bands, "
+            f"{number(total['warm_kh'])} over",
             basis,
         ),
         Tile(

@@ -17,6 +17,7 @@ class Errors:
     day: Ints  # any number that tells days apart
     lead_h: Ints
     value: Floats
+    time: Ints
 
 
 @dataclass(frozen=True)

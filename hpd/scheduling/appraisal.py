@@ -12,6 +12,7 @@ from hpd.thermal.operation import Trace
 
 _WORTH_A_REVISION = 0.005  # of the cost of the rest of the day, with its peak
 _TIE = 1e-6
+_MILD_DUTY = 0.05
 
 
 def not_worth_switching(
@@ -19,10 +20,14 @@ def not_worth_switching(
 ) -> Bools:
     """The houses that would do as well on their own controllers: all together, or one by one.
 
+    That is asked of modulating heat pumps, and of any on a mild day. A fixed-speed one that has
+    real work to do runs at times that no model can tell, so its peak cannot be compared.
     Within a day, houses are only ever taken back: handing one over would put its peak at risk.
     """
     slots, chosen = inputs.horizon.grid.slots, inputs.controlled
     may_leave = chosen.copy()
+    may_leave[chosen] = on.mean(axis=1) < _MILD_DUTY
+    may_leave |= chosen & inputs.thermostat.modulates
     if previous and inputs.horizon.first:
         may_leave &= previous.by_house(inputs.zone.house_ids, "controlled") != 1
     if not may_leave.any():

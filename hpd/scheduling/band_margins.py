@@ -7,7 +7,7 @@ import numpy as np
 from hpd.arrays import Bools, Floats
 from hpd.feeder import Band
 from hpd.planner.problem import Problem
-from hpd.thermal.model import INDOOR, Weather, exact_step, inputs_of
+from hpd.thermal.model import GAIN, INDOOR, INPUTS, OUTDOOR, Weather, exact_step, inputs_of
 
 _FEEDBACK_HOURS = 1.5  # for the reflex or a re-plan to see an error and answer it
 _LEAST_BAND_K = 2  # or half of a band that is narrower than twice this
@@ -16,8 +16,9 @@ _LEAST_BAND_K = 2  # or half of a band that is narrower than twice this
 def with_margins_that_fit(
     problem: Problem, band: Band, weather: Weather, watched: Bools
 ) -> Problem:
-    """A house that the guard watches needs margins only for errors that it cannot have seen yet.
-    Those of its model and of the weather are independent, so they add in squares.
+    """The errors of a house's model, of the temperature and of the sun are independent, so their
+    margins add in squares. A house that the guard watches needs them only for errors that it
+    cannot have seen yet.
 
     Every band stays wide enough to switch in. The warm margin yields first: too warm does no harm.
     """
@@ -26,12 +27,15 @@ def with_margins_that_fit(
     fading = np.linalg.matrix_power(step.carry, slots).mT
 
     def full_and_needed(model_k: Floats, errors: Floats) -> tuple[Floats, Floats]:
-        nodes_k = step.simulate(np.zeros_like(problem.start.nodes_c), errors)[:, 1:]
-        full_k = model_k + nodes_k[:, :, INDOOR]
-        nodes_k[:, slots:] -= nodes_k[:, :-slots] @ fading
+        by_cause = errors * np.eye(len(INPUTS))[[OUTDOOR, GAIN], None, None]
+        nodes_k = np.array(
+            [step.simulate(0 * problem.start.nodes_c, own)[:, 1:] for own in by_cause]
+        )
+        full_k = model_k + nodes_k[..., INDOOR].sum(axis=0)
+        nodes_k[:, watched, slots:] -= nodes_k[:, watched, :-slots] @ fading[watched]
         lead = np.arange(model_k.shape[1]).clip(max=slots - 1)
-        unseen_k = np.minimum(np.hypot(model_k[:, lead], nodes_k[:, :, INDOOR]), full_k)
-        return full_k, np.where(watched[:, None], unseen_k, full_k)
+        causes_k = [np.where(watched[:, None], model_k[:, lead], model_k), *nodes_k[..., INDOOR]]
+        return full_k, np.minimum(np.linalg.norm(causes_k, axis=0), full_k)
 
     cold = inputs_of(fleet, problem.outdoor_c - problem.cold_margin_k, 0, problem.cold_gain_kw)
     warm = inputs_of(fleet, problem.outdoor_c + problem.warm_margin_k, 0, problem.warm_gain_kw)

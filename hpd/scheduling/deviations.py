@@ -46,34 +46,53 @@ class Deviations:
         self._indoor_c, self._tank_c = stacked("indoor_c"), stacked("tank_c")
         self._min_c, self._max_c = stacked("comfort_min_c"), stacked("comfort_max_c")
         self._left_alone = np.isin(zone.house_ids, [p.house for p in plan.houses if p.left_alone])
+        self._distrusted = np.isin(
+            zone.house_ids, [p.house for p in plan.houses if p.left_alone == "bad_sensor"]
+        )
+        self._may_return = np.isin(
+            zone.house_ids,
+            [p.house for p in plan.houses if p.left_alone in ("not_learnt", "no_saving")],
+        )
 
     def watched(self, now: Stamp) -> Grid:
-        """The last two hours, up to the next edge. This revision has answered what came before."""
+        """The last two hours, up to the next edge."""
         grid = self.plan.grid
-        since = max(grid.edge(grid.next_edge(now)) - _WATCHED_S, self.plan.revised_from)
-        return grid.part(min(grid.next_edge(since), grid.next_edge(now)), grid.next_edge(now))
+        return grid.part(
+            grid.next_edge(grid.edge(grid.next_edge(now)) - _WATCHED_S), grid.next_edge(now)
+        )
 
     def may_replan(self, made: Sequence[Stamp], now: Stamp) -> bool:
         """Given when the guard made its earlier revisions of this day."""
         rested = not made or now - made[-1] >= self._settings.min_gap_minutes * MINUTE
         return rested and len(made) < self._settings.max_replans_per_day
 
-    def outdated_by(self, band: Band, controlled: Bools) -> list[Note]:
-        """Whether the operator now wants something else for the rest of the day."""
+    def outdated_by(self, band: Band, controlled: Bools, distrusted: Bools) -> list[Note]:
+        """Whether the operator now wants something else, or a sensor has failed or recovered."""
         changed, rest = (
             controlled != self.controlled | self._left_alone,
             slice(-band.min_c.shape[1], None),
         )
         changed |= (abs(band.min_c - self._min_c[:, rest]) > 0.01).any(axis=1)
         changed |= (abs(band.max_c - self._max_c[:, rest]) > 0.01).any(axis=1)
-        return self._note("Band or control changed for", changed)
+        sensors = controlled & (distrusted != self._distrusted)
+        return self._note("Band or control changed for", changed) + self._note(
+            "The room sensor has failed or recovered in", sensors
+        )
+
+    def left_cold(self, readings: Readings) -> list[Note]:
+        """Houses under their bands, colder than their plans know, with no heat planned soon."""
+        _, edge = self._span(readings)
+        off_k, soon = self._off_plan_k(readings), slice(edge, edge + self._slots(_FRESH_S))
+        is_cold = self._indoor_c[:, edge] + off_k < self._min_c[:, edge] - _DRIFTED_K
+        waiting = self.controlled & ~self._on[:, soon].any(axis=1)
+        return self._note("Cold, with no heat planned:", is_cold & (off_k < -_DRIFTED_K) & waiting)
 
     def rolling(self, readings: Readings, midnight: Stamp, now: Stamp) -> list[Note]:
         """Every few hours, in a zone with readings that the plan no longer describes."""
         every = Grid.between(0, self._settings.every_minutes * MINUTE, self.plan.grid.step_s)
         turn, late_s = divmod(now - midnight, _ROLLING_S)
         off_k = abs(self._off_plan_k(readings))
-        is_stale = (off_k > _DRIFTED_K) | (self._left_alone & np.isfinite(off_k))
+        is_stale = (off_k > _DRIFTED_K) | (self._may_return & np.isfinite(off_k))
         if turn and late_s < every.end and is_stale.any():
             return [Note("replanned", "Planned again from the latest readings.")]
         return []
@@ -92,6 +111,7 @@ class Deviations:
         tank_c = np.fmax(readings.tank_c, self._tank_c[:, first : edge + 1])[:, 1:]
         limit_c = np.array([[house.tank_max_c] for house in self._zone.houses])
         against &= ~(planned & (tank_c > limit_c - _CUT_OUT_WITHIN_K))
+        against &= ~(planned & (np.diff(readings.tank_c) > 0))  # then it is the meter that lies
         # So is one that its own controller stops in a warm room.
         against &= ~(
             planned & (readings.indoor_c[:, 1:] > self._max_c[:, first:edge] - _WARM_WITHIN_K)
@@ -110,12 +130,14 @@ class Deviations:
     def _off_plan_k(self, readings: Readings) -> Floats:
         first, edge = self._span(readings)
         off_k = readings.indoor_c - self._indoor_c[:, first : edge + 1]
+        off_k[:, readings.grid.edges < self.plan.revised_from] = np.nan  # answered already
         return _recent_mean(off_k, self._slots(_FRESH_S) + 1)
 
     def _near_capacity(self, readings: Readings) -> list[Note]:
         first, edge = self._span(readings)
         planned_kw = self.plan.feeder_kw
         off_kw = readings.feeder_kw - planned_kw[first:edge]
+        off_kw[readings.grid.starts < self.plan.revised_from] = np.nan
         [above_kw] = _recent_mean(off_kw[None], self._slots(_FRESH_S // 2) + 1)
         coming_kw = planned_kw[max(0, edge - 1) : edge + self._slots(HOUR)].max() + above_kw
         limit_kw = self._settings.near_capacity_share * self._zone.capacity_kw

@@ -1,16 +1,19 @@
 """The margins of one plan, from the past errors of its forecasts and of its houses' models."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hpd.arrays import Bools, Floats
+from hpd.arrays import Bools, Floats, take
 from hpd.config.planning import Risk
+from hpd.errors import some
 from hpd.forecast import per_slot
 from hpd.plans import MarginKind, MarginUsed, Note
 from hpd.risk.lead_times import forecast_margins, model_margins, with_scatter
 from hpd.risk.methods import RiskSettings
+from hpd.risk.outliers import lone_outliers
 from hpd.scheduling.zone_inputs import Forecast, ZoneInputs
+from hpd.timegrid import iso
 
 _SUN_BANDWIDTH_W_M2, _SUN_PRIOR_W_M2 = 10, 200
 _SURGE_FADES_HOURS = 2
@@ -39,6 +42,18 @@ def margins_for(inputs: ZoneInputs, risk: Risk) -> Margins:
     def on_slots(hourly: Floats) -> Floats:
         return per_slot(hourly, horizon.whole)[horizon.first :]
 
+    def without_outliers(
+        forecast: Forecast, settings: RiskSettings, name: str, unit: str
+    ) -> Forecast:
+        errors = forecast.errors
+        lone = lone_outliers(errors.value, errors.day, errors.time, settings.prior)
+        if lone.any() and risk.method != "deterministic":
+            _, first = np.unique(errors.time[lone], return_index=True)
+            points = zip(errors.value[lone][first], errors.time[lone][first].tolist(), strict=True)
+            listed = some(f"{value:+.1f} {unit} at {iso(time)}" for value, time in points)
+            notes.append(Note("outliers_left_out", f"The {name} margins leave out {listed}."))
+        return replace(forecast, errors=take(errors, ~lone))
+
     def of_forecast(
         forecast: Forecast, settings: RiskSettings, name: str, unit: str, *kinds: MarginKind
     ) -> list[Floats]:
@@ -60,10 +75,11 @@ def margins_for(inputs: ZoneInputs, risk: Risk) -> Margins:
         return [on_slots(side) for side in sides.values()]
 
     temperature, sun, power, house = _settings(risk, len(inputs.fleet))
-    cold_k, warm_k = of_forecast(inputs.outdoor_c, temperature, "temperature", "K", "cold", "warm")
-    [power_kw] = of_forecast(inputs.net_load_kw, power, "power", "kW", "power")
+    outdoor = without_outliers(inputs.outdoor_c, temperature, "temperature", "K")
+    load = without_outliers(inputs.net_load_kw, power, "power", "kW")
+    cold_k, warm_k = of_forecast(outdoor, temperature, "temperature", "K", "cold", "warm")
+    [power_kw] = of_forecast(load, power, "power", "kW", "power")
     if inputs.unplanned_scatter_kw.any():
-        load = inputs.net_load_kw
         power_kw = on_slots(
             with_scatter(load.errors, load.lead_h, power, inputs.unplanned_scatter_kw)
         )

@@ -1,41 +1,73 @@
-"""What the same houses would have drawn on room thermostats. Always simulated."""
+"""What the same houses would have drawn on room thermostats. Always simulated.
+
+A simulated day cannot be held against a measured one: the model's own error would pass for a
+saving. So the thermostats run in the same model plus all by which the real day differed from it.
+A house that really was on its thermostat is its own baseline.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from hpd.arrays import Floats
 from hpd.feeder import output_of
 from hpd.outcomes import ThermostatEnd
+from hpd.series import first_known
 from hpd.settlement.day_record import ENOUGH_COVERAGE, DayRecord
-from hpd.thermal.model import NODES, State, settled_nodes_c
+from hpd.thermal.model import NODES, State, exact_step, settled_nodes_c
 from hpd.thermal.operation import Operation, Thermostat
 
 
-def on_thermostats(
-    day: DayRecord, thermostat: Thermostat, day_before: ThermostatEnd
-) -> tuple[Floats, ThermostatEnd]:
-    """The heat pumps' power had they been left alone, all along and not just on this day.
+@dataclass(frozen=True)
+class Baseline:
+    extra_kw: Floats  # per slot, beyond what the heat pumps really drew
+    owed_kwh: float  # of electricity, to end the day with as much heat gained as the real houses
+    end: ThermostatEnd
 
-    Starting them from the real houses each day would credit them with the heat that a plan had
-    stored.
-    """
-    ids = day.zone.house_ids
-    real = np.column_stack([day.modelled.nodes_c[:, 0], np.zeros(len(ids))])
-    rows = np.array([_whole(day_before.get(h, real[row])) for row, h in enumerate(ids)])
-    if np.isnan(rows).any() or day.weather_coverage < ENOUGH_COVERAGE:
-        return np.full(day.grid.slots, np.nan), {}
+
+def on_thermostats(day: DayRecord, thermostat: Thermostat, day_before: ThermostatEnd) -> Baseline:
+    """Had they been left alone all along, and not just on this day."""
+    real, fleet, chosen, ids = day.modelled, day.fleet, day.was_commanded, day.zone.house_ids
+    if not chosen.any():
+        return Baseline(np.zeros(day.grid.slots), 0, {})
+    if np.isnan(real.nodes_c[chosen]).any() or day.weather_coverage < ENOUGH_COVERAGE:
+        return Baseline(np.full(day.grid.slots, np.nan), 0, {})
+
+    output, step = (
+        output_of(day.zone.houses, day.weather.outdoor_c),
+        exact_step(fleet, day.grid.slot_hours),
+    )
+    heat_kw, power_kw = output.at(real.tank_c[:, :-1])
+    expected_c = real.nodes_c[:, :-1] @ step.carry.mT + step.driven(
+        day.weather.inputs(fleet, real.duty * heat_kw)
+    )
+    unexplained_k = np.pad(real.nodes_c[:, 1:] - expected_c, [(0, 0), (1, 0), (0, 0)])
+    began = np.array([_lead(day_before.get(h), real.nodes_c[row, 0]) for row, h in enumerate(ids)])
+    calling = first_known([began[:, -1], real.duty[:, 0]]) > 0.5
     trace = Operation(
-        day.fleet,
-        State(rows[:, :-1], rows[:, -1] > 0, np.full(len(ids), np.inf)),
+        fleet,
+        State(real.nodes_c[:, 0] + began[:, :-1], calling, np.full(len(ids), np.inf)),
         thermostat=thermostat,
-        output=output_of(day.zone.houses, day.weather.outdoor_c),
-        inputs=day.weather.inputs(day.fleet),
+        output=output,
+        inputs=day.weather.inputs(fleet),
         slot_hours=day.grid.slot_hours,
-    ).run(np.full(day.measured_kw.shape, np.nan))
-    ends = np.column_stack([trace.nodes_c[:, -1], trace.on[:, -1]])
-    return trace.power_kw.sum(axis=0), dict(zip(ids, ends.round(2).tolist(), strict=True))
+    ).run(np.full(real.duty.shape, np.nan), lambda edge, nodes_c: nodes_c + unexplained_k[:, edge])
+
+    lead_k = trace.nodes_c[:, -1] - real.nodes_c[:, -1]
+    lost_kwh = (fleet.capacities_kwh_per_k * (began[:, :-1] - lead_k)).sum(axis=1)
+    ends = np.column_stack([lead_k, trace.on[:, -1]]).round(2).tolist()
+    return Baseline(
+        extra_kw=(trace.power_kw - real.power_kw)[chosen].sum(axis=0),
+        owed_kwh=float((lost_kwh * (power_kw / heat_kw).mean(axis=1))[chosen].sum()),
+        end={house: end for house, end, mine in zip(ids, ends, chosen, strict=True) if mine},
+    )
 
 
-def _whole(end: Floats | list[float]) -> Floats:
-    """A day that hpd 0.1.0 settled has only room and tank."""
-    *nodes_c, on = np.array(end)
-    return np.append(nodes_c if len(nodes_c) == len(NODES) else settled_nodes_c(*nodes_c), on)
+def _lead(end: list[float] | None, real_c: Floats) -> Floats:
+    """How much warmer than the real house each node begins, and whether it calls for heat."""
+    if end is None:
+        return np.append(np.zeros(len(NODES)), np.nan)
+    if len(end) > len(NODES):
+        return np.array(end)
+    indoor_c, tank_c, calling = np.array(end)  # as hpd 0.1.0 stored them
+    return np.append(settled_nodes_c(indoor_c, tank_c) - real_c, calling)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import date
 
-from hpd.arrays import Floats
+from hpd.arrays import Bools, Floats
 from hpd.feeder import Band, Zone
 from hpd.plans import Note
 from hpd.thermal.model import Fleet, Weather
@@ -29,6 +29,7 @@ class DayRecord:
     measured_c: Floats
     measured_kw: Floats
     modelled: Trace
+    was_commanded: Bools  # by house: hpd switched it at some time in the day
     before_kw: Floats  # by house, in the slot before the day
     metered_kw: Floats
     net_load_kw: Floats

@@ -7,13 +7,14 @@ from hpd.errors import some
 from hpd.outcomes import Basis, HouseOutcome, ZoneOutcome, comfort_of, common_basis, worst_of
 from hpd.plans import Note
 from hpd.series import coverage, first_known
+from hpd.settlement.baseline import Baseline
 from hpd.settlement.day_record import ENOUGH_COVERAGE, DayRecord
 from hpd.thermal.operation import RUNNING_DUTY
 
 _COLD_ALERT_KH = 1.0
 
 
-def outcome_of(day: DayRecord, baseline_kw: Floats) -> ZoneOutcome | None:
+def outcome_of(day: DayRecord, baseline: Baseline) -> ZoneOutcome | None:
     """None if nothing is known of the day."""
     power_kw = first_known([day.measured_kw, day.modelled.power_kw])
     houses = tuple(_house_outcome(day, row, power_kw[row]) for row in range(len(day.fleet)))
@@ -28,6 +29,8 @@ def outcome_of(day: DayRecord, baseline_kw: Floats) -> ZoneOutcome | None:
     peak_kw = _peak(feeder_kw)
     over_kw = np.maximum(feeder_kw - day.zone.capacity_kw, 0)
     known, hours = peak_kw is not None, day.grid.slot_hours
+    cost, prices = _total([house.cost for house in houses]), day.price_per_kwh
+    extra_cost = float(baseline.extra_kw @ prices * hours + baseline.owed_kwh * prices.mean())
     return ZoneOutcome(
         zone=day.zone.id,
         day=day.day,
@@ -40,10 +43,13 @@ def outcome_of(day: DayRecord, baseline_kw: Floats) -> ZoneOutcome | None:
         overload_minutes=float((over_kw > 1e-6).sum() * hours * 60) if known else None,
         overload_kwh=float(np.nansum(over_kw) * hours) if known else None,
         energy_kwh=_total([house.energy_kwh for house in houses]),
-        cost=_total([house.cost for house in houses]),
+        cost=cost,
         peak_cost=None if peak_kw is None else peak_kw * day.zone.peak_price_per_kw,
-        thermostat_peak_kw=_peak(day.net_load_kw + baseline_kw),
-        thermostat_cost=finite(float(baseline_kw @ day.price_per_kwh) * hours),
+        mean_outdoor_c=finite(day.weather.outdoor_c.mean())
+        if day.weather_coverage >= ENOUGH_COVERAGE
+        else None,
+        thermostat_peak_kw=_peak(feeder_kw + baseline.extra_kw),
+        thermostat_cost=None if cost is None else finite(cost + extra_cost),
         feeder_kw=feeder_kw,
         houses=houses,
     )

@@ -25,6 +25,8 @@ class Version:
     error_after_k: float | None = None
     error_naive_k: float | None = None
     days: int | None = None
+    not_identified: str | None = None  # why the readings could not tell the parameters
+    set_point_c: float | None = None  # at which its own thermostat was seen to hold it
 
 
 def read_versions(connection: Connection, houses: Collection[str]) -> dict[str, list[Version]]:
@@ -44,8 +46,13 @@ def add_versions(connection: Connection, versions: Sequence[Version]) -> None:
     insert_new(connection, house_parameters, [{n: r[n] for n in _COLUMNS} for r in rows])
 
 
-def record_configured(connection: Connection, houses: Sequence[House], now: Stamp) -> None:
-    """Add a version for each house that is new, or whose configured parameters have changed."""
+def record_configured(
+    connection: Connection, houses: Sequence[House], now: Stamp, *, afresh: bool = False
+) -> None:
+    """Add a version for each house that is new, or whose configured parameters have changed.
+
+    ``afresh`` adds one in any case, which puts the earlier fits out of force.
+    """
     known = read_versions(connection, [house.id for house in houses])
     versions = [
         Version(
@@ -57,7 +64,9 @@ def record_configured(connection: Connection, houses: Sequence[House], now: Stam
             parameters=house.parameters,
         )
         for house in houses
-        if not known[house.id] or _configured(known[house.id]).parameters != house.parameters
+        if afresh
+        or not known[house.id]
+        or _configured(known[house.id]).parameters != house.parameters
     ]
     add_versions(connection, versions)
 
@@ -69,10 +78,11 @@ def read_in_force(
     pins = read_pins(connection, as_of=as_of)
     chosen = []
     for house, versions in read_versions(connection, houses).items():
+        versions = [v for v in versions if v.known_at <= as_of or v.origin == "config"]
         configured = _configured(versions)
-        fits = [v for v in versions[configured.version :] if v.adopted and v.known_at <= as_of]
+        fits = [v for v in versions if v.version > configured.version and v.adopted]
         usual = fits[-1] if fits and learnt else configured
-        chosen.append(versions[pins[house] - 1] if house in pins else usual)
+        chosen.append(next((v for v in versions if v.version == pins.get(house)), usual))
     return chosen
 
 
@@ -81,8 +91,29 @@ def read_fitted(connection: Connection, houses: Sequence[str], *, as_of: Stamp) 
     return read_pins(connection, as_of=as_of).keys() | {
         house
         for house, versions in read_versions(connection, houses).items()
-        if any(fit.known_at <= as_of for fit in versions[_configured(versions).version :])
+        if any(
+            fit.known_at <= as_of and not fit.not_identified
+            for fit in versions[_configured(versions).version :]
+        )
     }
+
+
+def read_last_fit(connection: Connection, house: str, *, as_of: Stamp) -> Parameters | None:
+    """The parameters in force, if they were learnt."""
+    if not read_versions(connection, [house])[house]:
+        return None
+    [version] = read_in_force(connection, [house], as_of=as_of, learnt=True)
+    return version.parameters if version.origin == "fit" else None
+
+
+def read_set_points(
+    connection: Connection, houses: Sequence[str], *, as_of: Stamp
+) -> dict[str, float]:
+    """The newest that was learnt, for each house that has one."""
+    p = house_parameters.c
+    query = select(p.house, p.set_point_c).where(p.house.in_(houses), p.known_at <= as_of)
+    rows = connection.execute(query.where(p.set_point_c.is_not(None)).order_by(p.version))
+    return {row.house: row.set_point_c for row in rows}
 
 
 def add_pin(connection: Connection, house: str, version: int | None, now: Stamp) -> None:

@@ -33,7 +33,15 @@ _IN_FORCE = (
     _PLANS.where(*_OF_DAY, _p.known_at <= bindparam("as_of")).order_by(_p.revision.desc()).limit(1)
 )
 _REVISIONS = (
-    select(_p.revision, _p.reason, _p.known_at, _p.digest, runs.c.status)
+    select(
+        _p.revision,
+        _p.reason,
+        _p.known_at,
+        _p.digest,
+        runs.c.status,
+        runs.c.started_at,
+        runs.c.inputs,
+    )
     .join_from(plans, runs)
     .where(*_OF_DAY)
     .order_by(_p.revision)
@@ -50,6 +58,8 @@ class Revision(NamedTuple):
     known_at: Stamp
     digest: str  # of its inputs
     status: str  # of its run
+    made_at: Stamp  # by the clock; a past day is planned as of an earlier time
+    inputs: dict[str, Any]
 
 
 def add_plan(

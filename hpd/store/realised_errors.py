@@ -3,17 +3,17 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from datetime import date
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, delete, select
 
 from hpd.arrays import Floats
 from hpd.risk.lead_times import Errors
-from hpd.store.bulk import insert_new, upsert
+from hpd.store.bulk import upsert
 from hpd.store.packing import pack_temperatures, unpack_temperatures
 from hpd.store.schema import forecast_errors, house_errors, scored_days
-from hpd.timegrid import Stamp
+from hpd.timegrid import DAY, Stamp
 
 ErrorKind = Literal["outdoor_temp_c", "ghi_w_m2", "net_load_kw"]
 SITE = ""
@@ -41,16 +41,33 @@ class HouseError(NamedTuple):
 def add_forecast_errors(
     connection: Connection, zone: str, day: date, errors: Sequence[ForecastError], known_at: Stamp
 ) -> None:
-    """Store a day's errors, and count the day as up to date."""
-    shared = {"zone": zone, "day": day}
-    rows = {(e.time, e.lead_h): shared | e._asdict() | {"known_at": known_at} for e in errors}
+    """In place of those that the day had."""
+    shared, e = {"zone": zone, "day": day}, forecast_errors.c
+    around = e.time.between(known_at - 2 * DAY, known_at)  # so that the key finds them
+    kinds = e.quantity.in_(get_args(ErrorKind))
+    connection.execute(delete(forecast_errors).where(kinds, around).filter_by(**shared))
+    rows = {
+        (x.quantity, x.time, x.lead_h): shared | x._asdict() | {"known_at": known_at}
+        for x in errors
+    }
     upsert(connection, forecast_errors, list(rows.values()))
-    insert_new(connection, scored_days, [shared])
 
 
-def read_scored_days(connection: Connection, zone: str, since: date) -> set[date]:
+def set_scored(connection: Connection, zone: str, day: date, known_at: Stamp) -> None:
+    """The day's errors rest on all its readings, of which the last was known at this time."""
+    upsert(connection, scored_days, [{"zone": zone, "day": day, "known_at": known_at}])
+
+
+def unscore_from(connection: Connection, zone: str, day: date) -> None:
+    connection.execute(
+        delete(scored_days).where(scored_days.c.zone == zone, scored_days.c.day >= day)
+    )
+
+
+def read_scored_days(connection: Connection, zone: str, since: date, *, as_of: Stamp) -> set[date]:
     s = scored_days.c
-    return set(connection.scalars(select(s.day).where(s.zone == zone, s.day >= since)))
+    query = select(s.day).where(s.zone == zone, s.day >= since, s.known_at <= as_of)
+    return set(connection.scalars(query))
 
 
 def read_forecast_errors(
@@ -58,12 +75,13 @@ def read_forecast_errors(
 ) -> Errors:
     e = forecast_errors.c
     # Errors become known a day at a time, so ``known_at`` tells the days apart.
-    query = select(e.known_at, e.lead_h, e.actual - e.forecast).where(
+    query = select(e.known_at, e.time, e.lead_h, e.actual - e.forecast).where(
         e.quantity == quantity, e.zone == zone, e.time.between(since, as_of), e.known_at <= as_of
     )
     rows = connection.execute(query.order_by(e.time, e.lead_h)).all()
-    day, lead_h, value = zip(*rows, strict=True) if rows else ((), (), ())
-    return Errors(np.array(day, np.int64), np.array(lead_h, np.int64), np.array(value, np.float64))
+    *whole, value = np.array([tuple(row) for row in rows], np.float64).reshape(-1, 4).T
+    day, time, lead_h = np.array(whole, np.int64)
+    return Errors(day, lead_h, value, time)
 
 
 def add_house_errors(
@@ -73,7 +91,7 @@ def add_house_errors(
     rows = [
         shared | error._asdict() | {"hourly_k": pack_temperatures(error.hourly_k)}
         for error in errors
-        if np.isfinite(error.hourly_k).any()
+        if np.isfinite(error.hourly_k).any() or not hindcast
     ]
     upsert(connection, house_errors, rows)
 
@@ -83,11 +101,14 @@ def read_house_errors(
 ) -> dict[str, Floats]:
     """Each house's (day, hour) errors under the given version of its parameters."""
     e = house_errors.c
-    query = select(e.house, e.parameters_version, e.hourly_k).where(
+    query = select(e.house, e.parameters_version, e.day, e.hourly_k).where(
         e.house.in_(versions), e.day >= since, e.known_at <= as_of
     )
-    found = defaultdict(list)
-    for house, version, blob in connection.execute(query.order_by(e.house, e.day)):
+    latest: dict[str, dict[date, bytes]] = defaultdict(dict)
+    for house, version, day, blob in connection.execute(query.order_by(e.house, e.day, e.known_at)):
         if version == versions[house]:
-            found[house].append(unpack_temperatures(blob))
-    return {house: np.array(found[house]).reshape(-1, 24) for house in versions}
+            latest[house][day] = blob
+    found = {
+        h: np.reshape([*map(unpack_temperatures, latest[h].values())], (-1, 24)) for h in versions
+    }
+    return {house: days[np.isfinite(days).any(axis=1)] for house, days in found.items()}

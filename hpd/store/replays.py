@@ -34,6 +34,7 @@ class Scenario:
     learning: bool = True
     guard: bool = True
     plant: Literal["builtin", "external"] = "builtin"
+    trial: int = 0  # the days in each block of a trial, if there is one
     left_out: dict[str, list[str]] = field(default_factory=dict)  # days, by what they lack
 
 
@@ -60,6 +61,7 @@ class Summary:
     mean_indoor_c: float | None
     cold_house_days: float | None  # their share
     stored_heat_kwh: float | None  # at the end, beyond that at the start
+    warm_enough_rate: float | None  # as the comfort rate, but counting only the cold
     reflex_acts: int
 
 

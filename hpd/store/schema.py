@@ -100,6 +100,16 @@ replaced_values = Table(
     *_required(Double, "value"),
 )
 
+reading_marks = Table(
+    "reading_marks",
+    metadata,
+    _id(),
+    *_required(ForeignKey("series.id"), "series_id"),
+    *_required(Text, "kind", "reason"),
+    *_required(BigInteger, "start", "end", "known_at"),
+    Index(None, "series_id", "end"),
+)
+
 # How many readings were turned away, or came late. Zone and house are empty if unknown.
 reading_faults = Table(
     "reading_faults",
@@ -136,7 +146,13 @@ unplanned_loads = Table(
 )
 
 # The days whose errors are up to date. New history takes its days off this list.
-scored_days = Table("scored_days", metadata, _key("zone", Text), _key("day", Date))
+scored_days = Table(
+    "scored_days",
+    metadata,
+    _key("zone", Text),
+    _key("day", Date),
+    *_added(BigInteger, known_at=0),  # when the last of its readings was
+)
 
 house_parameters = Table(
     "house_parameters",
@@ -150,7 +166,8 @@ house_parameters = Table(
     *_required(Double, "gain_kw"),
     *_optional(Double, "error_before_k", "error_after_k"),
     *_optional(Integer, "days"),
-    *_optional(Double, "error_naive_k"),
+    *_optional(Double, "error_naive_k", "set_point_c"),
+    *_optional(Text, "not_identified"),  # why the readings could not tell the parameters
     *_added(Double, mass_share=0, mass_hours=4, floor_share=0, floor_r_share=0.5, solar_m2=0),
     *_added(Double, morning_gain_kw=0, midday_gain_kw=0, evening_gain_kw=0),
 )
@@ -170,7 +187,7 @@ house_errors = Table(
     _key("house", Text),
     _key("parameters_version", Integer),
     _key("day", Date),
-    *_required(BigInteger, "known_at"),
+    _key("known_at", BigInteger),
     *_required(Boolean, "hindcast"),  # worked out by a fit, for a day before it
     *_required(LargeBinary, "hourly_k"),
     sqlite_with_rowid=False,
@@ -303,6 +320,7 @@ zone_days = Table(
     *_optional(Double, "energy_kwh", "cost", "peak_cost", "thermostat_peak_kw", "thermostat_cost"),
     *_required(LargeBinary, "feeder_kw"),
     *_required(JSON, "thermostat_end"),  # by house: where tomorrow's comparison starts
+    *_optional(Double, "warm_enough_rate", "mean_outdoor_c"),
     UniqueConstraint("day", "zone", "revision"),
 )
 
@@ -316,6 +334,7 @@ house_days = Table(
     *_optional(Double, *_COMFORT, "energy_kwh", "cost"),
     *_optional(Integer, "starts"),
     *_required(LargeBinary, "indoor_c"),
+    *_optional(Double, "warm_enough_rate"),
 )
 
 # Backtests. Each policy runs in a database of its own, which is kept here whole as ``archive``.
@@ -332,6 +351,7 @@ replays = Table(
     *_required(Boolean, "unmodelled", "learning", "guard"),
     *_added(JSON, left_out={}),
     *_added(Text, plant="builtin"),
+    *_added(Integer, trial=0),
     UniqueConstraint("digest"),
 )
 
@@ -349,6 +369,7 @@ replay_policies = Table(
     *_required(LargeBinary, "archive"),
     *_optional(Double, "mean_heat_pump_kwh", "mean_indoor_c", "cold_house_days", "stored_heat_kwh"),
     *_added(Integer, reflex_acts=0),
+    *_optional(Double, "warm_enough_rate"),
 )
 
 # Small working state that must outlive a restart: a provider's cache, the daemon's heartbeat.

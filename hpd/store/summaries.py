@@ -63,6 +63,8 @@ class ZoneDay(NamedTuple):
     total_cost: float | None
     simulated_thermostat_peak_kw: float | None
     simulated_thermostat_cost: float | None
+    warm_enough_rate: float | None
+    warm_kh: float | None
 
 
 class HouseDay(NamedTuple):
@@ -78,6 +80,8 @@ class HouseDay(NamedTuple):
     heat_pump_kwh: float | None
     heat_pump_cost: float | None
     starts: int | None
+    warm_enough_rate: float | None
+    warm_kh: float | None
 
 
 class MarginDay(NamedTuple):

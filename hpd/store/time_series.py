@@ -14,10 +14,19 @@ from sqlalchemy import Connection, Select, Table, bindparam, delete, exists, fun
 from hpd.arrays import Floats, Ints, take
 from hpd.forecast import Issue
 from hpd.quantities import MEASURED, Key, Quantity
+from hpd.screening.marks import Mark, are_bad
 from hpd.series import EMPTY, Series
 from hpd.store.bulk import insert_new, insert_tuples, upsert
-from hpd.store.schema import forecasts, readings, replaced_values, scored_days, series
-from hpd.timegrid import DAY, Stamp
+from hpd.store.marks import insert_marks, marks_by_series
+from hpd.store.schema import (
+    forecasts,
+    reading_marks,
+    readings,
+    replaced_values,
+    scored_days,
+    series,
+)
+from hpd.timegrid import DAY, Grid, Stamp
 
 DERIVED = "derived"
 """The source of household load that hpd worked out from the feeder meter."""
@@ -109,9 +118,18 @@ def add_forecasts(connection: Connection, key: Key, issued_at: Stamp, values: Se
 
 
 def read_readings(
-    connection: Connection, keys: Sequence[Key], start: Stamp, end: Stamp, *, as_of: Stamp
+    connection: Connection,
+    keys: Sequence[Key],
+    start: Stamp,
+    end: Stamp,
+    *,
+    as_of: Stamp,
+    raw: bool = False,
 ) -> list[Series]:
-    """For each key, the readings that touch the period, both of its ends included."""
+    """For each key, the readings that touch the period, both of its ends included.
+
+    Those that are marked as bad are left out, unless ``raw``.
+    """
     ids = _existing_ids(connection, keys)
     found: dict[int, Series] = {}
     wanted = list(ids.values())
@@ -119,7 +137,59 @@ def read_readings(
     for first in range(0, len(wanted), _KEYS_PER_QUERY):
         some_ids = wanted[first : first + _KEYS_PER_QUERY]
         found |= _grouped(_numbers(connection, _READINGS, ids=some_ids, **period))
+        marked = (
+            {} if raw else marks_by_series(connection, some_ids, period["earliest"], end, as_of)
+        )
+        for id_ in marked.keys() & found.keys():
+            found[id_] = take(found[id_], ~are_bad(found[id_].start, marked[id_]))
     return [found.get(ids.get(key, -1), EMPTY) for key in keys]
+
+
+def add_marks(
+    connection: Connection, key: Key, marks: Sequence[Mark], *, known_at: Stamp, reason: str = ""
+) -> None:
+    insert_marks(connection, series_ids(connection, [key])[key], marks, known_at, reason)
+    _unscore(connection, min(mark.start for mark in marks))
+
+
+def read_marks(
+    connection: Connection, keys: Sequence[Key], start: Stamp, end: Stamp, *, as_of: Stamp
+) -> list[list[Mark]]:
+    ids = _existing_ids(connection, keys)
+    found = marks_by_series(connection, ids.values(), start, end, as_of) if ids else {}
+    return [found.get(ids.get(key, -1), []) for key in keys]
+
+
+def last_known_at(
+    connection: Connection,
+    zones: Collection[str],
+    houses: Collection[str],
+    start: Stamp,
+    end: Stamp,
+) -> Stamp:
+    """When the last reading or mark of the period became known; at the earliest, its end."""
+    own = select(_s.id).where(_s.quantity != Quantity.PRICE, _s.source != DERIVED)
+    own = own.where(_s.house.in_(houses) | (_s.house == "") & _s.zone.in_([*zones, ""]))
+    m, read_at = reading_marks.c, func.max(_r.start + _r.length_s + _r.delay_s)
+    latest = (
+        select(read_at).where(_r.series_id.in_(own), _r.start.between(start, end - 1)),
+        select(func.max(m.known_at)).where(m.series_id.in_(own), m.end > start, m.start < end),
+    )
+    return max(end, *(connection.scalar(query) or 0 for query in latest))
+
+
+def replace_readings(connection: Connection, key: Key, grid: Grid, values: Series) -> None:
+    """What hpd derives of a day, in place of all that it derived before."""
+    id_ = (
+        series_ids(connection, [key])[key] if values else _existing_ids(connection, [key]).get(key)
+    )
+    connection.execute(
+        delete(readings).where(_r.series_id == id_, _r.start.between(grid.start, grid.end - 1))
+    )
+    cells = zip(values.start.tolist(), values.end.tolist(), values.value.tolist(), strict=True)
+    insert_tuples(
+        connection, readings, ((id_, a, b - a, grid.end - b, value) for a, b, value in cells)
+    )
 
 
 def sources_of(
@@ -159,6 +229,8 @@ def copy_inputs(source: Connection, target: Connection, start: Stamp, end: Stamp
                 table.c.series_id == row.id, table.c.start.between(start, end)
             )
             insert_tuples(target, table, map(tuple, source.execute(own)))
+        marks = source.execute(select(reading_marks).where(reading_marks.c.series_id == row.id))
+        insert_new(target, reading_marks, [mark._asdict() for mark in marks])
 
 
 def _add(

@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, delete, select
 
 from hpd.arrays import Floats
 from hpd.store.bulk import upsert
@@ -12,8 +12,11 @@ from hpd.timegrid import Grid, Stamp
 
 
 def add_unplanned_load(
-    connection: Connection, zone: str, day: date, grid: Grid, load_kw: Floats
+    connection: Connection, zone: str, day: date, grid: Grid, load_kw: Floats | None
 ) -> None:
+    connection.execute(delete(unplanned_loads).filter_by(zone=zone, day=day))
+    if load_kw is None:
+        return
     row = {"zone": zone, "day": day, "load_kw": pack_curves([load_kw.round(1)]), **vars(grid)}
     upsert(connection, unplanned_loads, [row])
 

@@ -10,6 +10,7 @@ from hpd.arrays import Floats
 from hpd.config import Config
 from hpd.plans import Note
 from hpd.quantities import Key, Quantity
+from hpd.screening.judge import SpikeFilter, plausible_range
 from hpd.store.alerts import raise_alert
 from hpd.store.database import Database
 from hpd.store.telemetry import FaultKind, Sample, add_faults, add_samples
@@ -39,6 +40,8 @@ class Collector:
         self._waiting: deque[Sample] = deque()
         self._faults: Counter[FaultKind] = Counter()
         self._latest: dict[Key, Sample] = {}
+        self._believed: dict[Key, Sample] = {}
+        self._filters: dict[Key, SpikeFilter] = {}
 
     @property
     def waiting(self) -> int:
@@ -70,8 +73,8 @@ class Collector:
         return fault and self.count(key, fault)
 
     def latest(self, keys: Sequence[Key], since: Stamp) -> Floats:
-        """Each sensor's last value, or NaN if it has had none since then."""
-        found = map(self._latest.get, keys)
+        """Each sensor's last value that is no spike, or NaN if it has had none since then."""
+        found = map(self._believed.get, keys)
         return np.array([s.value if s and s.time >= since else np.nan for s in found])
 
     def count(self, key: Key, fault: Fault) -> Fault:
@@ -105,6 +108,8 @@ class Collector:
                 return "duplicate"
             if not latest or sample.time > latest.time:
                 self._latest[sample.key] = sample
+                if self._filter(sample.key).passes(sample.time, sample.value):
+                    self._believed[sample.key] = sample
             self._waiting.append(sample)
             while self.waiting > self.config.telemetry.buffer_readings:
                 self._faults[self._kind(self._waiting.popleft().key, "dropped")] += 1
@@ -124,6 +129,15 @@ class Collector:
                 message = "Readings were lost: more came than telemetry.buffer_readings can hold."
                 note = Note("readings_dropped", message)
                 raise_alert(connection, note, subject="telemetry", day=day, now=self._now())
+
+    def _filter(self, key: Key) -> SpikeFilter:
+        if key not in self._filters:
+            house = self.config.houses.get(key.house)
+            zone = self.config.zone(house.zone if house else key.zone or self.config.zones[0].id)
+            self._filters[key] = SpikeFilter(
+                key.quantity, plausible_range(key.quantity, zone, house)
+            )
+        return self._filters[key]
 
     def _knows(self, key: Key) -> bool:
         if key.house:

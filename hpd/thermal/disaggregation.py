@@ -37,6 +37,11 @@ class Heating:
     unplanned_kw: Floats  # what the meter showed beyond a compressor that does as it is told
 
 
+def standby_kw(rating_kw: Floats) -> Floats:
+    """Up to this, a heat pump is taken to be at rest."""
+    return np.asarray(np.clip(_STANDBY_KW, _STANDBY_SHARE * rating_kw, RUNNING_DUTY * rating_kw))
+
+
 def disaggregate(
     meter_kw: Floats,
     *,
@@ -54,11 +59,13 @@ def disaggregate(
     steady_c = steady_tank_c(fleet, filled_c[:, 1:].T, weather.outdoor_c[:, None]).T
     full_heat_kw, full_kw = output.at(first_known([tank_c, steady_c]))
 
-    rating_kw, heater_kw = fleet.power_kw[:, None], np.array([[p.backup_kw] for p in heat_pumps])
-    standby_kw = np.clip(_STANDBY_KW, _STANDBY_SHARE * rating_kw, RUNNING_DUTY * rating_kw)
-    drawn_kw = meter_kw * (meter_kw > standby_kw)
+    drawn_kw = meter_kw * (meter_kw > standby_kw(fleet.power_kw)[:, None])
+    # Far beyond what a compressor draws there is a heater, whether the config names it or not.
+    heater_kw = np.where(
+        drawn_kw > _MOST_DUTY * full_kw, np.inf, [[p.backup_kw] for p in heat_pumps]
+    )
     backup_kw = np.clip(drawn_kw - full_kw, 0, heater_kw)
-    duty = np.minimum((drawn_kw - backup_kw) / full_kw, _MOST_DUTY)
+    duty = (drawn_kw - backup_kw) / full_kw
     heat_kw = duty * full_heat_kw + backup_kw
 
     heats_water = np.array([[int(p.heats_water)] for p in heat_pumps])

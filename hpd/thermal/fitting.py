@@ -43,16 +43,18 @@ _SEARCHES = {
     "tank_r_k_per_kw": _Search(0.3, is_log=True),
     "tank_c_kwh_per_k": _Search(0.4, is_log=True),
     "gain_kw": _Search(0.8, 0),
-    "mass_share": _Search(0.3, 0, 0.98),
+    "mass_share": _Search(0.3, 0, 0.999),
     "mass_hours": _Search(0.7, is_log=True),
-    "floor_share": _Search(0.05, 0.3, 0.99),
-    "floor_r_share": _Search(0.2, 0.1, 0.9),
+    "floor_share": _Search(0.05, 0.05, 0.999),
+    "floor_r_share": _Search(0.2, 0.02, 0.98),
     "solar_m2": _Search(4, 0),
     "morning_gain_kw": _Search(0.3),
     "midday_gain_kw": _Search(0.3),
     "evening_gain_kw": _Search(0.3),
 }
-_FARTHEST_FACTOR = 5
+_FARTHEST_SPREADS = 5
+_LEAST_HEATING_K_DAYS = 8  # as much heat as keeps the house this far above outdoors for a day
+_COOLING_HOURS = 2, 1000
 
 
 @dataclass(frozen=True)
@@ -76,10 +78,11 @@ class Fit:
     error_after_k: float
     error_naive_k: float  # of "it stays as it is"
     hourly_errors_k: Floats  # (day, hour), under the new parameters; NaN where unknown
+    not_identified: str | None  # why the readings cannot tell these parameters
 
     @property
     def improves(self) -> bool:
-        return self.error_after_k < self.error_before_k - _WORTHWHILE_K
+        return not self.not_identified and self.error_after_k < self.error_before_k - _WORTHWHILE_K
 
 
 def fit_house(record: Record, *, prior: Parameters, current: Parameters) -> Fit | None:
@@ -92,7 +95,8 @@ def fit_house(record: Record, *, prior: Parameters, current: Parameters) -> Fit 
     if len(usable) < MIN_DAYS:
         return None
     held_out = usable[::-1][1::_HOLD_OUT_EVERY]
-    fitted = _search(days, np.setdiff1d(usable, held_out), prior, current)
+    training = np.setdiff1d(usable, held_out)
+    fitted, on_bounds = _search(days, training, prior, current)
 
     before, after = (days.errors_k(asdict(p))[0, :, 0, :, INDOOR] for p in (current, fitted))
     return Fit(
@@ -101,15 +105,36 @@ def fit_house(record: Record, *, prior: Parameters, current: Parameters) -> Fit 
         error_before_k=_rms(before[held_out]),
         error_after_k=_rms(after[held_out]),
         error_naive_k=_rms(days.naive_errors_k[held_out]),
+        not_identified=_why_not_identified(record, training, fitted, on_bounds),
         hourly_errors_k=hourly_means(
             np.where(days.usable[:, None], after, np.nan), after.shape[1] // 24
         ),
     )
 
 
+def _why_not_identified(
+    record: Record, training: ArrayLike, fitted: Parameters, on_bounds: list[str]
+) -> str | None:
+    heat_kw = record.heat_kw.reshape(-1, record.slots_per_day)[np.asarray(training)]
+    if (
+        np.nansum(heat_kw) * 24 / record.slots_per_day
+        < _LEAST_HEATING_K_DAYS * 24 / fitted.r_k_per_kw
+    ):
+        return "There was too little heating to learn from."
+    if on_bounds:
+        return (
+            f"The search ended on its bound for {', '.join(on_bounds)}. Check config and sensors."
+        )
+    hours = fitted.r_k_per_kw * fitted.c_kwh_per_k
+    if not _COOLING_HOURS[0] <= hours <= _COOLING_HOURS[1]:
+        return f"No house has the time constant that was found, {hours:.0f} hours."
+    return None
+
+
 def _search(
     days: "_Days", training: ArrayLike, prior: Parameters, current: Parameters
-) -> Parameters:
+) -> tuple[Parameters, list[str]]:
+    """The best parameters, and the names of those that the search could take no further."""
     searches = {n: s for n, s in _SEARCHES.items() if prior.floor_share or "floor" not in n}
     spread, lowest, highest, is_log = np.array([[*vars(s).values()] for s in searches.values()]).T
     # A house that is still as configured lacks the prior's nodes, and the search would miss them.
@@ -118,7 +143,7 @@ def _search(
         [[getattr(p, n) for n in searches] for p in (prior, first)], float
     )
     values[:, is_log > 0] = np.log(values[:, is_log > 0])
-    reach = np.where(is_log, np.log(_FARTHEST_FACTOR), np.inf)
+    reach = np.where(is_log, _FARTHEST_SPREADS * spread, np.inf)
     bounds = np.maximum(lowest, centre - reach), np.minimum(highest, centre + reach)
     weight = days.weights * np.isin(np.arange(len(days.usable)), training)[:, None, None, None]
     counts = weight > 0
@@ -150,7 +175,10 @@ def _search(
         ftol=3e-3,
         max_nfev=30,
     )
-    return Parameters(**{k: float(np.asarray(v)) for k, v in decoded(found.x).items()})
+    # A gain or a share may well be none at all.
+    is_held = np.isclose(found.x, bounds[1]) | (np.isclose(found.x, bounds[0]) & (lowest != 0))
+    fitted = Parameters(**{k: float(np.asarray(v)) for k, v in decoded(found.x).items()})
+    return fitted, [name for name, held in zip(searches, is_held, strict=True) if held]
 
 
 class _Days:

@@ -15,6 +15,7 @@ from hpd.web.service import service
 _Sample = tuple[dict[str, str], float | None]
 _OUTCOMES = {
     "peak_kw": "The peak",
+    "warm_enough_rate": "The worst house's share of time not under its band",
     "comfort_rate": "The worst house's share of time in its band",
     "min_indoor_c": "The coldest room",
     "overload_minutes": "Time above capacity",

@@ -1,4 +1,4 @@
-"""Add the richer house, the reflex, unplanned load, and more figures for replays."""
+"""Add the richer house, the reflex, unplanned load, marks on readings, and more figures."""
 
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ from sqlalchemy import (
     Column,
     Date,
     Double,
+    ForeignKeyConstraint,
     Integer,
     LargeBinary,
     PrimaryKeyConstraint,
@@ -33,6 +34,30 @@ def upgrade() -> None:
     _add("replay_policies", Double, mean_heat_pump_kwh=None, mean_indoor_c=None)
     _add("replay_policies", Double, cold_house_days=None, stored_heat_kwh=None)
     _add("replay_policies", Integer, reflex_acts=0)
+    _add("house_parameters", Double, set_point_c=None)
+    _add("house_parameters", Text, not_identified=None)
+    _add("scored_days", BigInteger, known_at=0)
+    _add("zone_days", Double, warm_enough_rate=None, mean_outdoor_c=None)
+    _add("house_days", Double, warm_enough_rate=None)
+    _add("replays", Integer, trial=0)
+    _add("replay_policies", Double, warm_enough_rate=None)
+    for table in ("zone_days", "house_days"):  # on a day both cold and hot, it cannot be told
+        rate = "CASE WHEN cold_kh = 0 THEN 1 WHEN warm_kh = 0 THEN comfort_rate END"
+        op.execute(f"UPDATE {table} SET warm_enough_rate = {rate}")
+    with op.batch_alter_table("house_errors", table_kwargs={"sqlite_with_rowid": False}) as errors:
+        errors.drop_constraint("pk_house_errors", type_="primary")
+        errors.create_primary_key(
+            "pk_house_errors", ["house", "parameters_version", "day", "known_at"]
+        )
+    op.create_table(
+        "reading_marks",
+        *_required(Integer, "id", "series_id"),
+        *_required(Text, "kind", "reason"),
+        *_required(BigInteger, "start", "end", "known_at"),
+        PrimaryKeyConstraint("id", name="pk_reading_marks"),
+        ForeignKeyConstraint(["series_id"], ["series.id"], name="fk_reading_marks_series_id"),
+    )
+    op.create_index("ix_reading_marks_series_id_end", "reading_marks", ["series_id", "end"])
     op.create_table(
         "reflex_acts",
         *_required(Text, "house"),

@@ -39,6 +39,8 @@ def test_the_shipped_config_has_the_papers_houses():
             "risk.temperature: unknown key 'levle'. Did you mean 'level'",
         ),
         ("[risk.power]\nlevel = 2", "risk.power.level: 2 is outside the range 1e-06 to 0.99"),
+        (HOUSE + "power_kw = true", r"power_kw: give a number from 0.2 to 100, not true or false"),
+        (HOUSE + "performance = [[2, 35, 3, 9]]", r"has a COP of 0.33. Write it as"),
         (HOUSE + "power_kw = 4500", r"houses\[4\].power_kw: 4500 is outside the range 0.2 to 100"),
         (HOUSE + "comfort_min_c = 25", "house 'x': comfort_min_c must be below comfort_max_c"),
         (HOUSE + 'zone = "z2"', "there is no zone 'z2'. Did you mean 'z1'"),

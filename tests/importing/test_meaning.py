@@ -301,3 +301,15 @@ def test_any_column_that_sets_rows_of_one_time_apart_names_series(read):
     with pytest.raises(InputError, match="--where 'Read Type=TEXT'"):
         read(text, column=["Read Value=load_kw"], unit=["kW"])
     assert energy_kwh(only(read(text, column=["Active Import=load_kw"]))) == 24
+
+
+def test_kilowatts_under_a_header_of_watts_are_doubted(read):
+    text = hourly("Heat pump power (W)", 0, 4.5, 4.5, 0)
+    with pytest.raises(InputError, match=r"not plausible\. It fits with --unit .*kW"):
+        read(text, house="h1")
+    assert only(read(text, house="h1", unit=["kW"])).value.max() == 4.5
+
+
+def test_a_household_load_below_zero_is_refused(read):
+    with pytest.raises(InputError, match="-5"):
+        read(hourly("load_kw", 2, 2, -5, 2))

@@ -3,7 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from hpd.config import load_config
 from hpd.feeder import fleet_of
+from hpd.inputs.comfort import read_thermostat
 from hpd.inputs.measurements import Measurements
 from hpd.jobs.fit import fit_due, fit_houses
 from hpd.quantities import Quantity
@@ -12,9 +14,11 @@ from hpd.store.parameters import add_pin, record_configured
 from hpd.thermal.model import State
 from hpd.timegrid import DAY as DAY_S
 from hpd.timegrid import Grid
-from tests.support.history import DAY, Inline
+from tests.support.history import DAY, SHORT_MEMORY, Feeder, Inline
+from tests.support.living import Living
 from tests.support.problems import simulate
 from tests.support.publishing import rows
+from tests.support.site import make_config
 
 
 @pytest.fixture
@@ -71,3 +75,53 @@ def test_a_house_is_not_fitted_again_the_next_day(metered):
         ]
 
     assert [due(0), due(1), due(7), due(8)] == [True, False, True, False]
+
+
+def test_a_set_point_is_learnt_from_days_on_the_thermostat(tmp_path, database):
+    lived = Living(tmp_path, database, 3, "set_point_c = 22\ninitial_indoor_c = 22").run(
+        plans=False
+    )
+    found = dict(
+        lived.sql("SELECT house, set_point_c FROM v_house_parameters WHERE origin = 'fit'")
+    )
+    assert found == pytest.approx({"a": 22, "b": 20.25}, abs=0.15)
+    path = tmp_path / "hpd.toml"
+    path.write_text(path.read_text().replace("set_point_c = 22", ""))
+    config = load_config(path)
+    with database.read() as connection:
+        thermostat = read_thermostat(
+            connection, config, config.zones[0], np.full((2, 1), 19), 2**40
+        )
+    assert thermostat.on_c[1] == pytest.approx(21.75, abs=0.15)
+
+
+def test_a_backup_heater_on_the_meter_does_not_spoil_the_fit(tmp_path, database):
+    """It doubles the power at night, and adds a third to the heat. The config does not name it."""
+    feeder = Feeder(make_config(tmp_path, SHORT_MEMORY), database)
+    grid = feeder.grid.part(-6 * 96, 0)
+    with database.read() as connection:
+        outdoor_c = slot_means(Measurements(connection, grid, grid.end).outdoor_c().value)
+    on = np.repeat(np.random.default_rng(0).random(grid.slots // 4) < 0.4, 4)
+    heater_kw = 4.5 * on * (np.arange(grid.slots) % 96 < 40)
+    fleet, start = (
+        fleet_of([feeder.config.house("h1")]),
+        State.at_rest(np.array([20.0]), np.array([36.0])),
+    )
+    indoor_c, tank_c = simulate(fleet, start, (13.5 * on + heater_kw)[None], outdoor_c, 0.25)
+    feeder.measure(Quantity.INDOOR_TEMP_C, grid.edges, indoor_c[0], house="h1")
+    feeder.measure(Quantity.TANK_TEMP_C, grid.edges, tank_c[0], house="h1")
+    feeder.measure(Quantity.HEAT_PUMP_KW, grid.starts, 4.5 * on + heater_kw, house="h1")
+    assert fit(feeder)[0].fit.parameters.r_k_per_kw == pytest.approx(2.9, rel=0.03)
+
+
+def test_weeks_of_standby_teach_nothing(feeder):
+    grid = feeder.grid.part(-6 * 96, 0)
+    for quantity in (Quantity.INDOOR_TEMP_C, Quantity.TANK_TEMP_C):
+        feeder.measure(quantity, grid.edges, 23 + np.sin(grid.edges / 14_000) / 3, house="h1")
+    feeder.measure(Quantity.HEAT_PUMP_KW, grid.starts, 0.08, house="h1")
+    result = fit(feeder)[0]
+    assert (result.verdict, result.why) == (
+        "not identified",
+        "There was too little heating to learn from.",
+    )
+    assert versions_planned(feeder, DAY.replace(day=22)) == [1, 1, 1]

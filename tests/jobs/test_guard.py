@@ -5,8 +5,9 @@ from hpd.jobs.guard import guard
 from hpd.quantities import Quantity
 from hpd.store.overrides import Override, add_override
 from hpd.timegrid import HOUR, ONE_DAY
-from tests.support.history import DAY, Inline, codes
+from tests.support.history import DAY, SHORT_MEMORY, Feeder, Inline, codes
 from tests.support.publishing import rows
+from tests.support.site import make_config
 
 NOON = 48
 
@@ -16,7 +17,7 @@ def plan(feeder):
     return feeder.plan().plan
 
 
-def look(feeder, edge=NOON):
+def check(feeder, edge=NOON):
     return guard(feeder.config, feeder.database, Inline(), now=feeder.grid.edge(edge))
 
 
@@ -44,13 +45,13 @@ def overrule(feeder, **what):
 def test_houses_on_their_plan_are_left_in_peace(feeder, plan):
     for house in plan.houses:
         report_room(feeder, house, 0.05)
-    assert look(feeder) == []
+    assert check(feeder) == []
 
 
 def test_a_house_that_is_leaving_its_band_gets_more_heat_and_the_past_is_kept(feeder, plan):
     before = plan.houses[0]
     report_room(feeder, before, 17.5 - before.indoor_c[NOON])
-    look(feeder)
+    check(feeder)
     revised = feeder.in_force()
     after = revised.houses[0]
     assert (revised.revision, revised.reason, revised.grid) == (2, "guard", plan.grid)
@@ -65,7 +66,7 @@ def test_re_plans_are_rationed(feeder, plan):
         house = feeder.in_force().houses[0]
         cold_c = 17.5 - (edge - NOON) / 2
         feeder.measure(Quantity.INDOOR_TEMP_C, [feeder.grid.edge(edge)], cold_c, house=house.house)
-        made.append(len(look(feeder, edge)))
+        made.append(len(check(feeder, edge)))
     assert made == [1, 0, 0, 0, 0, 0, 0, 0, 1, 0]  # two hours apart
 
 
@@ -73,7 +74,7 @@ def test_a_feeder_near_its_capacity_sheds_heat_pumps(feeder, plan):
     feeder.measure(
         Quantity.FEEDER_KW, feeder.grid.edges[14:17], 29 + plan.heat_pumps_kw[14:17], zone="z1"
     )
-    look(feeder, 16)
+    check(feeder, 16)
     assert "load_surge" in codes(revised := feeder.in_force())
     assert revised.heat_pumps_kw[17] == 0 < plan.heat_pumps_kw[17]
 
@@ -82,7 +83,7 @@ def test_a_house_that_disobeys_is_flagged_and_planned_as_load(feeder, plan):
     for house in plan.houses:
         state = house.on[:NOON] ^ (house.house == "h3")
         feeder.measure(Quantity.HEAT_PUMP_ON, plan.grid.starts[:NOON], state, house=house.house)
-    look(feeder)
+    check(feeder)
     assert [house.controlled for house in feeder.in_force().houses] == [True, True, False]
     assert ("not_following", "h3") in rows(feeder.database, "SELECT code, subject FROM alerts")
 
@@ -90,15 +91,43 @@ def test_a_house_that_disobeys_is_flagged_and_planned_as_load(feeder, plan):
 def test_an_operators_release_reaches_today_and_tomorrow(feeder, plan):
     feeder.plan(DAY + ONE_DAY, now=feeder.grid.edge(NOON - 1))
     overrule(feeder, released=True)
-    look(feeder)
+    check(feeder)
     for day in (DAY, DAY + ONE_DAY):
         assert [house.controlled for house in feeder.in_force(day).houses] == [True, False, True]
-    assert look(feeder, NOON + 1) == []
+    assert check(feeder, NOON + 1) == []
 
 
 def test_an_operators_band_is_planned_for(feeder, plan):
     overrule(feeder, comfort_min_c=21.5)
-    look(feeder)
+    check(feeder)
     house = feeder.in_force().houses[1]
     assert house.comfort_min_c.tolist() == np.repeat([18, 21.5], NOON).tolist()
     assert house.indoor_c[-1] > 21.5 > plan.houses[1].indoor_c[-1]
+
+
+def test_the_limit_on_re_plans_keeps_no_heat_from_a_cold_house(tmp_path, database):
+    feeder = Feeder(
+        make_config(tmp_path, SHORT_MEMORY + "[guard]\nmax_replans_per_day = 0"), database
+    )
+    house = feeder.plan().plan.houses[0]
+    edge = next(e for e in range(8, 90) if not house.on[e - 2 : e + 3].any())
+    report_room(feeder, house, 14 - house.indoor_c[edge], edge)
+    check(feeder, edge)
+    assert feeder.in_force().houses[0].on[edge : edge + 8].all()
+
+
+def test_an_operators_change_does_not_use_up_the_limit(feeder, plan):
+    overrule(feeder, comfort_min_c=19)
+    check(feeder)
+    house = feeder.in_force().houses[0]
+    report_room(feeder, house, 17.5 - house.indoor_c[NOON + 1], NOON + 1)
+    assert len(check(feeder, NOON + 1)) == 1
+
+
+def test_a_surge_is_planned_for_in_full(feeder, plan):
+    feeder.measure(
+        Quantity.FEEDER_KW, feeder.grid.edges[14:17], 29 + plan.heat_pumps_kw[14:17], zone="z1"
+    )
+    check(feeder, 16)
+    revised = feeder.in_force()
+    assert revised.net_load_kw[16] + revised.power_margin_kw[16] == pytest.approx(29)

@@ -87,10 +87,10 @@ def test_imported_history_feeds_the_very_next_plan(feeder):
     query = "SELECT avg(margin) FROM margins WHERE kind = 'cold' GROUP BY plan_id ORDER BY plan_id"
     feeder.plan()
     hours = feeder.config.grid(DAY - 3 * ONE_DAY).hourly.starts
-    feeder.measure(Quantity.OUTDOOR_TEMP_C, hours, -20)
+    feeder.measure(Quantity.OUTDOOR_TEMP_C, hours, -8 + np.sin(np.arange(24)))
     assert feeder.plan().plan.revision == 2
     (before,), (after,) = rows(feeder.database, query)
-    assert after > before + 10
+    assert after > before + 5
 
 
 def test_what_became_known_later_does_not_change_a_past_plan(feeder):

@@ -18,7 +18,8 @@ def test_without_readings_a_day_is_simulated_and_says_so(tmp_path, any_database)
     assert first.outcome.thermostat_peak_kw > 0
     assert rows(any_database, "SELECT count(*) FROM zone_days") == [(1,)]
     query = (
-        f"SELECT count(DISTINCT time) FROM forecast_errors WHERE day = '{DAY}' GROUP BY quantity"
+        f"SELECT count(DISTINCT time) FROM forecast_errors WHERE day = '{DAY}' "
+        "AND quantity <> 'ghi_w_m2' GROUP BY quantity"
     )
     assert rows(any_database, query) == [(24,), (24,)]
 

@@ -150,3 +150,15 @@ def test_the_forecast_stands_in_for_missing_weather(feeder):
 def test_a_period_that_is_mostly_missing_is_refused_by_name(feeder):
     with pytest.raises(InputError, match=r"lacks the outdoor temperature for 2025-02-07"):
         run(feeder, 40)
+
+
+def test_a_replay_on_weather_that_was_fetched_after_each_day_learns_its_errors(feeder):
+    with feeder.database.write() as connection:  # known at 00:20 of the next local day
+        connection.exec_driver_sql(
+            "UPDATE readings SET delay_s = 87600 - (start - 18000) % 86400 WHERE series_id IN "
+            "(SELECT id FROM series WHERE quantity = 'outdoor_temp_c')"
+        )
+    with open_archive(feeder.database, run(feeder, 3)[0]) as archive:
+        query = "SELECT DISTINCT day FROM {} AND day >= '2025-01-21' ORDER BY day"
+        for table in ("forecast_errors WHERE quantity = 'outdoor_temp_c'", "house_errors WHERE 1"):
+            assert rows(archive, query.format(table))[:2] == [("2025-01-21",), ("2025-01-22",)]

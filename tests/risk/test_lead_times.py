@@ -9,7 +9,8 @@ CAUTION = RiskSettings("gaussian", level=0.1, bandwidth=0.1, prior=4, min_days=1
 
 def errors_of(days, by_lead):
     rows = [(day, lead, value) for day in range(days) for lead, value in by_lead.items()]
-    return Errors(*(np.array(column) for column in zip(*rows, strict=True)))
+    day, lead_h, value = map(np.array, zip(*rows, strict=True))
+    return Errors(day, lead_h, value, time=24 * day + lead_h)
 
 
 def test_each_lead_has_its_own_margins_and_a_bias_helps_one_side():

@@ -89,3 +89,11 @@ def test_the_days_that_judge_a_fit_do_not_shape_it():
 
 def test_two_days_are_too_few():
     assert fit_house(record_of(TRUE, days=2), prior=CONFIGURED, current=CONFIGURED) is None
+
+
+def test_a_fit_that_ends_on_a_search_bound_is_not_adopted():
+    in_litres = replace(CONFIGURED, tank_c_kwh_per_k=300)
+    fit = fit_house(record_of(TRUE, days=12), prior=in_litres, current=in_litres)
+    assert "on its bound for" in fit.not_identified
+    assert fit.error_after_k < fit.error_before_k
+    assert not fit.improves

@@ -1,0 +1,42 @@
+"""The settled days that were part of a trial."""
+
+from collections import defaultdict
+from datetime import date
+from statistics import fmean
+
+from sqlalchemy import Connection
+
+from hpd.outcomes import ZoneOutcome
+from hpd.settlement.trial import TrialDay
+from hpd.store.outcomes import read_outcomes
+from hpd.store.runs import read_runs
+from hpd.store.simulated import is_simulated
+
+
+def read_trial_days(connection: Connection, first: date, last: date) -> list[TrialDay] | None:
+    """Those with every figure, from readings and not from hpd's model. None without a trial."""
+    runs = (run for run in read_runs(connection, first, last) if run.job == "plan")
+    arms = {run.day: run.inputs["trial"] for run in runs if "trial" in run.inputs}
+    if not arms:
+        return None
+    by_day = defaultdict(list)
+    for outcome in read_outcomes(connection, min(arms), max(arms), houses=[]):
+        by_day[outcome.day].append(outcome)
+    zones, days = max(map(len, by_day.values()), default=0), []
+    for day, outcomes in by_day.items():
+        rows = [row for outcome in outcomes if (row := _figures(connection, outcome))]
+        if day in arms and len(rows) == zones:
+            outdoor_c, warm, *sums = zip(*rows, strict=True)
+            into = day.toordinal() % arms[day]["block_days"]
+            about = day.toordinal() - into, not into, arms[day]["arm"] == "hpd"
+            peak_kw, cost, kwh = map(sum, sums)
+            days.append(TrialDay(*about, fmean(outdoor_c), peak_kw, cost, kwh, fmean(warm)))
+    return days
+
+
+def _figures(connection: Connection, day: ZoneOutcome) -> list[float] | None:
+    if day.basis == "simulated" and not is_simulated(connection, day.grid):
+        return None
+    total = None if day.cost is None or day.peak_cost is None else day.cost + day.peak_cost
+    row = day.mean_outdoor_c, day.comfort.warm_enough_rate, day.peak_kw, total, day.energy_kwh
+    return None if None in row else [figure or 0 for figure in row]

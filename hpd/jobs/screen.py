@@ -1,0 +1,133 @@
+"""The screening job: judge the readings, live or imported, and mark those that cannot be right."""
+
+from collections.abc import Mapping
+
+from sqlalchemy import Connection
+
+from hpd.config import Config
+from hpd.feeder import Zone
+from hpd.inputs.measurements import Measurements
+from hpd.inputs.sensor_checks import outdoor_checks, zone_checks
+from hpd.plans import Note
+from hpd.quantities import Key, Quantity
+from hpd.screening.judge import Checks, judge
+from hpd.screening.jumps import INERTIA
+from hpd.screening.marks import Mark
+from hpd.series import Series
+from hpd.store.alerts import raise_alert
+from hpd.store.database import Database
+from hpd.store.time_series import add_marks, read_marks, read_readings
+from hpd.timegrid import DAY, HOUR, MINUTE, Grid, Stamp, local_date, local_text
+
+EVERY_S = HOUR
+
+_WINDOW_S = 30 * HOUR
+_SILENT_AFTER_S = 3 * HOUR
+_REMOVED_AFTER_S = 14 * DAY  # from then on the house is planned as one without a sensor
+_ALERTS_WITHIN_S = 2 * DAY
+_FAULTS = {
+    "implausible": "is far beyond what is plausible here, perhaps in a wrong unit,",
+    "jump": "has jumped further than it can",
+    "stuck": "has not moved when it should have",
+    "silent": "has sent nothing",
+}
+
+
+def screen(
+    config: Config,
+    database: Database,
+    zone: Zone | None,
+    *,
+    until: Stamp,
+    as_of: Stamp,
+    live: bool = False,
+) -> None:
+    """Judge a zone's sensors or, with no zone, the one outdoors, over a day and a bit.
+
+    Only ``live`` does a room sensor's silence count: imported history may simply end.
+    """
+    step_s = config.planning.step_s
+    grid = Grid.between((until - _WINDOW_S) // step_s * step_s, until, step_s)
+    lasts_until = until + max(EVERY_S, config.guard.every_minutes * MINUTE) + 20 * MINUTE
+    raw: dict[Key, Series] = {}
+    for turn in range(3 if zone else 1):
+        with database.read() as connection:
+            measured = Measurements(connection, grid, as_of)
+            if zone:
+                sensors = zone_checks(measured, config, zone)[turn]
+                raw |= _read_raw(measured, [key for key in sensors if key not in raw])
+            else:
+                raw = _read_raw(measured, [key := Key(Quantity.OUTDOOR_TEMP_C)])
+                sensors = {key: outdoor_checks(measured, raw[key])} if raw[key] else {}
+            found = _judged(measured, sensors, raw, lasts_until, live)
+        if found:
+            with database.write() as connection:
+                for key, marks in found.items():
+                    add_marks(connection, key, marks, known_at=as_of)
+                    _alert(connection, config, key, marks, as_of)
+
+
+def _read_raw(measured: Measurements, keys: list[Key]) -> dict[Key, Series]:
+    connection, grid = measured.connection, measured.grid
+    found = read_readings(connection, keys, grid.start, grid.end, as_of=measured.as_of, raw=True)
+    return dict(zip(keys, found, strict=True))
+
+
+def _judged(
+    measured: Measurements,
+    sensors: Mapping[Key, Checks],
+    raw: Mapping[Key, Series],
+    lasts_until: Stamp,
+    live: bool,
+) -> dict[Key, list[Mark]]:
+    connection, grid, as_of = measured.connection, measured.grid, measured.as_of
+    standing, found = read_marks(connection, list(sensors), grid.start, grid.end, as_of=as_of), {}
+    for (key, checks), marks in zip(sensors.items(), standing, strict=True):
+        own, trusted = raw[key], None
+        if own and any(m.kind == "jump" and m.start <= own.start[0] < m.end for m in marks):
+            trusted = _last_trusted(measured, key, INERTIA[key.quantity].patience_s)
+        found[key] = judge(
+            key.quantity, own, marks, checks, grid, trusted=trusted, lasts_until=lasts_until
+        )
+        if live and key.quantity == Quantity.INDOOR_TEMP_C:
+            found[key] += _silence(measured, key, own, marks, lasts_until)
+    return {key: marks for key, marks in found.items() if marks}
+
+
+def _last_trusted(measured: Measurements, key: Key, within_s: int) -> tuple[Stamp, float] | None:
+    end = measured.grid.start
+    [good] = read_readings(measured.connection, [key], end - within_s, end, as_of=measured.as_of)
+    return (int(good.start[-1]), float(good.value[-1])) if good else None
+
+
+def _silence(
+    measured: Measurements, key: Key, raw: Series, standing: list[Mark], lasts_until: Stamp
+) -> list[Mark]:
+    """A silence counts if the guard saw it begin."""
+    now, heard = measured.grid.end, int(raw.end[-1]) if raw else 0
+    known = max((mark.end for mark in standing if mark.kind == "silent"), default=0)
+    if now - heard < _SILENT_AFTER_S or known >= lasts_until:
+        return []
+    if known > max(heard, now - _SILENT_AFTER_S) and (
+        raw or _last_trusted(measured, key, _REMOVED_AFTER_S)
+    ):
+        return [Mark("silent", known, lasts_until)]
+    is_news = now - heard < _SILENT_AFTER_S + (lasts_until - now)
+    return [Mark("silent", heard + 1, lasts_until)] if is_news else []
+
+
+def _alert(connection: Connection, config: Config, key: Key, marks: list[Mark], now: Stamp) -> None:
+    """A lone spike is only marked."""
+    for mark in marks:
+        if mark.kind in _FAULTS and mark.end > now - _ALERTS_WITHIN_S:
+            subject = key.house or key.zone or "site"
+            message = (
+                f"The {key.quantity} of {subject} {_FAULTS[mark.kind]} since "
+                f"{local_text(mark.start, config.timezone)}, so it is not used. Check the sensor."
+            )
+            if key.quantity == Quantity.INDOOR_TEMP_C:
+                message += " The house follows its own thermostat until the readings recover."
+            note = Note(f"{key.quantity}_{mark.kind}", message)
+            raise_alert(
+                connection, note, subject=subject, day=local_date(now, config.timezone), now=now
+            )

@@ -1,0 +1,1 @@
+"""Judging readings: by their own history, the house's model, and its other sensors."""
