@@ -62,7 +62,8 @@ class Measurements:
 
     def room_and_tank_c(self, houses: Sequence[House]) -> Floats:
         sensors = Quantity.INDOOR_TEMP_C, Quantity.TANK_TEMP_C
-        return np.array([self.latest_c(houses, sensor) for sensor in sensors])
+        found = self._read([Key(q, house=h.id) for q in sensors for h in houses], self.grid.step_s)
+        return np.array([series.latest(self.grid) for series in found]).reshape(2, len(houses), -1)
 
     def heat_pump_kw(self, houses: Sequence[House]) -> Floats:
         """(house, slot): from each heat pump's meter, or else its state and its rating."""

@@ -45,7 +45,7 @@ class _Findings:
 def guard(config: Config, database: Database, executor: Executor, *, now: Stamp) -> list[Planned]:
     """Check every zone once, and return the plans that were made."""
     today = local_date(now, config.timezone)
-    if is_due := now % EVERY_S < config.guard.every_minutes * MINUTE:
+    if is_due := (now - config.grid(today).start) % EVERY_S < config.guard.every_minutes * MINUTE:
         screen(config, database, None, until=now, as_of=now)
 
     def inspect(zone: Zone, day: date) -> _Findings:

@@ -43,7 +43,7 @@ def mark_readings(
         [raw] = read_readings(connection, [key], mark.start, mark.end - 1, as_of=now, raw=True)
         if not raw and mark.end <= now:
             raise InputError(f"No reading of {key.quantity} is stored for that period.")
-        add_marks(connection, key, [mark], known_at=now, reason=reason)
+        add_marks(connection, key, [mark], config.timezone, known_at=now, reason=reason)
         days = sorted(
             {outcome.day for outcome in read_outcomes(connection, first, last, houses=[])}
         )

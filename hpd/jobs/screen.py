@@ -19,9 +19,9 @@ from hpd.store.database import Database
 from hpd.store.time_series import add_marks, read_marks, read_readings
 from hpd.timegrid import DAY, HOUR, MINUTE, Grid, Stamp, local_date, local_text
 
-EVERY_S = HOUR
+EVERY_S = 90 * MINUTE
 
-_WINDOW_S = 30 * HOUR
+_WINDOW_S = 27 * HOUR
 _SILENT_AFTER_S = 3 * HOUR
 _REMOVED_AFTER_S = 14 * DAY  # from then on the house is planned as one without a sensor
 _ALERTS_WITHIN_S = 2 * DAY
@@ -54,16 +54,19 @@ def screen(
         with database.read() as connection:
             measured = Measurements(connection, grid, as_of)
             if zone:
-                sensors = zone_checks(measured, config, zone)[turn]
-                raw |= _read_raw(measured, [key for key in sensors if key not in raw])
+                turns = zone_checks(measured, config, zone)
+                raw = raw or _read_raw(measured, list({key: 0 for own in turns for key in own}))
+                sensors = turns[turn]
             else:
                 raw = _read_raw(measured, [key := Key(Quantity.OUTDOOR_TEMP_C)])
                 sensors = {key: outdoor_checks(measured, raw[key])} if raw[key] else {}
+            if not (live or any(raw.values())):
+                return
             found = _judged(measured, sensors, raw, lasts_until, live)
         if found:
             with database.write() as connection:
                 for key, marks in found.items():
-                    add_marks(connection, key, marks, known_at=as_of)
+                    add_marks(connection, key, marks, config.timezone, known_at=as_of)
                     _alert(connection, config, key, marks, as_of)
 
 

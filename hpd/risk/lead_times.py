@@ -55,9 +55,8 @@ def with_scatter(errors: Errors, lead_h: Ints, risk: RiskSettings, scatter: Floa
     pools = [_pool(errors, lead, risk.min_days) for lead in lead_h.tolist()]
     paired = np.array([np.resize(pool, scatter.shape[1]) for pool in pools])
     is_prior = np.array([not len(pool) for pool in pools])
-    return np.asarray(
-        margin(paired + scatter, risk) + is_prior * forecast_margins(errors, lead_h, risk).above
-    )
+    prior = is_prior * forecast_margins(errors, lead_h, risk).above if is_prior.any() else 0
+    return np.asarray(margin(paired + scatter, risk) + prior)
 
 
 def _pool(errors: Errors, lead_h: int, min_days: int) -> Floats:
@@ -81,10 +80,8 @@ def model_margins(errors_k: Floats, risk: RiskSettings) -> LeadMargins:
     trust = np.minimum(samples / risk.min_days, 1)
     prior = risk.prior * -np.expm1(-np.arange(1, hours + 1) / _PRIOR_RISE_HOURS)
 
-    def side(sign: int) -> Floats:
-        found = np.zeros(hours)
-        if samples.any():
-            found[samples > 0] = margin(sign * errors_k.T[samples > 0], risk).clip(min=0)
-        return np.asarray(found + (1 - trust) * np.maximum(prior - found, 0))
-
-    return LeadMargins(side(+1), side(-1), samples)
+    found, known_k = np.zeros((2, hours)), errors_k.T[samples > 0]
+    if samples.any():
+        found[:, samples > 0] = margin(np.array([known_k, -known_k]), risk).clip(min=0)
+    above, below = found + (1 - trust) * np.maximum(prior - found, 0)
+    return LeadMargins(above, below, samples)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, fields
 from typing import Literal
 
-from sqlalchemy import Connection, func, insert, select, update
+from sqlalchemy import Connection, bindparam, insert, select, update
 
 from hpd.store.schema import overrides
 from hpd.timegrid import Stamp
@@ -23,7 +23,16 @@ class Override:
 
 
 _o = overrides.c
-_ALL = select(*(_o[field.name] for field in fields(Override))).order_by(_o.id)
+_STANDING = (
+    select(*(_o[field.name] for field in fields(Override)))
+    .where(
+        _o.end > bindparam("start"),
+        _o.start < bindparam("end"),
+        _o.known_at <= bindparam("as_of"),
+        _o.cancelled_at.is_(None) | (_o.cancelled_at > bindparam("as_of")),
+    )
+    .order_by(_o.id)
+)
 
 
 def add_override(connection: Connection, override: Override) -> None:
@@ -40,10 +49,5 @@ def read_overrides(
     connection: Connection, start: Stamp, end: Stamp, *, as_of: Stamp
 ) -> list[Override]:
     """Those that touch the period and stood at ``as_of``, oldest first."""
-    query = _ALL.where(
-        _o.end > start,
-        _o.start < end,
-        _o.known_at <= as_of,
-        func.coalesce(_o.cancelled_at, as_of + 1) > as_of,
-    )
-    return [Override(**row._asdict()) for row in connection.execute(query)]
+    rows = connection.execute(_STANDING, {"start": start, "end": end, "as_of": as_of})
+    return [Override(**row._asdict()) for row in rows]

@@ -121,7 +121,7 @@ def _plan(connection: Connection, row: Any, houses: Collection[str] | None) -> P
         rows = connection.execute(_PARTS, {"id": row.id})
     else:
         rows = connection.execute(_SOME_PARTS, {"id": row.id, "houses": list(houses)})
-    parts = [_house_plan(house, row.slots) for house in rows]
+    parts = [_house_plan(house, row.slots) for house in rows.all()]
     return Plan(
         zone=row.zone,
         day=row.day,

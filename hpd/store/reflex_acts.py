@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable
 
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, bindparam, func, select
 
 from hpd.plans import Act
 from hpd.store.bulk import upsert
@@ -11,6 +11,16 @@ from hpd.timegrid import DAY, Stamp
 
 _a = reflex_acts.c
 _LONGEST_ACT_S = 2 * DAY  # none runs past midnight
+_TOUCHING = (
+    select(*(_a[name] for name in Act._fields))
+    .where(
+        _a.house.in_(bindparam("houses")),
+        _a.start >= bindparam("earliest"),
+        _a.start < bindparam("end"),
+        _a.end > bindparam("start"),
+    )
+    .order_by(_a.start)
+)
 
 
 def add_acts(connection: Connection, acts: Iterable[Act]) -> None:
@@ -22,10 +32,8 @@ def read_acts(
     connection: Connection, houses: Collection[str], start: Stamp, end: Stamp
 ) -> list[Act]:
     """Those that touch the period, oldest first."""
-    query = select(*(_a[name] for name in Act._fields)).where(
-        _a.house.in_(houses), _a.start.between(start - _LONGEST_ACT_S, end - 1), _a.end > start
-    )
-    return [Act(*row) for row in connection.execute(query.order_by(_a.start))]
+    asked = {"houses": list(houses), "earliest": start - _LONGEST_ACT_S, "start": start, "end": end}
+    return [Act(*row) for row in connection.execute(_TOUCHING, asked)]
 
 
 def count_acts(connection: Connection, days: Collection[object]) -> int:

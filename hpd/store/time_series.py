@@ -1,12 +1,12 @@
 """Readings, prices and forecasts. Every read takes ``as_of``, and sees only what was known then."""
 
 import time
-from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from itertools import chain, repeat
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from sqlalchemy import Connection, Select, Table, bindparam, delete, exists, func, insert, select
@@ -26,7 +26,7 @@ from hpd.store.schema import (
     scored_days,
     series,
 )
-from hpd.timegrid import DAY, Grid, Stamp
+from hpd.timegrid import DAY, Grid, Stamp, local_date
 
 DERIVED = "derived"
 """The source of household load that hpd worked out from the feeder meter."""
@@ -46,13 +46,16 @@ _KEYS_PER_QUERY = 2000
 _s, _r, _f = series.c, readings.c, forecasts.c
 _KNOWN = _r.start + _r.length_s + _r.delay_s <= bindparam("as_of")
 _OF_ZONE = _s.quantity == bindparam("quantity"), _s.zone == bindparam("zone")
-_OF_HOUSES = *_OF_ZONE, _s.source == bindparam("source"), _s.house.in_(bindparam("houses"))
 _SOURCES = select(_s.id, _s.source).where(*_OF_ZONE, _s.house == "").order_by(_s.source)
 _SOURCES_BY = _SOURCES.where(
     exists().where(_r.series_id == _s.id, _r.start <= bindparam("as_of"), _KNOWN)
     | exists().where(_f.series_id == _s.id, _f.issued_at <= bindparam("as_of"))
 )
-_IDS = select(_s.house, _s.id).where(*_OF_HOUSES)
+_IDS = select(_s.id, _s.quantity, _s.zone, _s.house, _s.source).where(
+    _s.quantity.in_(bindparam("quantities")),
+    _s.zone.in_(bindparam("zones")),
+    _s.house.in_(bindparam("houses")),
+)
 # Of the readings that begin before a period, only the last can reach into it.
 _before = readings.alias().c
 _LAST_START = select(func.max(_before.start)).where(
@@ -146,10 +149,17 @@ def read_readings(
 
 
 def add_marks(
-    connection: Connection, key: Key, marks: Sequence[Mark], *, known_at: Stamp, reason: str = ""
+    connection: Connection,
+    key: Key,
+    marks: Sequence[Mark],
+    timezone: ZoneInfo,
+    *,
+    known_at: Stamp,
+    reason: str = "",
 ) -> None:
     insert_marks(connection, series_ids(connection, [key])[key], marks, known_at, reason)
-    _unscore(connection, min(mark.start for mark in marks))
+    first_day = local_date(min(mark.start for mark in marks), timezone)
+    connection.execute(delete(scored_days).where(scored_days.c.day >= first_day))
 
 
 def read_marks(
@@ -289,15 +299,17 @@ def _unscore(connection: Connection, start: Stamp) -> None:
 
 
 def _existing_ids(connection: Connection, keys: Collection[Key]) -> dict[Key, int]:
-    houses = defaultdict(list)
-    for key in keys:
-        houses[key.quantity, key.zone, key.source].append(key.house)
-    ids: dict[Key, int] = {}
-    for (quantity, zone, source), names in houses.items():
-        asked = {"quantity": quantity, "zone": zone, "source": source, "houses": names}
-        rows = connection.execute(_IDS, asked)
-        ids |= {Key(quantity, zone, house, source): id_ for house, id_ in rows.all()}
-    return ids
+    wanted = set(keys)
+    quantities, houses = {key.quantity for key in wanted}, sorted({key.house for key in wanted})
+    zones, ids = sorted({key.zone for key in wanted}), {}
+    for first in range(0, len(houses), _KEYS_PER_QUERY):
+        asked = {
+            "quantities": list(quantities),
+            "zones": zones,
+            "houses": houses[first : first + _KEYS_PER_QUERY],
+        }
+        ids |= {Key(*row[1:]): row[0] for row in connection.execute(_IDS, asked).all()}
+    return {key: ids[key] for key in wanted & ids.keys()}
 
 
 def _numbers(connection: Connection, query: Select[*tuple[Any, ...]], **values: object) -> Floats:

@@ -41,7 +41,11 @@ def add_late_facts(lived, random, due):
             add_readings(connection, key, values, known_at=known_at)
             if random.random() < 0.5:
                 add_marks(
-                    connection, key, [Mark("bad", due - 30 * HOUR, due + HOUR)], known_at=known_at
+                    connection,
+                    key,
+                    [Mark("bad", due - 30 * HOUR, due + HOUR)],
+                    lived.config.timezone,
+                    known_at=known_at,
                 )
         hours = lived.config.grid(DAY).hourly.part(0, 120)
         for quantity, zone in (

@@ -36,7 +36,7 @@ def test_a_house_with_a_bad_room_sensor_goes_to_its_thermostat_and_comes_back(li
     lived = living(2).run(fault(ROOM, 6, 30, change))
     assert lived.alerts == {(f"indoor_temp_c_{kind}", "a")}
     assert 6 < lived.hours_left_alone[0] <= 16
-    assert 30 < lived.hours_left_alone[-1] < 33
+    assert 30 < lived.hours_left_alone[-1] < 34
     assert min(lived.rooms_c) > 18.3
 
 
