@@ -301,7 +301,7 @@ def _unscore(connection: Connection, start: Stamp) -> None:
 def _existing_ids(connection: Connection, keys: Collection[Key]) -> dict[Key, int]:
     wanted = set(keys)
     quantities, houses = {key.quantity for key in wanted}, sorted({key.house for key in wanted})
-    zones, ids = sorted({key.zone for key in wanted}), {}
+    zones, ids = sorted({key.zone for key in wanted}), dict[Key, int]()
     for first in range(0, len(houses), _KEYS_PER_QUERY):
         asked = {
             "quantities": list(quantities),
