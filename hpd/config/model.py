@@ -41,6 +41,14 @@ class Settings(Section):
 
 class Config(Settings):
     zones: tuple[InstanceOf[Zone], ...]
+    is_replayed: bool = False
+
+    @property
+    def has_reflex(self) -> bool:
+        """Whether a decision at the start of a slot reaches the houses."""
+        publish = self.publish
+        switches = publish.mqtt or publish.home_assistant or bool(publish.relays)
+        return self.guard.enabled and (switches or self.is_replayed)
 
     @cached_property
     def houses(self) -> dict[str, House]:

@@ -1,5 +1,6 @@
 """What is asked for each house: its configured band, and the operator's overrides."""
 
+from collections.abc import Sequence
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -39,7 +40,11 @@ def read_controlled(connection: Connection, zone: Zone, grid: Grid, as_of: Stamp
 def read_distrusted(connection: Connection, zone: Zone, as_of: Stamp) -> Bools:
     """The houses whose room sensors have a fault that goes on."""
     rooms = [Key(Quantity.INDOOR_TEMP_C, house=house) for house in zone.house_ids]
-    found, now = read_marks(connection, rooms, as_of, as_of, as_of=as_of), np.array([as_of])
+    return read_faulty(connection, rooms, as_of)
+
+
+def read_faulty(connection: Connection, sensors: Sequence[Key], as_of: Stamp) -> Bools:
+    found, now = read_marks(connection, sensors, as_of, as_of, as_of=as_of), np.array([as_of])
     return np.array([are_bad(now, (m for m in marks if m.kind != "spike"))[0] for marks in found])
 
 

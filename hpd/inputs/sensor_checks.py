@@ -6,7 +6,7 @@ import numpy as np
 
 from hpd.arrays import Floats
 from hpd.config import Config
-from hpd.feeder import House, Zone, fleet_of
+from hpd.feeder import House, Zone, fleet_of, ratings_kw
 from hpd.inputs.commands import read_commands
 from hpd.inputs.forecasts import expected_outdoor
 from hpd.inputs.heating import read_heating
@@ -87,9 +87,9 @@ def zone_checks(measured: Measurements, config: Config, zone: Zone) -> Sensors:
         spikes |= {Key(quantity, house=house): checks for house in zone.house_ids}
         spikes[Key(quantity, zone.id)] = checks
     swing_kw, nothing_kw = _FEEDER_SWING * zone.capacity_kw, _FEEDER_NOTHING * zone.capacity_kw
-    feeder = Checks(
-        limits(Quantity.FEEDER_KW), ShouldMove(pumps_kw, swing_kw, nothing_below=nothing_kw)
-    )
+    by_pumps = ShouldMove(pumps_kw, swing_kw, nothing_below=nothing_kw)
+    leap_kw = max(zone.capacity_kw, float(ratings_kw(zone.houses).sum()))
+    feeder = Checks(limits(Quantity.FEEDER_KW), by_pumps, leap_kw)
     return [spikes, meters, held | {Key(Quantity.FEEDER_KW, zone.id): feeder}]
 
 

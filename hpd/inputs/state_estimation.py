@@ -11,7 +11,7 @@ from hpd.feeder import Zone, band_of, fleet_of, initial_state, output_of
 from hpd.inputs.comfort import read_thermostat
 from hpd.inputs.commands import read_commands, read_plans
 from hpd.inputs.heating import read_heating
-from hpd.inputs.measurements import Measurements
+from hpd.inputs.measurements import TEMPERATURE_BRIDGE_S, Measurements
 from hpd.inputs.weather import read_weather
 from hpd.plans import Note, Plan
 from hpd.series import first_known
@@ -30,6 +30,8 @@ class Estimate:
     trace: Trace  # NaN before a house's first plan or reading
     end: State
     sensed: Bools  # by house: has an indoor reading
+    fresh: Bools  # and one that the reflex would act on
+    unmetered: Bools  # has had them for hours, with no word from its heat pump
     running_above_steady_k: Floats  # by house: how much hotter its tank was while it heated
 
     def notes(self, zone: Zone) -> list[Note]:
@@ -81,7 +83,8 @@ def estimate(
     plans, readings_c = read_plans(*period), measured.room_and_tank_c(houses)
     command = read_commands(*period, plans)
     heating = read_heating(measured, houses, weather, command, readings_c)
-    sensed = np.isfinite(readings_c[0]).any(axis=1)
+    heard = np.isfinite(readings_c[0])
+    lately = grid.edges >= min(measured.as_of, grid.end) - TEMPERATURE_BRIDGE_S
     for plan in plans:
         _start_from_plan(readings_c, zone, grid.next_edge(plan.grid.start), plan)
 
@@ -117,7 +120,9 @@ def estimate(
         end=State(
             trace.nodes_c[:, -1], on & anchored[:, -1], np.where(anchored[:, -1], held_s, np.inf)
         ),
-        sensed=sensed,
+        sensed=heard.any(axis=1),
+        fresh=heard[:, lately].any(axis=1),
+        unmetered=heard[:, ~lately].any(axis=1) & np.isnan(heating.duty).all(axis=1),
         running_above_steady_k=((above_k * hours).sum(axis=0) + _USUALLY_ABOVE_STEADY_K)
         / (hours.sum(axis=0) + 1),
     )

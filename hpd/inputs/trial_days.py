@@ -7,10 +7,12 @@ from statistics import fmean
 from sqlalchemy import Connection
 
 from hpd.outcomes import ZoneOutcome
+from hpd.quantities import Key, Quantity
 from hpd.settlement.trial import TrialDay
 from hpd.store.outcomes import read_outcomes
 from hpd.store.runs import read_runs
-from hpd.store.simulated import is_simulated
+from hpd.store.time_series import read_readings
+from hpd.timegrid import DAY
 
 
 def read_trial_days(connection: Connection, first: date, last: date) -> list[TrialDay] | None:
@@ -20,7 +22,7 @@ def read_trial_days(connection: Connection, first: date, last: date) -> list[Tri
     if not arms:
         return None
     by_day = defaultdict(list)
-    for outcome in read_outcomes(connection, min(arms), max(arms), houses=[]):
+    for outcome in read_outcomes(connection, min(arms), max(arms)):
         by_day[outcome.day].append(outcome)
     zones, days = max(map(len, by_day.values()), default=0), []
     for day, outcomes in by_day.items():
@@ -35,8 +37,16 @@ def read_trial_days(connection: Connection, first: date, last: date) -> list[Tri
 
 
 def _figures(connection: Connection, day: ZoneOutcome) -> list[float] | None:
-    if day.basis == "simulated" and not is_simulated(connection, day.grid):
+    if day.basis != "measured" and not _has_power_readings(connection, day):
         return None
     total = None if day.cost is None or day.peak_cost is None else day.cost + day.peak_cost
     row = day.mean_outdoor_c, day.comfort.warm_enough_rate, day.peak_kw, total, day.energy_kwh
     return None if None in row else [figure or 0 for figure in row]
+
+
+def _has_power_readings(connection: Connection, day: ZoneOutcome) -> bool:
+    sensors, grid = (Quantity.HEAT_PUMP_KW, Quantity.HEAT_PUMP_ON), day.grid
+    return all(
+        any(read_readings(connection, keys, grid.start, grid.end, as_of=grid.end + 365 * DAY))
+        for keys in ([Key(sensor, house=own.house) for sensor in sensors] for own in day.houses)
+    )

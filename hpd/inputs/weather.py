@@ -11,7 +11,7 @@ from hpd.feeder import Zone
 from hpd.forecast import Merged
 from hpd.inputs.forecasts import expected_mean, expected_outdoor
 from hpd.inputs.measurements import Measurements, Sourced
-from hpd.quantities import Quantity
+from hpd.quantities import MEASURED, Quantity
 from hpd.series import bridged, first_known, slot_means
 from hpd.store.realised_errors import SITE
 from hpd.store.time_series import sources_of
@@ -26,7 +26,7 @@ _KWP_PER_HOUSE = 2.5  # for PV of unknown size. A house's learnt solar_m2 makes 
 def expected_irradiance(connection: Connection, config: Config, grid: Grid, as_of: Stamp) -> Merged:
     """A site that has never had a forecast of it works from that of its PV."""
     known = sources_of(connection, Quantity.GHI_W_M2, as_of=as_of)
-    if known:
+    if set(known) - {MEASURED}:
         return expected_mean(connection, Quantity.GHI_W_M2, SITE, grid, as_of)
     zone = _pv_zone(config)
     pv = expected_mean(connection, Quantity.PV_KW, zone.id, grid, as_of)

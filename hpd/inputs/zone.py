@@ -8,7 +8,7 @@ from sqlalchemy import Connection
 
 from hpd.arrays import Bools
 from hpd.config import Config
-from hpd.feeder import Zone
+from hpd.feeder import Zone, band_of
 from hpd.forecast import LOAD_HISTORY_DAYS, per_slot
 from hpd.inputs.comfort import read_band, read_controlled, read_distrusted, read_thermostat
 from hpd.inputs.measurements import Measurements
@@ -62,12 +62,15 @@ def read_zone_inputs(
     )
     state = estimate_until(connection, config, zone, fleet, grid.start, as_of, outdoor.value[0])
     band = read_band(connection, zone, grid, config.timezone, as_of)
+    usual = band_of(zone.houses, grid, config.timezone)  # no override turns a thermostat
     wanted = read_controlled(connection, zone, horizon.published, as_of)
     trial, seed = config.trial, config.planning.seed
     reasons: dict[LeftAlone, Bools | bool] = {
         "bad_sensor": read_distrusted(connection, zone, as_of),
         "trial": trial.enabled and arm_of(horizon.day, trial.block_days, seed) == "thermostats",
-        "not_learnt": state.sensed & _awaits_a_fit(connection, config, zone, horizon),
+        "not_learnt": state.sensed
+        & ~state.unmetered
+        & _awaits_a_fit(connection, config, zone, horizon),
     }
     notes = [*outdoor.notes, *prices.notes, *net_load.notes, *state.notes(zone)]
     notes += sun.notes if fleet.solar_m2.any() else []
@@ -108,9 +111,9 @@ def read_zone_inputs(
         start=state.end,
         running_above_steady_k=state.running_above_steady_k,
         band=band,
-        thermostat=read_thermostat(connection, config, zone, band.min_c, as_of),
+        thermostat=read_thermostat(connection, config, zone, usual.min_c, as_of),
         controlled=controlled,
-        watched=state.sensed & config.guard.enabled,
+        watched=state.fresh & config.has_reflex,
         left_alone=left_alone,
         notes=notes,
     )

@@ -118,8 +118,10 @@ def _inspect(
         found.disobeying = [zone.houses[row].id for row in np.flatnonzero(disobeying)]
         found.needed.append(Note("replanned", f"Not following the plan: {zone.names(disobeying)}."))
     found.needed += deviations.left_cold(readings)
-    if deviations.may_replan([r.known_at for r in revisions if r.inputs.get("rationed")], now):
+    made = [revision.known_at for revision in revisions if revision.inputs.get("rationed")]
+    if deviations.may_replan(made, now):
         found.alarms = deviations.alarms(readings)
+    if deviations.may_replan(made, now, rolling=True):
         found.rolling = deviations.rolling(readings, config.grid(day).start, now)
     return found
 

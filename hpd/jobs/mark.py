@@ -13,7 +13,7 @@ from hpd.quantities import Key, Quantity
 from hpd.screening.marks import Mark
 from hpd.store.database import Database
 from hpd.store.outcomes import read_outcomes
-from hpd.store.parameters import read_versions, record_configured
+from hpd.store.parameters import read_versions, restore
 from hpd.store.time_series import add_marks, read_readings
 from hpd.timegrid import DAY, Stamp, local_date
 
@@ -57,7 +57,7 @@ def mark_readings(
             and mark.start < versions[-1].known_at
             and any(v.origin == "fit" and mark.start < v.known_at < latest for v in versions)
         ]
-        record_configured(connection, houses, now, afresh=True)
+        restore(connection, [house.id for house in houses], as_of=mark.start, now=now)
     catch_up_errors(config, database, as_of=now)
     for day in days:
         settle_day(config, database, day, now=now)

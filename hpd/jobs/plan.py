@@ -32,6 +32,7 @@ from hpd.scheduling.solver_task import solve_task
 from hpd.scheduling.trial import arm_of
 from hpd.store.alerts import raise_alert
 from hpd.store.database import Database, DatabaseError
+from hpd.store.outcomes import read_outcomes
 from hpd.store.packing import digest_of
 from hpd.store.parameters import record_configured
 from hpd.store.plans import add_plan, read_plan, read_revisions
@@ -83,8 +84,7 @@ def plan_day(
     with logged_run():
         catch_up(config, database, None, as_of=horizon.as_of)
         if reason != "guard":  # which has just done it
-            for zone in (None, *(config.zones if zones is None else zones)):
-                screen(config, database, zone, until=horizon.as_of, as_of=horizon.as_of)
+            screen(config, database, None, until=horizon.as_of, as_of=horizon.as_of)
         job = _Job(
             config, database, executor, horizon, now, reason, tuple(why), if_worthwhile, rationed
         )
@@ -94,7 +94,16 @@ def plan_day(
         with database.read() as connection:
             stale = [config.zone(z) for z in revised if read_revisions(connection, z, tomorrow)]
         if stale:
-            plan_day(config, database, executor, tomorrow, now=now, reason=reason, zones=stale)
+            plan_day(
+                config,
+                database,
+                executor,
+                tomorrow,
+                now=now,
+                reason=reason,
+                zones=stale,
+                if_worthwhile=if_worthwhile,
+            )
     return results
 
 
@@ -112,8 +121,10 @@ class _Job:
 
     def draft(self, zone: Zone, previous: Plan | None, last_digest: str | None) -> _Draft:
         """The night, step by step."""
-        config, planning = self.config, self.config.planning
-        catch_up(config, self.database, zone, as_of=self.horizon.as_of)
+        config, planning, as_of = self.config, self.config.planning, self.horizon.as_of
+        catch_up(config, self.database, zone, as_of=as_of)
+        if self.reason != "guard":
+            screen(config, self.database, zone, until=as_of, as_of=as_of)
         with self.database.read() as connection:
             inputs = read_zone_inputs(connection, config, zone, self.horizon, previous)
         margins = margins_for(inputs, config.risk)
@@ -156,8 +167,10 @@ class _Job:
             record_configured(connection, zone.houses, self.now)
             previous = read_plan(connection, zone.id, self.horizon.day)
             revisions = read_revisions(connection, zone.id, self.horizon.day)
+            outcomes = read_outcomes(connection, self.horizon.day, self.horizon.day, houses=[])
         end = self.horizon.published.end
-        was_run = self.now >= end and any(revision.made_at < end for revision in revisions)
+        on_thermostats = not revisions and any(outcome.zone == zone.id for outcome in outcomes)
+        was_run = self.now >= end and (on_thermostats or any(r.made_at < end for r in revisions))
         last_digest = revisions[-1].digest if revisions and not was_run else None
         try:
             draft = self.draft(zone, previous, last_digest)

@@ -5,12 +5,15 @@ It works from memory, so it is quick, and goes on while the database is away.
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from itertools import compress
+from statistics import fmean
 
 import numpy as np
 
 from hpd.arrays import Floats, finite
 from hpd.config import Config
 from hpd.feeder import Zone, output_of
+from hpd.inputs.comfort import read_faulty
 from hpd.inputs.commands import read_commands
 from hpd.inputs.measurements import POWER_HOLD_S, TEMPERATURE_BRIDGE_S, Measurements
 from hpd.plans import Act, Plan
@@ -29,6 +32,8 @@ Latest = Callable[[Sequence[Key], Stamp], Floats]
 
 _AHEAD_S = 20  # so that relays and `now` topics never show the plan's switch first
 _LONGEST_MINIMUM_S = 4 * HOUR
+_PREHEATS_S = 4 * HOUR
+_CHECKS_MARKS_S = 15 * MINUTE
 
 
 class ReflexJob:
@@ -36,7 +41,9 @@ class ReflexJob:
         self, config: Config, database: Database, schedule: ActiveSchedule, latest: Latest
     ) -> None:
         self._config, self._database = config, database
-        self._schedule, self._latest = schedule, latest
+        self._schedule, self._reported = schedule, latest
+        self._faulty: set[Key] = set()
+        self._marks_read_at: Stamp = 0
         self._zones: dict[str, _ZoneReflex] = {}
         self._decided: Stamp | None = None
         self._unstored: dict[tuple[str, Stamp], Act] = {}
@@ -46,29 +53,43 @@ class ReflexJob:
         config, step_s = self._config, self._config.planning.step_s
         day = local_date(now + _AHEAD_S, config.timezone)
         start = now + _AHEAD_S - (now + _AHEAD_S - config.grid(day).start) % step_s
-        if start == self._decided or not (config.guard.enabled and self._schedule.edition):
+        if not (config.guard.enabled and self._schedule.edition):
             return
-        follows_on, self._decided = self._decided == start - step_s, start
-        acts = []
+        is_decided, is_next = self._decided == start, self._decided == start - step_s
+        self._decided, acts = start, []
         for zone in config.zones:
             plan = self._schedule.plan(zone.id, day)
-            if not (plan and plan.controls_any and plan.grid.start <= start):
+            if not (
+                plan
+                and plan.controls_any
+                and plan.grid.step_s == step_s
+                and plan.grid.start <= start
+            ):
                 self._zones.pop(zone.id, None)
                 continue
-            if not (follows_on and zone.id in self._zones):
+            if not ((is_decided or is_next) and zone.id in self._zones):
                 self._zones[zone.id] = self._recalled(zone, plan, start, now)
-            acts += self._zones[zone.id].decide(plan, start, self._latest)
-        self._schedule.overrule(acts, now)
-        self._unstored |= {(act.house, act.start): act for act in acts}
+            acts += self._zones[zone.id].act(plan, start, self._latest)
+        if acts or not is_decided:
+            self._schedule.overrule(acts, now)
+            self._unstored |= {(act.house, act.start): act for act in acts}
 
     def store(self) -> None:
-        """Write the acts down. If the database fails, they go on waiting."""
+        """Write the acts down, and look up which sensors are at fault. Either can wait."""
         if waiting := dict(self._unstored):
             with self._database.write() as connection:
                 add_acts(connection, waiting.values())
             for key, act in waiting.items():
                 if self._unstored[key] == act:
                     del self._unstored[key]
+        if (now := self._decided) and abs(now - self._marks_read_at) >= _CHECKS_MARKS_S:
+            sensors = [key for own in list(self._zones.values()) for key in own.sensors]
+            with self._database.read() as connection:
+                self._faulty = set(compress(sensors, read_faulty(connection, sensors, now)))
+            self._marks_read_at = now
+
+    def _latest(self, keys: Sequence[Key], since: Stamp) -> Floats:
+        return np.where([key in self._faulty for key in keys], np.nan, self._reported(keys, since))
 
     def _recalled(self, zone: Zone, plan: Plan, start: Stamp, now: Stamp) -> "_ZoneReflex":
         """After a pause or a restart: the day's peak so far, and the last commands."""
@@ -84,41 +105,60 @@ class ReflexJob:
         reflex = Reflex(
             minutes[0] * MINUTE, minutes[1] * MINUTE, *last_switch(on, at_rest, recent.step_s)
         )
-        return _ZoneReflex(zone, plan, reflex, peak_kw)
+        is_hard = config.planning.gives_way == "comfort"
+        return _ZoneReflex(zone, plan, reflex, peak_kw, zone.capacity_kw if is_hard else np.inf)
 
 
 class _ZoneReflex:
-    def __init__(self, zone: Zone, plan: Plan, reflex: Reflex, peak_kw: float) -> None:
+    def __init__(
+        self, zone: Zone, plan: Plan, reflex: Reflex, peak_kw: float, hard_limit_kw: float
+    ) -> None:
+        self._hard_limit_kw, self._decided = hard_limit_kw, -1
+        self._seen_kw: list[float] = []
         self._zone, self._reflex, self._peak_kw = zone, reflex, peak_kw
         self._acts: dict[str, Act] = {}
         self._rooms, self._tanks, self._meters = (
             [Key(quantity, house=house) for house in zone.house_ids]
             for quantity in (Quantity.INDOOR_TEMP_C, Quantity.TANK_TEMP_C, Quantity.HEAT_PUMP_KW)
         )
+        self._feeder = Key(Quantity.FEEDER_KW, zone.id)
+        self.sensors = [self._feeder, *self._rooms, *self._tanks, *self._meters]
         self._follow(plan)
 
-    def decide(self, plan: Plan, start: Stamp, latest: Latest) -> list[Act]:
+    def act(self, plan: Plan, start: Stamp, latest: Latest) -> list[Act]:
+        """Decide each slot once, and again if a revision changes it afterwards."""
         step_s, slot = plan.grid.step_s, plan.grid.next_edge(start)
         temperatures_since, powers_since = (
             start - TEMPERATURE_BRIDGE_S,
             start - max(POWER_HOLD_S, step_s),
         )
-        [feeder_kw] = latest([Key(Quantity.FEEDER_KW, self._zone.id)], powers_since)
-        self._peak_kw = np.fmax(self._peak_kw, feeder_kw) if plan.day == self._plan.day else 0
+        [feeder_kw] = latest([self._feeder], powers_since)
+        self._seen_kw += [feeder_kw] if np.isfinite(feeder_kw) else []
+        is_again = start == self._decided
+        if is_again and (plan is self._plan or plan.revised_from > start):
+            return []
+        if not is_again:  # the peak is priced on a slot's mean
+            self._peak_kw = np.fmax(self._peak_kw, fmean(self._seen_kw or [0])) * (
+                plan.day == self._plan.day
+            )
+            self._decided, self._seen_kw = start, []
         if plan is not self._plan:
             self._follow(plan)
+        floor_c = self._floor_c[:, slot : slot + _PREHEATS_S // step_s]
         room_c = latest(self._rooms, temperatures_since)
         tank_c = first_known([latest(self._tanks, temperatures_since), self._tank_c[:, slot]])
         limit_kw = feeder_limit_kw(self._peak_kw, self._planned_kw, plan.power_margin_kw[slot])
         moment = Moment(
             planned=self._planned[:, slot],
-            slack_k=room_c - self._floor_c[:, slot],
+            slack_k=room_c - floor_c[:, 0],
+            rise_k=floor_c.max(axis=1) - floor_c[:, 0],
             drawn_kw=latest(self._meters, powers_since),
             running_kw=self._output.at(tank_c, slot)[1],
             feeder_kw=feeder_kw,
             limit_kw=min(limit_kw, self._zone.capacity_kw),
+            hard_limit_kw=self._hard_limit_kw,
         )
-        reasons, before = self._reflex.decide(moment, step_s), self._acts
+        reasons, before = self._reflex.decide(moment, 0 if is_again else step_s), self._acts
         self._acts = {}
         for row in np.flatnonzero(reasons != AS_PLANNED):
             house, reason, on = (

@@ -13,6 +13,7 @@ from hpd.quantities import Key, Quantity
 from hpd.screening.judge import Checks, judge
 from hpd.screening.jumps import INERTIA
 from hpd.screening.marks import Mark
+from hpd.screening.stuck import has_missed_a_change, reports_on_change
 from hpd.series import Series
 from hpd.store.alerts import raise_alert
 from hpd.store.database import Database
@@ -93,7 +94,7 @@ def _judged(
             key.quantity, own, marks, checks, grid, trusted=trusted, lasts_until=lasts_until
         )
         if live and key.quantity == Quantity.INDOOR_TEMP_C:
-            found[key] += _silence(measured, key, own, marks, lasts_until)
+            found[key] += _silence(measured, key, own, marks, checks, lasts_until)
     return {key: marks for key, marks in found.items() if marks}
 
 
@@ -104,9 +105,14 @@ def _last_trusted(measured: Measurements, key: Key, within_s: int) -> tuple[Stam
 
 
 def _silence(
-    measured: Measurements, key: Key, raw: Series, standing: list[Mark], lasts_until: Stamp
+    measured: Measurements,
+    key: Key,
+    raw: Series,
+    standing: list[Mark],
+    checks: Checks,
+    lasts_until: Stamp,
 ) -> list[Mark]:
-    """A silence counts if the guard saw it begin."""
+    """A silence counts if the guard saw it begin, or the room should have moved since."""
     now, heard = measured.grid.end, int(raw.end[-1]) if raw else 0
     known = max((mark.end for mark in standing if mark.kind == "silent"), default=0)
     if now - heard < _SILENT_AFTER_S or known >= lasts_until:
@@ -115,7 +121,10 @@ def _silence(
         raw or _last_trusted(measured, key, _REMOVED_AFTER_S)
     ):
         return [Mark("silent", known, lasts_until)]
-    is_news = now - heard < _SILENT_AFTER_S + (lasts_until - now)
+    if checks.should_move and reports_on_change(raw):
+        is_news = has_missed_a_change(raw, measured.grid, checks.should_move)
+    else:
+        is_news = now - heard < _SILENT_AFTER_S + (lasts_until - now)
     return [Mark("silent", heard + 1, lasts_until)] if is_news else []
 
 
@@ -129,7 +138,10 @@ def _alert(connection: Connection, config: Config, key: Key, marks: list[Mark], 
                 f"{local_text(mark.start, config.timezone)}, so it is not used. Check the sensor."
             )
             if key.quantity == Quantity.INDOOR_TEMP_C:
-                message += " The house follows its own thermostat until the readings recover."
+                message += (
+                    " The house follows its own thermostat until the readings recover,"
+                    " or you run `hpd readings mark good`."
+                )
             note = Note(f"{key.quantity}_{mark.kind}", message)
             raise_alert(
                 connection, note, subject=subject, day=local_date(now, config.timezone), now=now

@@ -73,7 +73,7 @@ class _Zone:
     def step(self, slot: int, commands: Mapping[str, Command]) -> None:
         duty = np.array([_DUTY[commands[house]] for house in self._ids])
         tapping = self._tapping[:, slot]
-        self.operation.advance(slot, np.where(tapping > 0, duty.clip(max=0), duty))
+        self.operation.advance(slot, np.where(tapping > 0, 0, duty))
         trace = self.operation.trace
         trace.power_kw[:, slot] = np.maximum(
             trace.power_kw[:, slot], tapping * self._fleet.power_kw

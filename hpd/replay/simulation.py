@@ -27,6 +27,7 @@ class Simulation:
     def __init__(
         self, config: Config, database: Database, executor: Executor, plant: Plant, *, plans: bool
     ) -> None:
+        config = config.model_copy(update={"is_replayed": True})
         self._config, self._database, self._executor = config, database, executor
         self._plant, self._plans, self._now = plant, plans, 0
         self._settle_again: Callable[..., object] | None = None

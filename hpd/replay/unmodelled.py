@@ -9,7 +9,7 @@ from hpd.thermal.heat_pump import Output
 from hpd.thermal.model import Fleet
 from hpd.timegrid import HOUR, MINUTE, Grid
 
-_IN_THE_WALLS = 0.6  # of the house's heat capacity
+_IN_THE_WALLS = 0.4, 0.85  # of the house's heat capacity
 _SOLAR_M2 = 2, 6
 _FROSTY_C = -7, 5
 _DEFROST_S = 5 * MINUTE  # in every hour
@@ -18,7 +18,7 @@ _TAP_HOURS, _TAP_SPREAD_HOURS, _TAP_S = (7.5, 20.5), 1.5, 25 * MINUTE
 
 def with_walls_and_windows(fleet: Fleet, random: np.random.Generator) -> Fleet:
     solar_m2 = random.uniform(*_SOLAR_M2, len(fleet))
-    return replace(fleet, mass_share=np.full(len(fleet), _IN_THE_WALLS), solar_m2=solar_m2)
+    return replace(fleet, mass_share=random.uniform(*_IN_THE_WALLS, len(fleet)), solar_m2=solar_m2)
 
 
 def defrosted(output: Output, outdoor_c: Floats, grid: Grid) -> Output:

@@ -18,9 +18,11 @@ _FRESH_S = 30 * MINUTE
 _FORESEEN_S = 4 * HOUR  # a tank takes about this long to turn a room round
 _OFF_PLAN_K = 0.15
 _ROLLING_S = 3 * HOUR
+_ROLLING_SHARE = 0.7  # of the day's re-plans; the rest are kept for alarms
 _DRIFTED_K = 0.3
 _CUT_OUT_WITHIN_K = 3
 _WARM_WITHIN_K = 1
+_COLD_WITHIN_K = 0.5
 _DISOBEYED_S = HOUR
 
 
@@ -61,10 +63,11 @@ class Deviations:
             grid.next_edge(grid.edge(grid.next_edge(now)) - _WATCHED_S), grid.next_edge(now)
         )
 
-    def may_replan(self, made: Sequence[Stamp], now: Stamp) -> bool:
+    def may_replan(self, made: Sequence[Stamp], now: Stamp, *, rolling: bool = False) -> bool:
         """Given when the guard made its earlier revisions of this day."""
         rested = not made or now - made[-1] >= self._settings.min_gap_minutes * MINUTE
-        return rested and len(made) < self._settings.max_replans_per_day
+        share = _ROLLING_SHARE if rolling else 1
+        return rested and len(made) + 1 <= share * self._settings.max_replans_per_day
 
     def outdated_by(self, band: Band, controlled: Bools, distrusted: Bools) -> list[Note]:
         """Whether the operator now wants something else, or a sensor has failed or recovered."""
@@ -115,6 +118,10 @@ class Deviations:
         # So is one that its own controller stops in a warm room.
         against &= ~(
             planned & (readings.indoor_c[:, 1:] > self._max_c[:, first:edge] - _WARM_WITHIN_K)
+        )
+        # And one that its own controller starts at the band's floor, as the payload allows.
+        against &= planned | ~(
+            readings.indoor_c[:, 1:] < self._min_c[:, first:edge] + _COLD_WITHIN_K
         )
         return np.asarray(self.controlled & (against.sum(axis=1) > self._slots(_DISOBEYED_S)))
 

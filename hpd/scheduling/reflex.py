@@ -23,10 +23,12 @@ class Moment:
 
     planned: Floats  # 1 or 0 for the slot; NaN for a house on its thermostat
     slack_k: Floats  # how far the room is above the floor of its band
+    rise_k: Floats  # how far that floor rises in the next hours
     drawn_kw: Floats
     running_kw: Floats  # what the heat pump would draw, at the tank's present temperature
     feeder_kw: float
     limit_kw: float
+    hard_limit_kw: float = np.inf  # for which even a cold house waits
 
 
 def feeder_limit_kw(paid_kw: float, planned_kw: float, margin_kw: float) -> float:
@@ -54,9 +56,13 @@ class Reflex:
         on &= controlled
         reasons = np.where(on, np.where(cold, FLOOR, MIN_RUN), MIN_REST)
 
-        may_wait = on & ~(too_soon & self.on) & (now.slack_k >= _HEAT_UNTIL_K)
-        waiting = self._to_hold_back(now, on, controlled, may_wait)
-        on[waiting], reasons[waiting] = False, PEAK
+        may_stop, spare_k = ~(too_soon & self.on), now.slack_k - now.rise_k
+        for limit_kw, may_wait in (
+            (now.limit_kw, may_stop & (spare_k >= _HEAT_UNTIL_K)),
+            (now.hard_limit_kw, may_stop & ~planned),
+        ):
+            waiting = self._to_hold_back(now, on, limit_kw, on & may_wait)
+            on[waiting], reasons[waiting] = False, PEAK
         reasons[(on == planned) | ~controlled] = AS_PLANNED
 
         switched = on != self.on
@@ -66,16 +72,17 @@ class Reflex:
         self.on, self._reasons, self._rescuing = on, reasons, cold
         return reasons
 
-    def _to_hold_back(self, now: Moment, on: Bools, controlled: Bools, may_wait: Bools) -> Ints:
+    def _to_hold_back(self, now: Moment, on: Bools, limit_kw: float, may_wait: Bools) -> Ints:
         """The fewest houses, the most slack first, that bring the feeder under its limit."""
         drawn_kw = np.where(np.isnan(now.drawn_kw), self.on * now.running_kw, now.drawn_kw)
         # What a heat pump draws while told off is hot water, which goes on under any command.
         if_off_kw = np.where(self.on, 0, drawn_kw)
         if_on_kw = np.maximum(drawn_kw, now.running_kw)
-        change_kw = (np.where(on, if_on_kw, if_off_kw) - drawn_kw)[controlled].sum()
-        excess_kw = now.feeder_kw + change_kw - now.limit_kw
+        change_kw = (np.where(on, if_on_kw, if_off_kw) - drawn_kw)[np.isfinite(now.planned)].sum()
+        excess_kw = now.feeder_kw + change_kw - limit_kw
         relief_kw = if_on_kw - if_off_kw
         order = np.flatnonzero(may_wait & (relief_kw > 0.1 * now.running_kw))
-        order = order[np.argsort(-(now.slack_k + _START_WAITS_K * ~self.on)[order], kind="stable")]
+        spare_k = now.slack_k - now.rise_k + _START_WAITS_K * ~self.on
+        order = order[np.argsort(-spare_k[order], kind="stable")]
         is_needed: Bools = np.cumsum(relief_kw[order]) - relief_kw[order] < excess_kw
         return order[is_needed]

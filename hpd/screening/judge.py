@@ -9,7 +9,7 @@ from hpd.arrays import Bools, Floats, take, true_runs
 from hpd.feeder import House, Zone
 from hpd.quantities import Quantity
 from hpd.screening.jumps import INERTIA, JumpDetector, jumped
-from hpd.screening.marks import Kind, Mark, are_bad
+from hpd.screening.marks import BY_OPERATOR, Kind, Mark, are_bad
 from hpd.screening.stuck import ShouldMove, stuck
 from hpd.series import Series
 from hpd.timegrid import MINUTE, Grid, Stamp
@@ -26,6 +26,7 @@ class Checks:
 
     plausible: tuple[Floats | float, Floats | float]  # for all its readings, or for each
     should_move: ShouldMove | None = None  # with none, it is never taken to be stuck
+    leap: float = 0  # a lone reading this far above both its neighbours is a spike
 
 
 def plausible_range(quantity: Quantity, zone: Zone, house: House | None) -> tuple[float, float]:
@@ -78,11 +79,16 @@ def judge(
     outside = (raw.value < checks.plausible[0]) | (raw.value > checks.plausible[1])
     found: dict[Kind, Bools] = {"implausible": outside}
     found["jump"], found["stuck"] = np.zeros((2, len(raw)), np.bool_)
-    if quantity in INERTIA and not outside.all():
-        found["jump"][~outside] = jumped(take(raw, ~outside), INERTIA[quantity], trusted)
+    was_stuck = are_bad(raw.start, (mark for mark in standing if mark.kind == "stuck"))
+    # A sensor that comes back to life has not jumped.
+    dead = was_stuck | are_bad(raw.start, (mark for mark in standing if mark.kind in BY_OPERATOR))
+    if quantity in INERTIA and (left := ~(outside | dead)).any():
+        found["jump"][left] = jumped(take(raw, left), INERTIA[quantity], trusted)
+    if checks.leap and len(raw) > 2:
+        around = np.maximum(raw.value[:-2], raw.value[2:])
+        found["jump"][1:-1] |= ~outside[1:-1] & (raw.value[1:-1] > around + checks.leap)
     if checks.should_move and (left := ~(outside | found["jump"])).any():
-        rest = take(raw, left)
-        known = are_bad(rest.start, (mark for mark in standing if mark.kind == "stuck"))
+        rest, known = take(raw, left), was_stuck[left]
         found["stuck"][left] = stuck(rest, known, grid, checks.should_move)
 
     marks, stamps = [], raw.start.tolist()

@@ -21,7 +21,7 @@ class Inertia(NamedTuple):
 
 # An open window or a cold front is fast, but takes more than one reading.
 INERTIA = {
-    Quantity.INDOOR_TEMP_C: Inertia(2.5, 3, 7 * DAY),
+    Quantity.INDOOR_TEMP_C: Inertia(2.5, 3, 120 * DAY),
     Quantity.TANK_TEMP_C: Inertia(15, 15, HOUR),
     Quantity.OUTDOOR_TEMP_C: Inertia(6, 10, 3 * HOUR),
 }

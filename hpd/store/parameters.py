@@ -1,7 +1,7 @@
 """Each house's parameters by version, and which version is in force."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Literal
 
 from sqlalchemy import Connection, insert, select
@@ -46,13 +46,8 @@ def add_versions(connection: Connection, versions: Sequence[Version]) -> None:
     insert_new(connection, house_parameters, [{n: r[n] for n in _COLUMNS} for r in rows])
 
 
-def record_configured(
-    connection: Connection, houses: Sequence[House], now: Stamp, *, afresh: bool = False
-) -> None:
-    """Add a version for each house that is new, or whose configured parameters have changed.
-
-    ``afresh`` adds one in any case, which puts the earlier fits out of force.
-    """
+def record_configured(connection: Connection, houses: Sequence[House], now: Stamp) -> None:
+    """Add a version for each house that is new, or whose configured parameters have changed."""
     known = read_versions(connection, [house.id for house in houses])
     versions = [
         Version(
@@ -64,9 +59,17 @@ def record_configured(
             parameters=house.parameters,
         )
         for house in houses
-        if afresh
-        or not known[house.id]
-        or _configured(known[house.id]).parameters != house.parameters
+        if not known[house.id] or _configured(known[house.id]).parameters != house.parameters
+    ]
+    add_versions(connection, versions)
+
+
+def restore(connection: Connection, houses: Sequence[str], *, as_of: Stamp, now: Stamp) -> None:
+    """Put the parameters of an earlier time in force again, as new versions."""
+    known = read_versions(connection, houses)
+    versions = [
+        replace(old, version=len(known[old.house]) + 1, known_at=now, adopted=True)
+        for old in read_in_force(connection, houses, as_of=as_of, learnt=True)
     ]
     add_versions(connection, versions)
 
@@ -78,7 +81,7 @@ def read_in_force(
     pins = read_pins(connection, as_of=as_of)
     chosen = []
     for house, versions in read_versions(connection, houses).items():
-        versions = [v for v in versions if v.known_at <= as_of or v.origin == "config"]
+        versions = _known(versions, as_of)
         configured = _configured(versions)
         fits = [v for v in versions if v.version > configured.version and v.adopted]
         usual = fits[-1] if fits and learnt else configured
@@ -92,8 +95,8 @@ def read_fitted(connection: Connection, houses: Sequence[str], *, as_of: Stamp) 
         house
         for house, versions in read_versions(connection, houses).items()
         if any(
-            fit.known_at <= as_of and not fit.not_identified
-            for fit in versions[_configured(versions).version :]
+            fit.version > _configured(_known(versions, as_of)).version and not fit.not_identified
+            for fit in _known(versions, as_of)
         )
     }
 
@@ -126,6 +129,18 @@ def read_pins(connection: Connection, *, as_of: Stamp) -> dict[str, int]:
     rows = connection.execute(select(p.house, p.version).where(p.known_at <= as_of).order_by(p.id))
     latest = {row.house: row.version for row in rows}
     return {house: version for house, version in latest.items() if version is not None}
+
+
+def _known(versions: list[Version], as_of: Stamp) -> list[Version]:
+    """A change of the config counts at any time, because a past day is planned with today's."""
+    known: list[Version] = []
+    for version in versions:
+        if version.known_at <= as_of or (
+            version.origin == "config"
+            and (not known or version.parameters != _configured(known).parameters)
+        ):
+            known.append(version)
+    return known
 
 
 def _configured(versions: list[Version]) -> Version:

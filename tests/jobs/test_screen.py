@@ -8,6 +8,7 @@ import pytest
 from hpd.jobs.mark import mark_readings
 from hpd.quantities import Key, Quantity
 from hpd.screening.marks import Mark
+from hpd.store.parameters import read_in_force
 from hpd.timegrid import HOUR
 from tests.support.history import DAY, Inline, codes
 from tests.support.living import METER, ROOM, TANK, Living
@@ -42,6 +43,19 @@ def test_a_house_with_a_bad_room_sensor_goes_to_its_thermostat_and_comes_back(li
 
 def test_a_coarse_sensor_in_badly_known_houses_is_healthy(living):
     lived = living(2).run(fault(ROOM, 0, 99, lambda c: round(2 * c) / 2), mismatch=0.2)
+    assert (lived.marks, lived.alerts) == (set(), set())
+
+
+def test_a_sensor_that_reports_only_on_change_is_not_silent_in_a_steady_room(living):
+    last = {}
+
+    def on_change(hour, own):
+        value = round(own[ROOM])
+        own[ROOM], last[ROOM] = None if last.get(ROOM) == value else value, value
+
+    lived = living(1).run(on_change)
+    gaps = "SELECT count(*) FROM readings JOIN series ON id = series_id WHERE house = 'a'"
+    assert lived.sql(f"{gaps} AND quantity = 'indoor_temp_c'") < [(8,)]
     assert (lived.marks, lived.alerts) == (set(), set())
 
 
@@ -143,7 +157,13 @@ def test_the_operators_verdict_is_worked_into_outcomes_errors_and_fits(living):
         )
 
     [(before_c,)], (before_k,) = lived.sql(coldest), lived.sql(in_force)[0]
-    done = mark("bad", 40)
+
+    def in_force_before():
+        with lived.database.read() as connection:
+            return read_in_force(connection, ["a"], as_of=end + 39 * HOUR, learnt=True)
+
+    earlier, done = in_force_before(), mark("bad", 40)
+    assert in_force_before() == earlier
     assert (done.readings, len(done.settled), len(done.fits)) == (140, 3, 1)
     assert lived.sql(coldest)[0][0] > before_c + 1
     assert lived.sql(in_force)[0] != (before_k,)

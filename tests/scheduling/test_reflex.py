@@ -11,6 +11,7 @@ class Street:
 
     def __init__(self, on):
         count = len(on)
+        self.rise_k, self.hard_limit_kw = np.zeros(count), np.inf
         minimum_s, long_ago_s = np.full(count, 900), np.full(count, np.inf)
         self.reflex = Reflex(minimum_s, minimum_s, np.array(on, bool), long_ago_s)
 
@@ -19,10 +20,12 @@ class Street:
         moment = Moment(
             planned=np.array(planned, float),
             slack_k=np.array(slack_k, float),
+            rise_k=self.rise_k,
             drawn_kw=drawn_kw,
             running_kw=np.full(len(planned), 3.0),
             feeder_kw=other_kw + drawn_kw.sum(),
             limit_kw=limit_kw,
+            hard_limit_kw=self.hard_limit_kw,
         )
         return [None if r == AS_PLANNED else REASONS[r] for r in self.reflex.decide(moment, STEP_S)]
 
@@ -76,3 +79,15 @@ def test_whatever_happens_runs_and_rests_keep_their_minimum(seed):
         states.append(street.reflex.on)
     for house in np.array(states).T:
         assert np.diff(np.flatnonzero(np.diff(house))).min() >= 3
+
+
+def test_a_house_that_preheats_for_a_higher_floor_is_not_held_back():
+    street = Street([0, 0])
+    street.rise_k = np.array([4.0, 0])
+    assert street.slot([1, 1], slack_k=[3, 1], limit_kw=4) == [None, "peak"]
+
+
+def test_where_comfort_gives_way_no_rescue_overloads_the_feeder():
+    street = Street([0, 0])
+    street.hard_limit_kw = 4
+    assert street.slot([0, 0], slack_k=[-1, 0], limit_kw=4) == ["floor", None]

@@ -48,6 +48,24 @@ def test_a_sensor_that_was_stuck_stays_so_and_only_the_new_part_is_marked():
     assert verdicts(0 * HOURS + 22, model_c=0 * HOURS, standing=standing) == [("stuck", 23, 25)]
 
 
+@pytest.mark.parametrize("flicker_k", [0, 0.1])
+def test_a_house_that_cools_slowly_shows_up_a_stuck_sensor(flicker_k):
+    held = 22 + flicker_k * (np.arange(288) % 7 == 3)
+    assert verdicts(held, model_c=22 - HOURS / 4) == [("stuck", 0, 25)]
+
+
+def test_a_stuck_sensor_that_comes_back_has_not_jumped_and_is_not_marked_on():
+    values = np.where(HOURS < 23, 24, SWINGING_C)
+    assert verdicts(values, standing=[Mark("stuck", -HOUR, 23.5 * HOUR)]) == []
+
+
+def test_a_lone_leap_of_the_feeder_is_a_spike_and_a_lasting_load_is_not():
+    values = np.where((HOURS == 3) | (abs(HOURS - 9) < 0.2), 40, 5)
+    raw, checks = Series.samples(GRID.starts, values), Checks((0, 45), leap=15)
+    marks = judge(Quantity.FEEDER_KW, raw, [], checks, GRID, lasts_until=25 * HOUR)
+    assert marks == [Mark("spike", 3 * HOUR, 3 * HOUR + 1)]
+
+
 def test_an_open_window_and_a_cold_front_are_real():
     airing = np.where(
         HOURS < 8.5, -np.expm1(-(HOURS - 8).clip(0) * 6), np.exp(8.5 - HOURS.clip(8.5))
@@ -56,7 +74,7 @@ def test_an_open_window_and_a_cold_front_are_real():
     assert verdicts(5 + np.sin(HOURS) - 15 * (HOURS - 8).clip(0, 1), OUTDOOR) == []
 
 
-@pytest.mark.parametrize("step_k", [0.1, 0.5, 1])
+@pytest.mark.parametrize("step_k", [0.1, 0.5, 5 / 9, 1])
 def test_healthy_coarse_sensors_raise_no_false_alarm(step_k):
     """100 days each, of rooms from dead steady to lively, held against a model with errors."""
     random, alarms = np.random.default_rng(0), 0
