@@ -1,7 +1,7 @@
 """Worker processes on this machine, each of which can be killed at its deadline.
 
 They are fresh interpreters, never forks: HiGHS can hang after a fork, and can overrun its own
-time limit, and Pyomo takes over the standard streams of the process that it runs in.
+time limit.
 
 Pebble 5.2 does not serve. Its pool breaks for good when a worker is killed while no task runs, as
 happens to an idle daemon short of memory. And it cannot start inside a Dask worker, since

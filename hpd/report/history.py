@@ -73,7 +73,7 @@ def history_view(
         "Day by day",
         [Column("day", "Day"), *OUTCOME],
         [zone_day_row(day) for day in reversed(settled)],
-        "In band is the worst house's share of the day. Total cost includes the peak's price.",
+        "Comfort is that of the worst house. Total cost includes the peak's price.",
         export="zone-days",
     )
     predicted = [_predicted(connection, zone, day.day) for day in settled]

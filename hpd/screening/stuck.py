@@ -67,7 +67,7 @@ def stuck(series: Series, known: Bools, grid: Grid, rule: ShouldMove) -> Bools:
 def reports_on_change(series: Series) -> bool:
     """Such a sensor is silent for as long as nothing changes."""
     gaps_s = np.diff(series.start)
-    has_a_beat = len(series) > 2 and np.quantile(gaps_s, 0.9) <= 1.5 * np.median(gaps_s)
+    has_a_beat = len(series) > 8 and np.quantile(gaps_s, 0.9) <= 1.5 * np.median(gaps_s)
     return bool(len(series) and not has_a_beat and np.diff(series.value).all())
 
 

@@ -103,7 +103,7 @@ def test_a_dead_relay_is_named_within_the_day(living):
 
 @pytest.mark.parametrize(
     ("reading_kw", "note"),
-    [(50_000, None), (40, "outliers_left_out")],
+    [(50_000, None), (25, "outliers_left_out")],
     ids=["absurd", "only unlikely"],
 )
 def test_one_feeder_sample_does_not_own_the_margin(feeder, reading_kw, note):

@@ -26,15 +26,15 @@ def test_without_readings_a_day_is_simulated_and_says_so(tmp_path, any_database)
 
 def test_readings_are_what_counts(feeder):
     feeder.plan()
-    edges = feeder.grid.edges
+    edges, wobble = feeder.grid.edges, np.arange(97) % 2 / 4
     for house in feeder.config.houses:
         cold = (house == "h2") & (np.arange(97) > 72)
-        feeder.measure(Quantity.INDOOR_TEMP_C, edges, np.where(cold, 17, 20), house=house)
+        feeder.measure(Quantity.INDOOR_TEMP_C, edges, np.where(cold, 17, 20) - wobble, house=house)
         feeder.measure(Quantity.HEAT_PUMP_ON, edges, np.arange(97) < 8, house=house)
-    feeder.measure(Quantity.FEEDER_KW, edges, np.where(np.arange(97) == 50, 34, 10), zone="z1")
+    feeder.measure(Quantity.FEEDER_KW, edges, np.where(np.arange(97) == 50, 34, 10 + wobble), zone="z1")
     outcome = feeder.settle().outcome
     assert (outcome.basis, outcome.coverage) == ("measured", 1)
-    assert (outcome.comfort.comfort_rate, outcome.comfort.cold_kh) == (0.75, 6)
+    assert (outcome.comfort.comfort_rate, outcome.comfort.cold_kh) == (0.75, 6.75)
     assert (outcome.peak_kw, outcome.overload_minutes, outcome.overload_kwh) == (34, 15, 1)
     assert (outcome.energy_kwh, outcome.cost) == (3 * 2 * 4.5, 3 * 2 * 4.5 * 0.5)
     assert {"was_cold", "was_overloaded"} <= {

@@ -48,6 +48,8 @@ def test_a_surveyed_house_with_readings_waits_for_its_first_fit(tmp_path, databa
     evening = feeder.config.grid(DAY - timedelta(1)).edges[80:92]
     for house in ("h1", "new"):
         feeder.measure(Quantity.INDOOR_TEMP_C, evening, 20, house=house)
+    assert feeder.plan().plan.houses[3].controlled  # nor with no word from its heat pump
+    feeder.measure(Quantity.HEAT_PUMP_KW, evening, 0, house="new")
     plan = feeder.plan().plan
     assert [house.left_alone for house in plan.houses] == [None, None, None, "not_learnt"]
 

@@ -8,9 +8,13 @@ from sqlalchemy import inspect
 
 from benchmarks.queries import ready_queries
 from hpd.config.system import DatabaseSettings
-from hpd.plans import Note
+from hpd.plans import Act, Note
+from hpd.quantities import Key, Quantity
+from hpd.screening.marks import Mark
 from hpd.store.alerts import raise_alert
 from hpd.store.database import Database
+from hpd.store.reflex_acts import add_acts
+from hpd.store.time_series import add_marks
 from hpd.timegrid import iso
 from tests.support.history import DAY, SHORT_MEMORY
 from tests.support.lived import live
@@ -34,6 +38,9 @@ def both(tmp_path_factory, postgres):
         for database in (lite, server):
             with database.write() as connection:
                 raise_alert(connection, Note("stalled", "Stuck."), subject="plan", day=DAY, now=1)
+                room = Key(Quantity.INDOOR_TEMP_C, house="h1")
+                add_marks(connection, room, [Mark("bad", 0, 60)], config.timezone, known_at=60)
+                add_acts(connection, [Act("h1", 0, 900, "z1", DAY, True, "floor", 18.1, None)])
         yield feeders, url
 
 
@@ -47,7 +54,7 @@ def comparable(found):
 def test_every_view_is_documented_and_the_same_on_both_databases(both):
     (lite, server), _ = both
     views = inspect(lite.database.engine).get_view_names()
-    assert len(views) == 9
+    assert len(views) == 11
     for view in views:
         names = [column["name"] for column in inspect(lite.database.engine).get_columns(view)]
         documented = re.findall(r"\w+", PAGE.split(f"### {view}\n")[1].split("\n#")[0])
