@@ -106,4 +106,6 @@ def plans_in_force(connection: Connection, first_day: date, last_day: date) -> l
 
 
 def first_planned_day(connection: Connection, earliest: date) -> date | None:
-    return connection.scalar(select(func.min(plans.c.day)).where(plans.c.day >= earliest))
+    query = select(func.min(plans.c.day)).where(plans.c.day >= earliest)
+    first: date | None = connection.scalar(query)
+    return first
