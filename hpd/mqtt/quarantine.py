@@ -6,7 +6,7 @@ import time
 from hpd.mqtt.limits import Message
 from hpd.timegrid import DAY, MINUTE
 
-_PAUSE_S = 10 * MINUTE
+PAUSE_S = 10 * MINUTE
 
 
 class Quarantine:
@@ -42,4 +42,4 @@ class Quarantine:
 
     def blame(self, message: Message) -> None:
         now = self._since[message.topic] = time.monotonic()
-        self._culprit, self._paused_until = message.topic, now + _PAUSE_S
+        self._culprit, self._paused_until = message.topic, now + PAUSE_S

@@ -21,11 +21,13 @@ from hpd.daemon.scheduler import Clock
 from hpd.daemon.signals import stop_on_signals
 from hpd.errors import HpdError
 from hpd.logs import configure_logging
+from hpd.mqtt import quarantine
 from hpd.store.database import Database, resolve_url
 from tests.support.waiting import wait_for
 
 _ROUNDS = 3  # for one duty's work to reach the next: plan, deliver or alert, publish the state
 _SQLITE_WAIT_S = 1
+_QUARANTINE_S = 5
 _ANSWER_S = 600  # the first solve on a machine compiles the planner
 
 _processes = multiprocessing.get_context("forkserver")
@@ -37,11 +39,12 @@ class Ended(Exception):
 
 
 class Daemon:
-    def __init__(self, folder, now):
+    def __init__(self, folder, now, postgres_wait_s=None):
         self._pipe, theirs = _processes.Pipe()
-        arguments = folder, now, dict(os.environ), theirs
+        arguments = folder, now, postgres_wait_s, dict(os.environ), theirs
         self._process = _processes.Process(target=_main, args=arguments, daemon=True)
         self._process.start()
+        self.pid = self._process.pid
         theirs.close()
 
     def ask(self, action, *arguments):
@@ -88,16 +91,17 @@ class _Hands:
         self._finished = queue.SimpleQueue()
         self.clock.scheduler.add_listener(self._finished.put, EVENT_JOB_EXECUTED)
 
-    def step(self, now):
-        """Set the time, and return once every duty has caught up with it."""
-        self._now = now
+    def step(self, now, once=()):
+        """Set the time, and return once every duty has caught up. Some may need only ``once``."""
+        self._now, duties = now, {job.id for job in self.clock.scheduler.get_jobs()}
         for _ in range(_ROUNDS):
-            self.perform(*(job.id for job in self.clock.scheduler.get_jobs()))
+            self.perform(*duties)
+            duties -= set(once)
 
-    def set_clock(self, now):
+    def set_clock(self, now, once=()):
         """As `step`, but no time has passed."""
         self._now, self._stepped_s = now, self._stepped_s + now - self._now
-        self.step(now)
+        self.step(now, once)
 
     def jam(self, duty):
         """Have the duty hang, and let an hour pass on the clock that times it."""
@@ -142,8 +146,8 @@ class _Hands:
             pipe.send(None)
 
 
-def _main(folder, now, environment, pipe):
-    """As `hpd run`, but for the clock, and for less patience with a locked SQLite file."""
+def _main(folder, now, postgres_wait_s, environment, pipe):
+    """As `hpd run`, but for the clock, and for shorter waits in real time."""
     os.chdir(folder)
     os.environ.clear()
     os.environ.update(environment)
@@ -151,7 +155,11 @@ def _main(folder, now, environment, pipe):
     stop, hands = stop_on_signals(), _Hands(now)
     configure_logging(logging.INFO)
     config = load_config(Path("hpd.toml"))
-    database = Database(resolve_url(config.database), wait_s=_SQLITE_WAIT_S)
+    url = resolve_url(config.database)
+    database = Database(
+        url, wait_s=_SQLITE_WAIT_S if url.drivername == "sqlite" else postgres_wait_s
+    )
+    quarantine.PAUSE_S = _QUARANTINE_S
     event.listen(database.engine, "after_cursor_execute", lambda *call: hands.notice(call[2]))
     threading.Thread(target=hands.obey, args=[pipe], daemon=True).start()
     try:

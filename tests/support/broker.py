@@ -21,7 +21,7 @@ class Mosquitto:
     def __init__(self, folder, settings="allow_anonymous true"):
         self.port = free_port()
         self._file = folder / f"mosquitto-{self.port}.conf"
-        self._file.write_text(
+        self._settings = (
             f"user {getpass.getuser()}\nmax_queued_messages 0\nset_tcp_nodelay true\n"
             f"listener {self.port} 127.0.0.1\n{settings}\n"
         )
@@ -33,7 +33,8 @@ class Mosquitto:
         """For an hpd config."""
         return f'[mqtt]\nhost = "127.0.0.1"\nport = {self.port}\n'
 
-    def start(self):
+    def start(self, more_settings=""):
+        self._file.write_text(f"{self._settings}{more_settings}\n")
         command = [program("mosquitto"), "-c", self._file]
         self._process = subprocess.Popen(command, stderr=subprocess.DEVNULL)
         wait_for(self._is_listening)
