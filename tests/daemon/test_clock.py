@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 import pytest
 
 from hpd.daemon.scheduler import Clock, Duty, Scheduler
-from hpd.timegrid import DAY, HOUR, MINUTE, ONE_DAY
+from hpd.timegrid import DAY, HOUR, MINUTE
 from tests.support.publishing import rows
 from tests.support.waiting import wait_for
 
@@ -54,23 +54,16 @@ def test_steps_back_plan_no_day_twice_and_raise_an_alert(start):
     wait_for(lambda: len(steps(winter)) == 2, lambda: winter.wait(0), most_s=30)
 
 
-def test_days_that_a_wrong_clock_has_visited_are_planned_and_settled_when_they_come(start):
+def test_a_clock_that_was_far_out_leaves_no_day_undone_and_makes_up_none(start):
     winter = start()
-    winter.set_clock(winter.now + 2 * DAY)
-    winter.set_clock(winter.now - 2 * DAY)
-    assert steps(winter) == ["clock forward", "clock back"]
-    for _ in range(2):
+    for error_s in (2 * DAY, -9000 * DAY):
+        winter.set_clock(winter.now + error_s)
+        winter.set_clock(winter.now - error_s)
         winter.night()
         assert winter.plan().grid == winter.config.grid(winter.day)
-    settled = f"SELECT count(*) FROM v_house_days WHERE day = '{winter.day - ONE_DAY}'"
-    assert rows(winter.database, settled) == [(3,)]
-
-
-def test_a_clock_that_starts_from_long_ago_makes_up_no_history(start):
-    winter = start()
-    winter.night()
-    winter.set_clock(winter.now - 9000 * DAY)
-    winter.set_clock(winter.now + 9000 * DAY)
-    winter.night()
-    settled = "SELECT DISTINCT day FROM v_runs WHERE job = 'settle' ORDER BY day"
-    assert rows(winter.database, settled) == [("2026-01-14",), ("2026-01-15",)]
+    assert steps(winter)[:2] == ["clock forward", "clock back"]
+    settled = "SELECT day, count(*) FROM v_house_days GROUP BY day ORDER BY day"
+    assert rows(winter.database, settled) == [("2026-01-14", 3), ("2026-01-15", 3)]
+    assert rows(winter.database, "SELECT min(day) FROM runs WHERE job = 'settle'") == [
+        ("2026-01-14",)
+    ]

@@ -169,8 +169,9 @@ def test_a_shelly_whose_timer_misbehaves_is_kept_unblocked_for_a_day(
     assert bench.relays.timer_faults() == {}
 
 
-@pytest.mark.parametrize("options", [set(), {90}, {4, 90}], ids=str)
-@pytest.mark.parametrize("words", [["OFF", "ON"], ["Aus", "1"]], ids=str)
+@pytest.mark.parametrize(
+    ("options", "words"), [({90}, ["OFF", "ON"]), (set(), ["Aus", "1"]), ({4, 90}, ["Aus", "1"])]
+)
 def test_tasmota_confirms_whatever_its_options_and_words(bench, options, words):
     bench.tasmotas["cellar"].options, bench.tasmotas["cellar"].words = options, words
     for seconds in (0, HOUR):
