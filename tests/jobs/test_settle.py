@@ -31,7 +31,9 @@ def test_readings_are_what_counts(feeder):
         cold = (house == "h2") & (np.arange(97) > 72)
         feeder.measure(Quantity.INDOOR_TEMP_C, edges, np.where(cold, 17, 20) - wobble, house=house)
         feeder.measure(Quantity.HEAT_PUMP_ON, edges, np.arange(97) < 8, house=house)
-    feeder.measure(Quantity.FEEDER_KW, edges, np.where(np.arange(97) == 50, 34, 10 + wobble), zone="z1")
+    feeder.measure(
+        Quantity.FEEDER_KW, edges, np.where(np.arange(97) == 50, 34, 10 + wobble), zone="z1"
+    )
     outcome = feeder.settle().outcome
     assert (outcome.basis, outcome.coverage) == ("measured", 1)
     assert (outcome.comfort.comfort_rate, outcome.comfort.cold_kh) == (0.75, 6.75)
