@@ -45,6 +45,7 @@ class Winter:
         site, random = self._site, self._random
         midnight, count = site.config.grid(day).start, len(_STEPS_MINUTES)
         begins = {f: random.randrange(count) for f in faults if random.random() < f.chance}
+        blocked: set[str] = set()
         for index, minutes in enumerate(_STEPS_MINUTES):
             for fault in begins:
                 if begins[fault] == index and fault.part not in self._active:
@@ -52,11 +53,12 @@ class Winter:
                     self._strike(fault, steps)
             site.step(midnight + minutes * MINUTE)
             site.send_readings()
+            blocked |= audit.blocked_for_good(site)
             if "database" not in self._active:
                 site.await_storage()
             self._steps += 1
             self.mend(self._steps)
-        return self._recover(day)
+        return self._recover(day) | dict.fromkeys(blocked, "timer")
 
     def mend(self, step: float) -> None:
         for part, (stack, ends_at) in list(self._active.items()):

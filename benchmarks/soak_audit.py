@@ -14,6 +14,8 @@ from hpd.store.plans import read_plan
 from hpd.timegrid import ONE_DAY, days, iso
 from tests.support.publishing import rows
 
+_READINGS = "SELECT house, start FROM readings JOIN series ON id = series_id WHERE house <> ''"
+
 
 class Resources(NamedTuple):
     memory_mb: float
@@ -59,7 +61,6 @@ def without_instruction(site: Site, day: date) -> dict[str, str]:
 def lost_rows(site: Site, first: date, last: date) -> dict[str, int]:
     """Of the days planned, ``last`` is not over yet."""
     houses = len(site.config.houses)
-    query = "SELECT house, start FROM readings JOIN series ON id = series_id WHERE house <> ''"
     settled = _by_day(site, "SELECT day, count(DISTINCT house) FROM v_house_days GROUP BY day")
     planned = _by_day(
         site,
@@ -67,7 +68,7 @@ def lost_rows(site: Site, first: date, last: date) -> dict[str, int]:
         "WHERE in_force GROUP BY day",
     )
     return {
-        "readings": len(site.accepted - set(rows(site.database, query))),
+        "readings": len(site.accepted - set(rows(site.database, _READINGS))),
         "house plans": sum(max(0, houses - planned.get(str(d), 0)) for d in days(first, last)),
         "settled days": sum(houses - settled.get(str(d), 0) for d in days(first, last - ONE_DAY)),
     }
@@ -79,8 +80,6 @@ def doubled_rows(site: Site) -> dict[str, int]:
     That is hours which the first left to the thermostats, or a change to the day before.
     """
     queries = {
-        "readings": """SELECT count(*) - 1 FROM readings JOIN series ON id = series_id
-            WHERE house <> '' GROUP BY house, start""",
         "plans in force": "SELECT count(*) - 1 FROM plans WHERE in_force GROUP BY zone, day",
         "plans": """SELECT 1 FROM plans again
             JOIN runs again_run ON again_run.id = again.run
@@ -93,7 +92,14 @@ def doubled_rows(site: Site) -> dict[str, int]:
                     AND run_id = again_run.run_id AND day < again.day)""",
         "settled days": "SELECT count(*) - 1 FROM v_house_days GROUP BY house, day",
     }
-    return {name: sum(n for (n,) in rows(site.database, query)) for name, query in queries.items()}
+    found = {name: sum(n for (n,) in rows(site.database, query)) for name, query in queries.items()}
+    return found | {"readings": len(set(rows(site.database, _READINGS)) - site.sent)}
+
+
+def blocked_for_good(site: Site) -> set[str]:
+    """The houses that would stay blocked if hpd died now, though their relays are sound."""
+    relays = site.relays.items()
+    return {house for house, relay in relays if relay.stays_blocked and house != FLAKY_RELAY}
 
 
 def nights_on_thermostats(site: Site, first: date, last: date) -> int:

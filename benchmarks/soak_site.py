@@ -33,6 +33,8 @@ deadline_seconds = 1
 workers = 1
 [guard]
 max_replans_per_day = 1
+[risk]
+window_days = 14
 [learning]
 window_days = 4
 [mqtt]
@@ -73,6 +75,7 @@ class Site:
 
         self.daemon: Any = None
         self.starts = 0
+        self.sent: set[tuple[str, Stamp]] = set()
         self.accepted: set[tuple[str, Stamp]] = set()  # readings, by house and time
         self.in_memory: set[tuple[str, Stamp]] = set()  # those of them that wait for the database
         self.died_in_memory = 0
@@ -109,6 +112,7 @@ class Site:
         time = self.now + self.clock_error_s
         room_c = round(20.5 + math.sin(math.tau * self.now / DAY), 2)
         reading = {"quantity": "indoor_temp_c", "value": room_c, "time": time}
+        self.sent |= (sent := {(house, time) for house in self.config.houses})
         with suppress(requests.ConnectionError):
             answer = requests.post(
                 f"http://127.0.0.1:{self.config.web.port}/api/readings",
@@ -117,7 +121,7 @@ class Site:
                 timeout=60,
             ).json()
             assert answer["accepted"] == len(self.config.houses), answer
-            self.accepted |= (sent := {(house, time) for house in self.config.houses})
+            self.accepted |= sent
             self.in_memory |= sent
 
     def await_storage(self) -> None:

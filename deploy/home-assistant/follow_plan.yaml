@@ -16,8 +16,8 @@ blueprint:
     heat_pump:
       name: Heat pump
       description: >-
-        A thermostat, whose target is moved. Or a switch that blocks the heat pump when it is off,
-        and leaves it to its own thermostat when it is on.
+        A thermostat with one target, which is moved; a range will not do. Or a switch that
+        blocks the heat pump when it is off, and leaves it to its own thermostat when it is on.
       selector:
         entity:
           filter: { domain: [climate, switch] }
@@ -70,8 +70,10 @@ actions:
       plan: !input plan
       heat_pump: !input heat_pump
       room: !input room
-      run_target: !input run_target
-      rest_target: !input rest_target
+      asked_to_run: !input run_target
+      asked_to_rest: !input rest_target
+      run_target: "{{ [asked_to_run, state_attr(heat_pump, 'max_temp') or asked_to_run] | min }}"
+      rest_target: "{{ [asked_to_rest, state_attr(heat_pump, 'min_temp') or asked_to_rest] | max }}"
       usual_target: !input usual_target
       topic_prefix: !input topic_prefix
       # The sensor is unavailable while hpd or the broker is away. A switch that is five minutes
@@ -81,11 +83,15 @@ actions:
         {% set is_live = has_value(plan) and as_timestamp(now()) < due + 300 %}
         {{ state_attr(plan, 'heat_pump') if is_live else 'thermostat' }}
       present_target: "{{ state_attr(heat_pump, 'temperature') }}"
+      # A thermostat may have rounded it.
+      is_hpds: >-
+        {{ is_number(present_target) and
+           [(present_target - run_target) | abs, (present_target - rest_target) | abs] | min <= 0.5 }}
       # Without a plan only hpd's own targets are undone, so the residents can set theirs.
       target: >-
         {% if wanted == 'on' %} {{ run_target }}
         {% elif wanted == 'off' %} {{ rest_target }}
-        {% elif present_target in [run_target, rest_target] %} {{ usual_target }}
+        {% elif is_hpds %} {{ usual_target }}
         {% else %} {{ present_target }}
         {% endif %}
       position: "{{ 'off' if wanted == 'off' else 'on' }}"

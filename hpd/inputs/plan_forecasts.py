@@ -1,17 +1,21 @@
 """The forecasts that a plan is made for: every gap filled and noted, their past errors beside."""
 
+from dataclasses import replace
+
 import numpy as np
 from sqlalchemy import Connection
 
 from hpd.arrays import Floats, Ints
 from hpd.config import Config
+from hpd.config.planning import Risk
 from hpd.errors import HpdError
 from hpd.feeder import Zone
-from hpd.forecast import Merged, repeat_last_day
+from hpd.forecast import Merged, per_slot, repeat_last_day
 from hpd.inputs.forecasts import expected_net_load, expected_outdoor, lead_hours
 from hpd.inputs.weather import FROM_PV, expected_irradiance
 from hpd.plans import Note
-from hpd.risk.lead_times import Errors
+from hpd.risk.lead_times import Errors, usual_errors
+from hpd.risk.methods import METHODS_WITH_LEVEL
 from hpd.scheduling.horizon import Horizon
 from hpd.scheduling.zone_inputs import Forecast
 from hpd.series import bridged, slot_means
@@ -102,6 +106,18 @@ def read_net_load_forecast(
         errors=read_errors(connection, config, "net_load_kw", zone.id, horizon.as_of),
         notes=notes + _provenance(config, horizon, expected.pv, "pv", config.sources.pv),
     )
+
+
+def without_bias(
+    forecast: Forecast, risk: Risk, horizon: Horizon, lowest: float = -np.inf
+) -> Forecast:
+    """A bias lasts all day, so a margin that covers only the last hours would miss it."""
+    if risk.method not in METHODS_WITH_LEVEL:
+        return forecast
+    hourly = usual_errors(forecast.errors, forecast.lead_h, risk.min_days)
+    value = np.maximum(forecast.value + per_slot(hourly, horizon.whole)[horizon.first :], lowest)
+    value = np.where(forecast.value > lowest, value, forecast.value)
+    return replace(forecast, value=value, correction=value - forecast.value)
 
 
 def read_errors(

@@ -16,6 +16,7 @@ from hpd.inputs.plan_forecasts import (
     read_net_load_forecast,
     read_outdoor_forecast,
     read_sun_forecast,
+    without_bias,
 )
 from hpd.inputs.prices import read_prices
 from hpd.inputs.state_estimation import estimate_until, read_fleet
@@ -43,8 +44,8 @@ def read_zone_inputs(
 ) -> ZoneInputs:
     """``previous`` is the day's plan so far. Raises `NoForecast`."""
     grid, as_of = horizon.grid, horizon.as_of
-    outdoor = read_outdoor_forecast(connection, config, horizon)
-    sun = read_sun_forecast(connection, config, horizon)
+    outdoor = without_bias(read_outdoor_forecast(connection, config, horizon), config.risk, horizon)
+    sun = without_bias(read_sun_forecast(connection, config, horizon), config.risk, horizon, 0)
     net_load = read_net_load_forecast(connection, config, zone, horizon)
     since = horizon.day - timedelta(days=LOAD_HISTORY_DAYS)
     history = read_unplanned_loads(connection, zone.id, since=since, as_of=as_of)

@@ -193,14 +193,14 @@ class Broker:
         return verdicts
 
     def _send_alone(self, message: Message) -> str | None:
-        if not self._quarantine.culprit:
+        if not self._quarantine.culprit(message):
             if verdicts := self._send([message]):
                 self._quarantine.release(message)
                 return verdicts[message]
             self._quarantine.blame(message)
         return (
-            f"{self._name} hangs up on {self._quarantine.culprit}, so the messages that were with "
-            "it wait. Check the broker's log, its limits, and this user's rights."
+            f"{self._name} hangs up on {self._quarantine.culprit(message)}, so the messages that "
+            "were with it wait. Check the broker's log, its limits, and this user's rights."
         )
 
     def _is_in(self, session: int) -> bool:

@@ -1,6 +1,5 @@
 """Single out a message on which the broker hangs up, for a limit that it does not announce."""
 
-import math
 import time
 
 from hpd.mqtt.limits import Message
@@ -18,16 +17,18 @@ class Quarantine:
 
     def __init__(self) -> None:
         self._since: dict[str, float] = {}
-        self._culprit = ""
-        self._paused_until = -math.inf
+        self._blamed: dict[str, float] = {}
 
     def __contains__(self, message: Message) -> bool:
         return message.topic in self._since
 
-    @property
-    def culprit(self) -> str | None:
-        """The topic that ended a connection, while the pause after that lasts."""
-        return self._culprit if time.monotonic() < self._paused_until else None
+    def culprit(self, message: Message) -> str | None:
+        """The topic for which it must wait. A culprit waits twice, so that the rest go first."""
+        now = time.monotonic()
+        waits = (
+            t for t, at in self._blamed.items() if now < at + PAUSE_S * (1 + (t == message.topic))
+        )
+        return next(waits, None)
 
     def admit(self, messages: list[Message]) -> list[Message]:
         """Return them in the order to try: the smallest first, and earlier culprits last."""
@@ -42,4 +43,5 @@ class Quarantine:
 
     def blame(self, message: Message) -> None:
         now = self._since[message.topic] = time.monotonic()
-        self._culprit, self._paused_until = message.topic, now + PAUSE_S
+        lately = {topic: at for topic, at in self._blamed.items() if now - at < 2 * PAUSE_S}
+        self._blamed = lately | {message.topic: now}

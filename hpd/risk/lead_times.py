@@ -50,6 +50,12 @@ def forecast_margins(errors: Errors, lead_h: Ints, risk: RiskSettings) -> LeadMa
     return LeadMargins(side(+1), side(-1), samples)
 
 
+def usual_errors(errors: Errors, lead_h: Ints, min_days: int) -> Floats:
+    """The forecast's bias: its median error at each lead time, or 0 where too few are known."""
+    pools = (_pool(errors, lead, min_days) for lead in lead_h.tolist())
+    return np.array([np.median(pool) if len(pool) else 0 for pool in pools], np.float64)
+
+
 def with_scatter(errors: Errors, lead_h: Ints, risk: RiskSettings, scatter: Floats) -> Floats:
     """The upper margins of the errors' sum with independent (lead, draw) samples."""
     pools = [_pool(errors, lead, risk.min_days) for lead in lead_h.tolist()]

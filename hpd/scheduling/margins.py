@@ -99,10 +99,10 @@ def margins_for(inputs: ZoneInputs, risk: Risk) -> Margins:
         )
         notes.append(Note("prior_house_margin", message))
     return Margins(
-        cold_k=cold_k,
-        warm_k=warm_k,
-        dim_w_m2=np.minimum(on_slots(sunlight.below), ghi.value) * (ghi.value > 0),
-        bright_w_m2=on_slots(sunlight.above) * (ghi.value > 0),
+        cold_k=cold_k + outdoor.correction,
+        warm_k=warm_k - outdoor.correction,
+        dim_w_m2=np.minimum(on_slots(sunlight.below) + ghi.correction, ghi.value) * (ghi.value > 0),
+        bright_w_m2=(on_slots(sunlight.above) - ghi.correction) * (ghi.value > 0),
         power_kw=power_kw,
         power_risk=power,
         model_cold_k=per_slot(np.array([margins.below for margins in models]), horizon.grid),

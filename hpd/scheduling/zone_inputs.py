@@ -24,6 +24,7 @@ class Forecast:
     errors: Errors  # of its earlier forecasts
     notes: list[Note]
     provenance: dict[str, object] = field(default_factory=dict)
+    correction: Floats | float = 0  # for its bias: in its value, but not in its errors
 
 
 @dataclass(frozen=True, kw_only=True)

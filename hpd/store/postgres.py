@@ -13,6 +13,7 @@ from sqlalchemy import URL, Engine, create_engine, event
 _CONNECT_S = 5
 _KEEP_ALIVE = {"idle": 30, "interval": 10, "count": 3}
 _UNACKNOWLEDGED_MS = 60_000
+_IDLE_MINUTES = 15
 
 
 class _Connection(psycopg.Connection[Any]):
@@ -39,6 +40,9 @@ def postgres_engine(url: URL, wait_s: float) -> Engine:
     # So that the server, too, lets go of a vanished hpd, and of the locks that it held.
     on_server = [f"SET tcp_keepalives_{name} = {value}" for name, value in _KEEP_ALIVE.items()]
     on_server.append(f"SET tcp_user_timeout = {_UNACKNOWLEDGED_MS}")
+    # Behind a proxy it cannot tell that, so it ends what hpd has given up on.
+    on_server.append(f"SET statement_timeout = {round(2000 * wait_s)}")
+    on_server.append(f"SET idle_in_transaction_session_timeout = '{_IDLE_MINUTES}min'")
 
     @event.listens_for(engine, "do_connect")
     def connect(_dialect: Any, _record: Any, arguments: Any, parameters: Any) -> _Connection:

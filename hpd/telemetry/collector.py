@@ -75,7 +75,8 @@ class Collector:
     def latest(self, keys: Sequence[Key], since: Stamp) -> Floats:
         """Each sensor's last value that is no spike, or NaN if it has had none since then."""
         found = map(self._believed.get, keys)
-        return np.array([s.value if s and s.time >= since else np.nan for s in found])
+        until = self._now() + CLOCK_SKEW_S
+        return np.array([s.value if s and since <= s.time <= until else np.nan for s in found])
 
     def count(self, key: Key, fault: Fault) -> Fault:
         """Record a fault."""
@@ -102,6 +103,10 @@ class Collector:
     def _keep(self, sample: Sample, *, is_stamped: bool) -> Fault | None:
         with self._lock:
             latest = self._latest.get(sample.key)
+            if latest and latest.time > sample.known_at + CLOCK_SKEW_S:  # the clock was set back
+                latest = None
+                for known in (self._believed, self._filters):
+                    known.pop(sample.key, None)
             if latest and not is_stamped and _switches_within_the_second(latest, sample):
                 sample = sample._replace(time=latest.time + 1)
             if latest and sample.time == latest.time:

@@ -177,3 +177,12 @@ def test_tasmota_confirms_whatever_its_options_and_words(bench, options, words):
     for seconds in (0, HOUR):
         bench.commands_at(seconds)
         assert bench.relays.silent(bench.start + DAY) == []
+
+
+def test_a_stop_leaves_no_timer_that_would_end_by_blocking(bench):
+    shelly = bench.shelly
+    shelly.cancels_timer = False
+    bench.commands_at(0)
+    bench.relays.hand_back()
+    bench.commands()
+    assert (shelly.output, shelly.stays_blocked) == (False, False)

@@ -16,6 +16,10 @@ class Shelly:
             self._output, self._timer = not self._output, None
         return self._output
 
+    @property
+    def stays_blocked(self):
+        return self.output == bool(self._timer)
+
     def hear(self, client, body):
         call, was_on = json.loads(body), self.output
         if call["method"] == "Switch.Set":

@@ -3,6 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from datetime import UTC, datetime
 
+import numpy as np
 import pytest
 
 from hpd.errors import InputError
@@ -176,3 +177,13 @@ def test_a_house_may_post_nothing_else(collector, entry):
 def test_a_malformed_post_is_explained(collector, body, advice):
     with pytest.raises(InputError, match=advice):
         accept_post(collector, body, None)
+
+
+def test_a_reading_taken_under_a_clock_that_ran_ahead_is_not_the_latest(config, database):
+    clock = [NOW + DAY]
+    collector = Collector(config, database, now=lambda: clock[0])
+    collector.add(ROOM, 21)
+    clock[0] = NOW
+    assert np.isnan(collector.latest([ROOM], NOW - HOUR)).all()
+    collector.add(ROOM, 17)
+    assert collector.latest([ROOM], NOW - HOUR) == [17]

@@ -6,6 +6,7 @@ whose timer misbehaves cannot promise that, and is left unblocked for a day.
 """
 
 import threading
+import time
 from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
@@ -19,6 +20,7 @@ from hpd.publish.relays.tasmota import Tasmota
 from hpd.timegrid import DAY, MINUTE, Stamp, is_due
 
 _SILENT_AFTER_S = 5 * MINUTE
+_LAST_ANSWERS_S = 1
 
 
 class Relays:
@@ -58,14 +60,18 @@ class Relays:
                 if blocked != relay.is_blocked or is_unsure or is_stale:
                     relay.unconfirmed_since = min(relay.unconfirmed_since or now, now)
                     relay.renew_at = (now + self._revert_s // 3) // MINUTE * MINUTE
-                    self._send(relay, blocked=blocked)
+                    relay.is_blocked = blocked
+                    relay.send(self._revert_s if blocked else None)
 
     def hand_back(self) -> None:
         """Leave every house to its thermostat, for good."""
         with self._lock:
             self._handed_back = True
             for relay in self._relays:
-                self._send(relay, blocked=False)
+                relay.hand_back()
+        give_up_at = time.monotonic() + _LAST_ANSWERS_S
+        for relay in self._relays if self._broker.is_connected else ():
+            relay.await_hand_back(max(give_up_at - time.monotonic(), 0))
 
     def silent(self, now: Stamp) -> list[str]:
         """The houses whose relays have long failed to confirm a command."""
@@ -78,10 +84,6 @@ class Relays:
     def timer_faults(self) -> dict[str, str]:
         """By house, why its relay is left unblocked."""
         return {relay.house: fault for relay in self._relays if (fault := relay.timer_fault)}
-
-    def _send(self, relay: Relay, *, blocked: bool) -> None:
-        relay.is_blocked = blocked
-        relay.send(self._revert_s if blocked else None)
 
     def _listen(self) -> None:
         by_topic: dict[str, list[Callable[[bytes], None]]] = defaultdict(list)

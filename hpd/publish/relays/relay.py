@@ -36,6 +36,14 @@ class Relay(ABC):
     def send(self, revert_s: int | None) -> None:
         """Set the output to `output_on`, and have it flip back after ``revert_s``, if given."""
 
+    def hand_back(self) -> None:
+        """The last command."""
+        self.is_blocked = False
+        self.send(None)
+
+    def await_hand_back(self, seconds: float) -> None:  # noqa: B027
+        """For a make whose unblocking may need a second word."""
+
     def listeners(self) -> Listeners:
         return {}
 

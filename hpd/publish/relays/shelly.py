@@ -49,6 +49,7 @@ class Shelly(Relay):
         self._commands = 0
         self._revert_s: int | None = None
         self._timer_started_at: object = None  # by its own clock, as last read
+        self._last_word: threading.Event | None = None
 
     def send(self, revert_s: int | None) -> None:
         with self._lock:
@@ -56,6 +57,14 @@ class Shelly(Relay):
             self._revert_s = revert_s
             timer = {"toggle_after": revert_s} if revert_s else {}
             self._call(self._set_id, "Switch.Set", {"on": self.output_on, **timer})
+
+    def hand_back(self) -> None:
+        self._last_word = threading.Event() if self.is_blocked else None
+        super().hand_back()
+
+    def await_hand_back(self, seconds: float) -> None:
+        if self._last_word:
+            self._last_word.wait(seconds)
 
     def hear_result(self, call_id: int, result: dict[str, Any]) -> None:
         """Only those that follow the last command count."""
@@ -67,6 +76,11 @@ class Shelly(Relay):
                 self._timer_started_at = result.get("timer_started_at")
                 self._commands += 1  # a repeat of this answer would look like a timer not restarted
                 self._confirm(result["output"])
+                if self._last_word:
+                    if result.get("timer_duration"):  # it would end by blocking, for good
+                        block = {"on": not self.output_on, "toggle_after": 1}
+                        self._call(self._first_id, "Switch.Set", block)
+                    self._last_word.set()
 
     @property
     def _set_id(self) -> int:
