@@ -14,6 +14,8 @@ AS_PLANNED, FLOOR, PEAK, MIN_RUN, MIN_REST = range(-1, len(REASONS))
 _HEAT_BELOW_K, _HEAT_UNTIL_K = 0.3, 0.5  # above the floor, since a room lags its heat pump
 _RESERVE = 0.3  # of the power margin, for load that will start within the slot
 _PLAN_NEEDS = 0.6  # of the margin: the peak that a day of such slots is likely to reach anyway
+_RUNNING = 0.1  # of full power
+_TAP_WATER_POWER = 1.2  # as a multiple of that for rooms, since tap water is made hotter
 _START_WAITS_K = 1.0  # to put off a start spares a compressor, so it counts as this much slack
 
 
@@ -44,7 +46,7 @@ class Reflex:
         self._min_run_s, self._min_rest_s = min_run_s, min_rest_s
         self.on, self._held_s = on, held_s
         self._reasons = np.full(len(on), AS_PLANNED)
-        self._rescuing, self._off_plan = np.zeros((2, len(on)), np.bool_)
+        self._rescuing, self._off_plan, self._was_at_rest = np.zeros((3, len(on)), np.bool_)
 
     def decide(self, now: Moment, step_s: int) -> Ints:
         """Set `on`, and return for each house why it differs from the plan, if it does."""
@@ -69,6 +71,7 @@ class Reflex:
         was_overruled = self._reasons != AS_PLANNED
         self._off_plan = np.where(switched, was_overruled, self._off_plan) | (reasons != AS_PLANNED)
         self._held_s = np.where(controlled, np.where(switched, 0, self._held_s) + step_s, np.inf)
+        self._was_at_rest = now.drawn_kw <= _RUNNING * now.running_kw
         self.on, self._reasons, self._rescuing = on, reasons, cold
         return reasons
 
@@ -76,12 +79,15 @@ class Reflex:
         """The fewest houses, the most slack first, that bring the feeder under its limit."""
         drawn_kw = np.where(np.isnan(now.drawn_kw), self.on * now.running_kw, now.drawn_kw)
         # What a heat pump draws while told off is hot water, which goes on under any command.
-        if_off_kw = np.where(self.on, 0, drawn_kw)
-        if_on_kw = np.maximum(drawn_kw, now.running_kw)
+        # If that began within the last slot, the slot's mean shows only a part of it.
+        has_begun = self._was_at_rest & (drawn_kw > _RUNNING * now.running_kw)
+        tapping_kw = np.maximum(drawn_kw, has_begun * _TAP_WATER_POWER * now.running_kw)
+        if_off_kw = np.where(self.on, 0, tapping_kw)
+        if_on_kw = np.maximum.reduce([drawn_kw, if_off_kw, now.running_kw])
         change_kw = (np.where(on, if_on_kw, if_off_kw) - drawn_kw)[np.isfinite(now.planned)].sum()
         excess_kw = now.feeder_kw + change_kw - limit_kw
         relief_kw = if_on_kw - if_off_kw
-        order = np.flatnonzero(may_wait & (relief_kw > 0.1 * now.running_kw))
+        order = np.flatnonzero(may_wait & (relief_kw > _RUNNING * now.running_kw))
         spare_k = now.slack_k - now.rise_k + _START_WAITS_K * ~self.on
         order = order[np.argsort(-spare_k[order], kind="stable")]
         is_needed: Bools = np.cumsum(relief_kw[order]) - relief_kw[order] < excess_kw

@@ -19,7 +19,7 @@ from hpd.thermal.model import (
     steady_heat_kw,
 )
 
-_DUTY_PER_K = 0.25  # with which a modulating heat pump answers a room that is off its set point
+_PROPORTIONAL_BAND_K = 3  # a room this far under its set point gets a modulating pump's full speed
 
 RUNNING_DUTY = 0.15
 """A heat pump counts as on from this share of its rating, which is well above standby."""
@@ -111,7 +111,7 @@ class Operation:
         self._calling |= sensed_c <= thermostat.on_c[:, slot]
         if (is_free := np.isnan(command)).any():
             under_k = self._set_c[:, slot] - sensed_c
-            steady = self._need_kw[:, slot] / (heat_kw + 1e-9) + _DUTY_PER_K * under_k
+            steady = self._need_kw[:, slot] / (heat_kw + 1e-9) + under_k / _PROPORTIONAL_BAND_K
             own = np.where(thermostat.modulates, steady.clip(0, 1), self._calling)
             command = np.where(is_free, own, command)
 

@@ -5,8 +5,10 @@ import pytest
 
 from hpd.arrays import true_runs
 from hpd.executor import TaskFailed
+from hpd.inputs.plan_forecasts import read_outdoor_forecast
 from hpd.jobs.plan import plan_day
 from hpd.quantities import IMPORTED, Key, Quantity
+from hpd.scheduling.horizon import Horizon
 from hpd.series import Series
 from hpd.store.time_series import add_forecasts, add_readings
 from hpd.timegrid import HOUR, ONE_DAY
@@ -117,3 +119,19 @@ def test_one_zones_failure_costs_no_other_its_plan(tmp_path, database):
     good, bad = plan_day(config, database, FailsForOneHouse(), DAY, now=config.planning_time(DAY))
     assert (good.failure, good.plan.controls_any) == (None, True)
     assert (bad.failure.code, bad.plan.controls_any) == ("solver_failed", False)
+
+
+def test_a_forecast_that_runs_cold_is_corrected_and_its_margins_stay_those_of_the_raw_one(feeder):
+    with feeder.database.read() as connection:
+        horizon = Horizon.of(feeder.config, DAY, feeder.config.planning_time(DAY))
+        raw = read_outdoor_forecast(connection, feeder.config, horizon)
+    before = feeder.plan().plan
+    with feeder.database.write() as connection:
+        connection.exec_driver_sql(
+            "UPDATE forecast_errors SET actual = forecast + 2 WHERE quantity = 'outdoor_temp_c'"
+        )
+    plan = feeder.plan().plan
+    assert plan.outdoor_c == pytest.approx(raw.value[:96] + 2, abs=0.01)
+    assert plan.heat_pumps_kw.sum() < before.heat_pumps_kw.sum()
+    query = "SELECT min(margin_k), max(margin_k) FROM v_margins WHERE kind = 'cold'"
+    assert rows(feeder.database, query) == [pytest.approx((-1.8, -1.8), abs=0.1)]

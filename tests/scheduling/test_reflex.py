@@ -91,3 +91,9 @@ def test_where_comfort_gives_way_no_rescue_overloads_the_feeder():
     street = Street([0, 0])
     street.hard_limit_kw = 4
     assert street.slot([0, 0], slack_k=[-1, 0], limit_kw=4) == ["floor", None]
+
+
+def test_hot_water_that_has_just_begun_is_expected_at_full_power():
+    street = Street([1, 0])
+    assert street.slot([1, 0], [2, 2], limit_kw=5) == [None, None]
+    assert street.slot([1, 0], [2, 2], limit_kw=5, drawn_kw=[3, 0.6]) == ["peak", None]
