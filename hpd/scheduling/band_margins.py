@@ -7,9 +7,19 @@ import numpy as np
 from hpd.arrays import Bools, Floats
 from hpd.feeder import Band
 from hpd.planner.problem import Problem
-from hpd.thermal.model import GAIN, INDOOR, INPUTS, OUTDOOR, Weather, exact_step, inputs_of
+from hpd.thermal.model import (
+    GAIN,
+    INDOOR,
+    INPUTS,
+    OUTDOOR,
+    Weather,
+    exact_step,
+    inputs_of,
+    steady_heat_kw,
+)
 
 _FEEDBACK_HOURS = 1.5  # for the reflex or a re-plan to see an error and answer it
+_TOO_BUSY_DUTY = 0.8, 1  # from where a heat pump is slow to catch up, to where it cannot
 _LEAST_BAND_K = 2  # or half of a band that is narrower than twice this
 
 
@@ -18,7 +28,7 @@ def with_margins_that_fit(
 ) -> Problem:
     """The errors of a house's model, of the temperature and of the sun are independent, so their
     margins add in squares. A house that the guard watches needs them only for errors that it
-    cannot have seen yet.
+    cannot have seen yet, as long as its heat pump has the power to answer them.
 
     Every band stays wide enough to switch in. The warm margin yields first: too warm does no harm.
     """
@@ -26,21 +36,26 @@ def with_margins_that_fit(
     step, forecast = exact_step(fleet, problem.slot_hours), weather.inputs(fleet)
     fading = np.linalg.matrix_power(step.carry, slots).mT
 
-    def full_and_needed(model_k: Floats, errors: Floats) -> tuple[Floats, Floats]:
+    def full_and_needed(model_k: Floats, errors: Floats, answered: Floats) -> tuple[Floats, Floats]:
         by_cause = errors * np.eye(len(INPUTS))[[OUTDOOR, GAIN], None, None]
         nodes_k = np.array(
             [step.simulate(0 * problem.start.nodes_c, own)[:, 1:] for own in by_cause]
         )
         full_k = model_k + nodes_k[..., INDOOR].sum(axis=0)
-        nodes_k[:, watched, slots:] -= nodes_k[:, watched, :-slots] @ fading[watched]
+        blind_k = np.linalg.norm([model_k, *nodes_k[..., INDOOR]], axis=0)
+        nodes_k[:, :, slots:] -= nodes_k[:, :, :-slots] @ fading
         lead = np.arange(model_k.shape[1]).clip(max=slots - 1)
-        causes_k = [np.where(watched[:, None], model_k[:, lead], model_k), *nodes_k[..., INDOOR]]
-        return full_k, np.minimum(np.linalg.norm(causes_k, axis=0), full_k)
+        unseen_k = np.linalg.norm([model_k[:, lead], *nodes_k[..., INDOOR]], axis=0)
+        return full_k, np.minimum(blind_k + answered[:, None] * (unseen_k - blind_k), full_k)
 
     cold = inputs_of(fleet, problem.outdoor_c - problem.cold_margin_k, 0, problem.cold_gain_kw)
     warm = inputs_of(fleet, problem.outdoor_c + problem.warm_margin_k, 0, problem.warm_gain_kw)
-    cold_k, kept_cold_k = full_and_needed(problem.comfort_min_c - band.min_c, forecast - cold)
-    warm_k, kept_warm_k = full_and_needed(band.max_c - problem.comfort_max_c, warm - forecast)
+    cold_k, kept_cold_k = full_and_needed(
+        problem.comfort_min_c - band.min_c, forecast - cold, watched * _can_catch_up(problem, band)
+    )
+    warm_k, kept_warm_k = full_and_needed(
+        band.max_c - problem.comfort_max_c, warm - forecast, watched * 1.0
+    )
     width_k = band.max_c - band.min_c
     spare_k = np.maximum(width_k - _LEAST_BAND_K, width_k / 2)
     kept_cold_k = np.minimum(kept_cold_k, spare_k)
@@ -50,3 +65,12 @@ def with_margins_that_fit(
         comfort_min_c=problem.comfort_min_c - (cold_k - kept_cold_k),
         comfort_max_c=problem.comfort_max_c + (warm_k - kept_warm_k),
     )
+
+
+def _can_catch_up(problem: Problem, band: Band) -> Floats:
+    """By house, from 1 to 0: by its duty at the coldest time, which the emitters may limit."""
+    fleet, outdoor_c = problem.fleet, problem.outdoor_c - problem.cold_margin_k
+    need_kw = steady_heat_kw(fleet, band.min_c.T, outdoor_c[:, None])
+    emitted_kw = np.maximum(fleet.tank_max_c - band.min_c.T, 1) / fleet.tank_r_k_per_kw
+    duty = (need_kw / np.minimum(problem.heat_kw.T, emitted_kw)).max(axis=0)
+    return np.asarray(np.interp(duty, _TOO_BUSY_DUTY, (1, 0)))
