@@ -50,7 +50,7 @@ def _print_savings(done: "Demo") -> None:
     currency = done.config.site.currency
     figures = {"Peak, kW": peak_kw, f"Energy, {currency}": cost, f"Both, {currency}": total}
     print_table(
-        f"Savings in hpd's own model, so a best case: means of {len(days)} days",
+        f"Savings, simulated by hpd's own model, so a best case: means of {len(days)} days",
         ["", "hpd", "Thermostats", "Saved"],
         (
             [name, f"{own:.1f}", f"{alone:.1f}", f"{1 - own / alone:.1%}"]

@@ -70,16 +70,13 @@ def read_actuals(
             }
             lacks = [what for what, share in known.items() if share < ENOUGH_COVERAGE]
             actuals.append(ActualDay(day, grid, take(weather, slots), loads, lacks))
-    if "tariff" in config.sources.prices and 2 * sum("prices" in a.lacks for a in actuals) > len(
-        actuals
-    ):
-        actuals = [
-            replace(a, lacks=[x for x in a.lacks if x != "prices"]) for a in actuals
-        ]  # the tariff is the rule
+    unpriced = sum("prices" in day.lacks for day in actuals)
+    if "tariff" in config.sources.prices and 2 * unpriced > len(actuals):  # then it is the rule
+        actuals = [replace(a, lacks=[x for x in a.lacks if x != "prices"]) for a in actuals]
     if 2 * sum(bool(day.lacks) for day in actuals) > len(actuals):
         raise InputError(
             f"Most of the period is missing: {database.name} lacks {describe(gaps_of(actuals))}. "
-            "Load it with `hpd import`, or choose other days."
+            "Load it with `hpd import actuals` and `forecasts`, or choose other days."
         )
     return actuals
 

@@ -15,7 +15,8 @@ BASES: dict[str, str] = {
 
 
 def number(value: float | None, form: str = ",.1f") -> str:
-    return figure(value, form if form.endswith("d") else f"z{form}").replace("-", "−")
+    sign, rest = "+" * form.startswith("+"), form.removeprefix("+")
+    return figure(value, form if form.endswith("d") else f"{sign}z{rest}").replace("-", "−")
 
 
 def count(many: int, noun: str) -> str:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hpd.arrays import Bools, Floats
 from hpd.feeder import Band
@@ -36,7 +37,9 @@ def with_margins_that_fit(
     step, forecast = exact_step(fleet, problem.slot_hours), weather.inputs(fleet)
     fading = np.linalg.matrix_power(step.carry, slots).mT
 
-    def full_and_needed(model_k: Floats, errors: Floats, answered: Floats) -> tuple[Floats, Floats]:
+    def full_and_needed(
+        model_k: Floats, errors: Floats, answered: ArrayLike
+    ) -> tuple[Floats, Floats]:
         by_cause = errors * np.eye(len(INPUTS))[[OUTDOOR, GAIN], None, None]
         nodes_k = np.array(
             [step.simulate(0 * problem.start.nodes_c, own)[:, 1:] for own in by_cause]
@@ -46,7 +49,7 @@ def with_margins_that_fit(
         nodes_k[:, :, slots:] -= nodes_k[:, :, :-slots] @ fading
         lead = np.arange(model_k.shape[1]).clip(max=slots - 1)
         unseen_k = np.linalg.norm([model_k[:, lead], *nodes_k[..., INDOOR]], axis=0)
-        return full_k, np.minimum(blind_k + answered[:, None] * (unseen_k - blind_k), full_k)
+        return full_k, np.minimum(blind_k + np.c_[answered] * (unseen_k - blind_k), full_k)
 
     cold = inputs_of(fleet, problem.outdoor_c - problem.cold_margin_k, 0, problem.cold_gain_kw)
     warm = inputs_of(fleet, problem.outdoor_c + problem.warm_margin_k, 0, problem.warm_gain_kw)

@@ -166,10 +166,11 @@ house_parameters = Table(
     *_required(Double, "gain_kw"),
     *_optional(Double, "error_before_k", "error_after_k"),
     *_optional(Integer, "days"),
-    *_optional(Double, "error_naive_k", "set_point_c"),
-    *_optional(Text, "not_identified"),  # why the readings could not tell the parameters
+    *_optional(Double, "error_naive_k"),
     *_added(Double, mass_share=0, mass_hours=4, floor_share=0, floor_r_share=0.5, solar_m2=0),
     *_added(Double, morning_gain_kw=0, midday_gain_kw=0, evening_gain_kw=0),
+    *_optional(Double, "set_point_c"),
+    *_optional(Text, "not_identified"),  # why the readings could not tell the parameters
 )
 
 house_pins = Table(

@@ -31,7 +31,7 @@ def test_without_irradiance_the_pv_forecast_stands_in(feeder):
     assert found.value[0] == 0 < found.value[48] < 1000
 
 
-def test_a_forecast_that_was_always_too_sunny_gives_a_margin(feeder):
+def test_a_forecast_that_was_always_too_sunny_is_corrected_and_has_a_margin(feeder):
     config, due = feeder.config, feeder.config.planning_time(DAY)
     with feeder.database.write() as connection:
         record_configured(connection, config.zones[0].houses, 0)
@@ -47,6 +47,7 @@ def test_a_forecast_that_was_always_too_sunny_gives_a_margin(feeder):
             connection, config, config.zones[0], Horizon.of(config, DAY, due), None
         )
     dim_w_m2 = margins_for(inputs, config.risk).dim_w_m2
-    assert (dim_w_m2[0], dim_w_m2[48]) == pytest.approx((0, 121.5), abs=0.1)  # 100 + 10 √(2 ln 10)
+    assert (dim_w_m2[0], dim_w_m2[48]) == pytest.approx((0, 21.5), abs=0.1)  # 10 √(2 ln 10)
+    assert inputs.ghi_w_m2.value[[0, 48]] == pytest.approx([0, 300], abs=0.1)
     query = "SELECT DISTINCT error_w_m2 FROM v_forecast_errors WHERE quantity = 'ghi_w_m2'"
     assert rows(feeder.database, query) == [(-100,)]

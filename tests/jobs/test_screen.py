@@ -54,8 +54,9 @@ def test_a_sensor_that_reports_only_on_change_is_not_silent_in_a_steady_room(liv
         own[ROOM], last[ROOM] = None if last.get(ROOM) == value else value, value
 
     lived = living(1).run(on_change)
-    gaps = "SELECT count(*) FROM readings JOIN series ON id = series_id WHERE house = 'a'"
-    assert lived.sql(f"{gaps} AND quantity = 'indoor_temp_c'") < [(8,)]
+    query = "SELECT start FROM readings JOIN series ON id = series_id WHERE house = 'a'"
+    sent = lived.sql(f"{query} AND quantity = 'indoor_temp_c' ORDER BY 1")
+    assert np.diff(np.ravel(sent)).max() > 3 * HOUR
     assert (lived.marks, lived.alerts) == (set(), set())
 
 

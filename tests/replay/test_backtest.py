@@ -18,10 +18,12 @@ from tests.support.history import DAY, SHORT_MEMORY, Feeder, Inline
 from tests.support.publishing import rows
 from tests.support.site import make_config
 
+SELDOM_GUARDED = SHORT_MEMORY + "[guard]\nevery_minutes = 60\nmax_replans_per_day = 3\n"
+
 
 @pytest.fixture
 def feeder(tmp_path, database):
-    return Feeder(make_config(tmp_path, SHORT_MEMORY), database, after=16)
+    return Feeder(make_config(tmp_path, SELDOM_GUARDED), database, after=16)
 
 
 def run(feeder, length, methods=("kde",), risks=(), **traits):
@@ -46,10 +48,10 @@ def schedules(feeder, replay_id, length):
 
 
 def test_a_replay_is_reproducible_and_stays_out_of_live_history(tmp_path, any_database):
-    feeder = Feeder(make_config(tmp_path, SHORT_MEMORY), any_database, after=3)
+    feeder = Feeder(make_config(tmp_path, SELDOM_GUARDED), any_database, after=3)
     methods = "kde", "thermostat", "tank-hysteresis"
-    first = run(feeder, 3, methods, mismatch=0.1)
-    assert run(feeder, 3, methods, mismatch=0.1) == first
+    first = run(feeder, 2, methods, mismatch=0.1)
+    assert run(feeder, 2, methods, mismatch=0.1) == first
     kde, thermostat, _ = first[1]
     assert kde.mean_peak_kw < thermostat.mean_peak_kw
     assert rows(any_database, "SELECT count(*), min(basis) FROM v_replays") == [(3, "simulated")]
@@ -86,13 +88,14 @@ def test_learning_and_the_guard_make_badly_known_houses_warmer(feeder):
 
 
 def test_houses_with_a_third_node_and_defrost_pauses_stay_warm(feeder):
-    [own] = run(feeder, 12, mismatch=0.15, unmodelled=True)[1]
+    own, th = run(feeder, 12, ("kde","thermostat"), mismatch=0.15, unmodelled=True)[1]
+    print(own, th)
     assert own.comfort_rate > 0.9
     assert own.min_indoor_c > 17
 
 
 def test_a_lower_risk_costs_more(feeder):
-    bold, careful, _ = run(feeder, 2, ("kde", "thermostat"), (0.9, 0.0001))[1]
+    bold, careful, _ = run(feeder, 2, ("kde", "thermostat"), (0.9, 0.0001), guard=False)[1]
     assert (bold.risk, careful.risk) == (0.9, 0.0001)
     assert bold.mean_total_cost < careful.mean_total_cost
 

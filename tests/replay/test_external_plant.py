@@ -19,7 +19,7 @@ opening = json.loads(input())
 now, rooms, power, log = opening["start"], {"h1": 20.0, "h2": 20.0}, {}, [opening]
 while True:
     readings = {h: {"indoor_temp_c": c, "tank_temp_c": None, "heat_pump_kw": power.get(h, 0)}
-                for h, c in (rooms | {"h3": 17}).items()}
+                for h, c in (rooms | {"h3": 17 + len(log) % 2 / 4}).items()}
     message = {"time": now, "readings": readings}
     FAULT
     print(json.dumps(message), flush=True)

@@ -51,8 +51,9 @@ def test_a_simulated_day_stays_simulated_when_it_is_settled_again(tmp_path, data
 
 def test_a_hot_summer_day_is_warm_enough(tmp_path, database):
     feeder = Feeder(make_config(tmp_path, SHORT_MEMORY), database)
+    hot_c = 26 + (-1) ** np.arange(97) / 4
     for house in feeder.config.houses:
-        feeder.measure(Quantity.INDOOR_TEMP_C, feeder.grid.edges, 26, house=house)
+        feeder.measure(Quantity.INDOOR_TEMP_C, feeder.grid.edges, hot_c, house=house)
         feeder.measure(Quantity.HEAT_PUMP_ON, feeder.grid.edges, np.zeros(97), house=house)
     comfort = feeder.settle().outcome.comfort
     assert (comfort.warm_enough_rate, comfort.comfort_rate, comfort.cold_kh) == (1, 0, 0)

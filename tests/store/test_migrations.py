@@ -1,4 +1,5 @@
 import ast
+import re
 import shutil
 from contextlib import closing
 
@@ -52,7 +53,12 @@ def own_migrations(tmp_path, monkeypatch):
 
 def catalogue(connection):
     rows = connection.execute(text(CATALOGUES[connection.dialect.name]))
-    return {tuple(row) for row in rows if row[0] != "alembic_version"}
+    # SQLite keeps the text of each statement, which ALTER TABLE lays out in its own way.
+    return {
+        (table, name, re.sub(r'[\s"]+', "", words or ""))
+        for table, name, words in rows.all()
+        if table != "alembic_version"
+    }
 
 
 def test_the_migrations_make_the_tables_that_the_code_expects(empty):

@@ -15,6 +15,8 @@ FIRST = DAY - timedelta(3)
 
 def live(config, database):
     """`DAY` is planned, and the days before it are settled."""
+    seldom = config.guard.model_copy(update={"every_minutes": 120, "max_replans_per_day": 2})
+    config = config.model_copy(update={"guard": seldom})
     last = DAY - timedelta(1)
     feeder = Feeder(config, database, before=9, after=0)
     scenario = Scenario(first_day=FIRST, last_day=last, mismatch=0.2)

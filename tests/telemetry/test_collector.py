@@ -90,7 +90,7 @@ def test_the_first_of_two_readings_stands_even_across_a_restart(config, any_data
 def test_a_late_reading_is_kept_but_known_only_from_its_arrival(collector, database):
     with database.write() as connection:
         days = "('', '2024-11-01'), ('', '2024-11-02')"
-        connection.exec_driver_sql(f"INSERT INTO scored_days VALUES {days}")
+        connection.exec_driver_sql(f"INSERT INTO scored_days (zone, day) VALUES {days}")
     assert collector.add(ROOM, 19, NOW - 5 * HOUR) == "late"
     collector.flush()
     assert stored(database, ROOM, as_of=NOW - 1) == {}
