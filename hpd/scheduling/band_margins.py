@@ -57,7 +57,7 @@ def with_margins_that_fit(
         problem.comfort_min_c - band.min_c, forecast - cold, watched * _can_catch_up(problem, band)
     )
     warm_k, kept_warm_k = full_and_needed(
-        band.max_c - problem.comfort_max_c, warm - forecast, watched * 1.0
+        band.max_c - problem.comfort_max_c, warm - forecast, watched
     )
     width_k = band.max_c - band.min_c
     spare_k = np.maximum(width_k - _LEAST_BAND_K, width_k / 2)

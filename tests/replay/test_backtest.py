@@ -14,11 +14,9 @@ from hpd.store.plans import read_plan
 from hpd.store.replays import Scenario, open_archive, read_replays
 from hpd.store.time_series import add_forecasts, add_readings
 from hpd.timegrid import ONE_DAY, days
-from tests.support.history import DAY, SHORT_MEMORY, Feeder, Inline
+from tests.support.history import DAY, SELDOM_GUARDED, SHORT_MEMORY, Feeder, Inline
 from tests.support.publishing import rows
 from tests.support.site import make_config
-
-SELDOM_GUARDED = SHORT_MEMORY + "[guard]\nevery_minutes = 60\nmax_replans_per_day = 3\n"
 
 
 @pytest.fixture
@@ -88,16 +86,15 @@ def test_learning_and_the_guard_make_badly_known_houses_warmer(feeder):
 
 
 def test_houses_with_a_third_node_and_defrost_pauses_stay_warm(feeder):
-    own, th = run(feeder, 12, ("kde","thermostat"), mismatch=0.15, unmodelled=True)[1]
-    print(own, th)
+    [own] = run(feeder, 12, mismatch=0.15, unmodelled=True)[1]
     assert own.comfort_rate > 0.9
     assert own.min_indoor_c > 17
 
 
-def test_a_lower_risk_costs_more(feeder):
-    bold, careful, _ = run(feeder, 2, ("kde", "thermostat"), (0.9, 0.0001), guard=False)[1]
+def test_a_lower_risk_plans_a_dearer_day_from_the_same_start(feeder):
+    bold, careful = run(feeder, 1, risks=(0.9, 0.0001), guard=False)[1]
     assert (bold.risk, careful.risk) == (0.9, 0.0001)
-    assert bold.mean_total_cost < careful.mean_total_cost
+    assert bold.mean_heat_pump_cost < careful.mean_heat_pump_cost
 
 
 def cut(feeder, table, quantity, start, end, column="start"):

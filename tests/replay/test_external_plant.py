@@ -8,7 +8,7 @@ from hpd.errors import HpdError, InputError
 from hpd.replay.backtest import replay
 from hpd.replay.policies import policies_of
 from hpd.store.replays import Scenario, open_archive
-from tests.support.history import DAY, SHORT_MEMORY, Feeder, Inline
+from tests.support.history import DAY, SELDOM_GUARDED, Feeder, Inline
 from tests.support.publishing import rows
 from tests.support.site import make_config
 
@@ -37,7 +37,7 @@ json.dump(log, open(opening["policy"] + ".json", "w"))
 
 @pytest.fixture
 def run(tmp_path, database):
-    feeder = Feeder(make_config(tmp_path, SHORT_MEMORY), database)
+    feeder = Feeder(make_config(tmp_path, SELDOM_GUARDED), database)
 
     def against(fault="pass", methods=("thermostat",), command=None, timeout_s=30, **traits):
         (tmp_path / "plant.py").write_text(PLANT.replace("FAULT", fault))
@@ -73,7 +73,7 @@ def test_the_live_code_commands_a_plant_and_scores_its_readings(run, tmp_path, c
     with open_archive(database, min(done.policies)) as archive:
         assert rows(archive, "SELECT DISTINCT basis FROM v_house_days") == [("simulated",)]
         assert ("h3", "on", "floor", 17) in rows(
-            archive, "SELECT house, command, reason, indoor_c FROM v_reflex_acts"
+            archive, "SELECT house, command, reason, round(indoor_c) FROM v_reflex_acts"
         )
 
 

@@ -15,6 +15,7 @@ from hpd.store.time_series import add_readings
 
 DAY = date(2025, 1, 21)
 SHORT_MEMORY = "[risk]\nwindow_days = 6\nmin_days = 3\n"
+SELDOM_GUARDED = SHORT_MEMORY + "[guard]\nevery_minutes = 60\nmax_replans_per_day = 3\n"
 
 
 class Inline(Executor):
