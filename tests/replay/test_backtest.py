@@ -91,10 +91,16 @@ def test_houses_with_a_third_node_and_defrost_pauses_stay_warm(feeder):
     assert own.min_indoor_c > 17
 
 
-def test_a_lower_risk_plans_a_dearer_day_from_the_same_start(feeder):
-    bold, careful = run(feeder, 1, risks=(0.9, 0.0001), guard=False)[1]
-    assert (bold.risk, careful.risk) == (0.9, 0.0001)
-    assert bold.mean_heat_pump_cost < careful.mean_heat_pump_cost
+def test_a_lower_risk_costs_more(feeder):
+    """By the plan's objective. One day's bill also depends on the heat that it leaves stored."""
+    run(feeder, 1, risks=(0.9, 0.0001), guard=False)
+    with feeder.database.read() as connection:
+        [found] = read_replays(connection)
+    costs = {}
+    for policy, summary in found.policies.items():
+        with open_archive(feeder.database, policy) as archive:
+            [costs[summary.risk]] = rows(archive, "SELECT bound, objective FROM runs WHERE bound")
+    assert costs[0.9][1] < costs[0.0001][0]
 
 
 def cut(feeder, table, quantity, start, end, column="start"):
