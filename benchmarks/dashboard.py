@@ -20,11 +20,13 @@ from measuring import run_hpd, write_feeder
 from hpd.config import Config, load_config
 from hpd.demo.weather import write_history
 from hpd.logs import configure_logging
+from hpd.publish.active_schedule import ActiveSchedule
 from hpd.store.database import Database
 from hpd.store.outcomes import add_outcome, read_outcomes
 from hpd.store.plans import add_plan, read_plan
 from hpd.store.runs import read_plan_runs
 from hpd.telemetry.collector import Collector
+from hpd.web.app import create_app
 from hpd.web.server import serve
 from hpd.web.service import Service
 
@@ -59,9 +61,9 @@ def main() -> None:
             repeat_day(config, database)
             now = config.grid(DAY).end
             collector = Collector(config, database, now=lambda: now)
-            with serve(
-                Service(config, database, collector, now=lambda: now, healthy=lambda: True)
-            ) as url:
+            schedule = ActiveSchedule(config, database)
+            service = Service(config, database, collector, lambda: now, lambda: True, schedule)
+            with serve(create_app(service), config.web) as url:
                 for path in PATHS:
                     answers = [requests.get(url + path, timeout=60) for _ in range(3)]
                     answers[0].raise_for_status()

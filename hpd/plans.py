@@ -1,6 +1,6 @@
 """A day's plan for a zone, as it is stored, published and shown."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Literal, NamedTuple
@@ -33,6 +33,8 @@ _ROUTINE = {
     "no_irradiance",
     "irradiance_from_pv",
     "replanned",
+    "withdrawn",
+    "now",
     "load_surge",
     "warm_shortfall",
     "thin_cold_margin",
@@ -92,6 +94,28 @@ class HousePlan:
     left_alone: LeftAlone | None = None  # why hpd chose not to control it
     controlled_from: int = 0  # the first slot, if an earlier revision left it to its thermostat
 
+    @classmethod
+    def on_thermostat(
+        cls,
+        house: str,
+        slots: int,
+        min_c: Floats | float = np.nan,
+        max_c: Floats | float = np.nan,
+        parameters_version: int = 0,
+    ) -> "HousePlan":
+        """With nothing predicted."""
+        return cls(
+            house=house,
+            controlled=False,
+            on=np.zeros(slots, dtype=np.bool_),
+            indoor_c=np.full(slots + 1, np.nan),
+            tank_c=np.full(slots + 1, np.nan),
+            comfort_min_c=np.full(slots, min_c),
+            comfort_max_c=np.full(slots, max_c),
+            model_margin_k=0,
+            parameters_version=parameters_version,
+        )
+
     def on_intervals(self, grid: Grid) -> list[tuple[Stamp, Stamp]]:
         return [(grid.edge(first), grid.edge(last)) for first, last in true_runs(self.on)]
 
@@ -134,10 +158,19 @@ class Plan:
     def controls_any(self) -> bool:
         return any(house.controlled for house in self.houses)
 
+    def part(self, house: str) -> HousePlan | None:
+        return next((part for part in self.houses if part.house == house), None)
+
+    def fits(self, houses: Collection[str], day: Grid) -> bool:
+        """Whether it was made for these houses, and for a day with this end and these slots."""
+        is_same_day = (self.grid.end, self.grid.step_s) == (day.end, day.step_s)
+        return is_same_day and {part.house for part in self.houses} == set(houses)
+
     def by_house(self, houses: Sequence[str], name: str) -> Floats:
         """One field of these houses' parts, stacked. NaN for a house that the plan lacks."""
         values = {part.house: getattr(part, name) for part in self.houses}
-        unknown = np.full(np.shape(getattr(self.houses[0], name)), np.nan)
+        blank = HousePlan.on_thermostat("", self.grid.slots)
+        unknown = np.full(np.shape(getattr(blank, name)), np.nan)
         return np.array([values.get(house, unknown) for house in houses], np.float64)
 
     def on_grid(self, per_slot: Floats, grid: Grid) -> Floats:

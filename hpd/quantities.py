@@ -69,6 +69,10 @@ class Key(NamedTuple):
     house: str = ""  # a house's series leave ``zone`` empty, so that it can change zone
     source: str = MEASURED
 
+    @property
+    def name(self) -> str:
+        return f"{self.house or self.zone or 'site'} {self.quantity}"
+
 
 def figure(value: float | None, form: str = ".1f") -> str:
     """A number as text. One that is missing is a dash, never a zero.

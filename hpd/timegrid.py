@@ -93,6 +93,13 @@ def wall_clock(stamps: Ints, timezone: ZoneInfo) -> tuple[Ints, Ints]:
     return (local // DAY + 3) % 7, local % DAY // MINUTE
 
 
+def clock_change_minutes(timezone: ZoneInfo) -> int:
+    """By how much summer time differs. Slots must divide this, or two days would overlap."""
+    year = datetime.now(UTC).year
+    january, july = (midnight(date(year, month, 1), timezone) for month in (1, 7))
+    return (january - july) % HOUR // MINUTE or 60
+
+
 def local_hours(grid: Grid, timezone: ZoneInfo) -> Floats:
     """The hour of the local day, in the middle of each slot."""
     return wall_clock(grid.starts, timezone)[1] / 60 + grid.slot_hours / 2

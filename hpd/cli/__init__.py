@@ -10,6 +10,7 @@ import typer
 
 from hpd import __version__
 from hpd.cli import (
+    alerts,
     daemon,
     db,
     demo,
@@ -23,6 +24,7 @@ from hpd.cli import (
     show,
     study,
 )
+from hpd.cli.common import parse_path
 from hpd.errors import HpdError
 from hpd.logs import configure_logging
 from hpd.resources import collect_garbage_rarely
@@ -37,6 +39,7 @@ for commands in (demo, setup, jobs, daemon, show, replay, study, fit):
     app.add_typer(commands.app)
 app.add_typer(house.app, name="house")
 app.add_typer(imports.app, name="import", help="Load history from a file.", no_args_is_help=True)
+app.add_typer(alerts.app, name="alerts")
 app.add_typer(readings.app, name="readings")
 app.add_typer(db.app, name="db", help="Care for the database.", no_args_is_help=True)
 
@@ -52,7 +55,12 @@ def _options(
     context: typer.Context,
     config: Annotated[
         Path | None,
-        typer.Option(envvar="HPD_CONFIG", metavar="FILE", help="The config. Default: hpd.toml."),
+        typer.Option(
+            envvar="HPD_CONFIG",
+            parser=parse_path,
+            metavar="FILE",
+            help="The config. Default: hpd.toml.",
+        ),
     ] = None,
     verbose: Annotated[bool, typer.Option("--verbose", "-v", help="Log each step.")] = False,
     version: Annotated[

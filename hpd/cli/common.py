@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import os
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -22,6 +23,7 @@ from hpd.quantities import figure
 
 if TYPE_CHECKING:
     from hpd.config import Config
+    from hpd.report.tables import Table as ViewTable
     from hpd.store.database import Database
 
 DEFAULT_CONFIGS = Path("hpd.toml"), Path("/etc/hpd/hpd.toml")
@@ -44,6 +46,12 @@ def parse_day(text: str) -> date:
     if not 1990 <= day.year <= 2200:
         raise typer.BadParameter(f"{text} is outside the years 1990 to 2200.")
     return day
+
+
+def parse_path(given: str | Path) -> Path:
+    """`hpd-admin` works in the service's folder, but what was typed starts from its caller's."""
+    is_typed = isinstance(given, str)
+    return Path(os.environ.get("HPD_CALLER_FOLDER", "") if is_typed else "", given)
 
 
 def parse_time(flag: str, text: str, timezone: ZoneInfo) -> int:
@@ -77,10 +85,29 @@ def read_config(context: typer.Context) -> "Config":
 
 @contextmanager
 def opened(context: typer.Context) -> Iterator[tuple["Config", "Database"]]:
+    """For a command that writes. A running daemon takes up renamed houses when it is reloaded."""
+    from hpd.jobs.follow_config import rename_houses
     from hpd.store.database import Database
+    from hpd.store.lock import is_daemon_running
 
     config = read_config(context)
     with closing(Database.open(config.database)) as database:
+        with database.read() as connection:
+            is_alone = not is_daemon_running(connection)
+        if is_alone:
+            rename_houses(config, database, now=int(time.time()))
+        yield config, database
+
+
+@contextmanager
+def opened_to_read(context: typer.Context) -> Iterator[tuple["Config", "Database"]]:
+    from hpd.store.database import Database, name_of, resolve_url
+
+    config = read_config(context)
+    with Database.to_read(config.database) as (database, exists):
+        if not exists:
+            name = name_of(resolve_url(config.database))
+            print(f"hpd: There is no database {name} yet. `hpd run` makes it.", file=sys.stderr)
         yield config, database
 
 
@@ -103,6 +130,20 @@ def print_table(title: str, headers: Sequence[str], rows: Iterable[Sequence[str]
         table.add_row(*map(Text, row))
     console().print(title, style="bold")
     console().print(table)
+
+
+def print_view_table(table: "ViewTable") -> None:
+    shown = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for column in table.columns:
+        shown.add_column(
+            Text(column.heading), justify="right" if column.form else "left", overflow="fold"
+        )
+    for row in table.rows:
+        shown.add_row(*(Text(c.text(row), "red" * c.is_alarming(row)) for c in table.columns))
+    console().print(table.title, style="bold")
+    console().print(shown)
+    if table.caption:
+        console().print(table.caption, style="dim")
 
 
 def print_figures(

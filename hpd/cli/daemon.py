@@ -12,14 +12,17 @@ app = typer.Typer()
 
 @app.command()
 def run(context: typer.Context) -> None:
-    """Plan every night, publish, collect readings and serve the dashboard, until stopped."""
-    from hpd.daemon.signals import stop_on_signals
+    """Plan every night, publish, collect readings and serve the dashboard, until stopped.
 
-    stop = stop_on_signals()  # before the slow imports
+    SIGHUP reloads the config.
+    """
+    from hpd.daemon.signals import reload_on_hangup, stop_on_signals
+
+    stop, reload = stop_on_signals(), reload_on_hangup()  # before the slow imports
     configure_logging(logging.INFO)
 
     from hpd.daemon import service
     from hpd.daemon.scheduler import Clock
 
     with opened(context) as (config, database):
-        service.run(config, database, stop, Clock())
+        service.run(config, database, stop, reload, Clock())

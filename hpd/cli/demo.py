@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hpd.cli.common import console, print_table, progress
+from hpd.cli.common import console, parse_path, print_table, progress
 from hpd.quantities import figure
 
 if TYPE_CHECKING:
@@ -18,7 +18,9 @@ app = typer.Typer()
 
 @app.command()
 def demo(
-    folder: Annotated[Path, typer.Option(help="Where to put its files.")] = Path("hpd-demo"),
+    folder: Annotated[
+        Path, typer.Option(parser=parse_path, metavar="FOLDER", help="Where to put its files.")
+    ] = Path("hpd-demo"),
     days: Annotated[int, typer.Option(min=1, max=120, help="How many days to run.")] = 10,
     seed: Annotated[int, typer.Option(min=0, max=2**31 - 1, help="For houses and weather.")] = 0,
 ) -> None:

@@ -11,6 +11,7 @@ from hpd.cli.common import (
     JsonFlag,
     console,
     opened,
+    opened_to_read,
     parse_time,
     print_figures,
     print_json,
@@ -37,13 +38,15 @@ _Reason = Annotated[str, typer.Option(help="A note, kept with it.")]
 
 @app.command()
 def show(context: typer.Context, name: _House, json: JsonFlag = False) -> None:
-    """List a house's versions of its parameters, and its present and future overrides."""
+    """Say why a house is on or off now, and list its parameters and its overrides."""
+    from hpd.report.live import read_live
     from hpd.store.overrides import read_overrides
     from hpd.store.parameters import read_in_force, read_pins, read_versions, record_configured
 
-    with opened(context) as (config, database), database.write() as connection:
+    with opened_to_read(context) as (config, database), database.write() as connection:
         now = int(time.time())
         record_configured(connection, [config.house(name)], now)
+        [live] = read_live(connection, config, now, [config.house(name)]).document()["houses"]
         [used] = read_in_force(connection, [name], as_of=now, learnt=config.learning.enabled)
         state = "pinned" if name in read_pins(connection, as_of=now) else "in force"
         versions = [
@@ -55,8 +58,11 @@ def show(context: typer.Context, name: _House, json: JsonFlag = False) -> None:
         found = read_overrides(connection, now, now + 2 * _LONGEST_S, as_of=now)
     overrides = [override for override in found if override.house == name]
     if json:
-        print_json({"versions": versions, "overrides": [_in_json(o) for o in overrides]})
+        print_json(
+            {"versions": versions, "overrides": [_in_json(o) for o in overrides], "now": live}
+        )
         return
+    console().print(f"{name}: {live['why']}")
     labels = {"Version": "version", "Origin": "origin", "State": "state"}
     print_figures(f"Parameters of {name}", labels, FIT_COLUMNS, versions)
     for override in overrides:

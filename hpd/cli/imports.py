@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, cast
 
 import typer
 
-from hpd.cli.common import JsonFlag, console, print_json, progress_share, read_config
+from hpd.cli.common import JsonFlag, console, parse_path, print_json, progress_share, read_config
 from hpd.errors import InputError
 
 if TYPE_CHECKING:
@@ -31,7 +31,12 @@ def _option(name: str, metavar: str, help: str) -> Any:
 def load(
     context: typer.Context,
     file: Annotated[
-        Path, typer.Argument(help="CSV, .xlsx, Green Button XML or NEM12; also in a .zip or .gz.")
+        Path,
+        typer.Argument(
+            parser=parse_path,
+            metavar="FILE",
+            help="CSV, .xlsx, Green Button XML or NEM12; also in a .zip or .gz.",
+        ),
     ],
     columns: Annotated[
         list[str] | None,

@@ -35,7 +35,9 @@ def plan(
 ) -> None:
     """Plan a day, store the plan and publish it. A past day is planned from what was known then."""
     from hpd.executor import open_executor
+    from hpd.jobs.clear_alerts import clear_alerts
     from hpd.jobs.fetch import fetch_forecasts
+    from hpd.jobs.follow_config import withdraw_strays
     from hpd.jobs.plan import plan_day
     from hpd.publish.files import Files
     from hpd.publish.outbox import deliver_once
@@ -46,8 +48,10 @@ def plan(
         day = day or today + ONE_DAY
         if today <= day <= today + ONE_DAY:
             fetch_forecasts(config, database, day, now=int(time.time()), fall_back=True)
+        withdraw_strays(config, database, now=int(time.time()))
         results = plan_day(config, database, executor, day, now=int(time.time()), reason="manual")
         undelivered = deliver_once(config, database, now=int(time.time()))
+        clear_alerts(config, database, now=int(time.time()))
         with database.read() as connection:
             runs = read_plan_runs(connection, day)
     zones = [_planned(result, result.what_if or runs[result.plan.zone]) for result in results]

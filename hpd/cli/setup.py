@@ -13,6 +13,7 @@ from hpd.cli.common import (
     DEFAULT_CONFIGS,
     JsonFlag,
     opened,
+    parse_path,
     print_json,
     print_table,
     progress,
@@ -31,7 +32,10 @@ def init(
     longitude: Annotated[float | None, typer.Option(min=-180, max=180, help="East.")] = None,
     timezone: Annotated[str, typer.Option(help="The site's, such as Europe/Berlin.")] = "UTC",
     houses: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Your house list. Default: an example.")
+        Path | None,
+        typer.Option(
+            parser=parse_path, metavar="FILE", help="Your house list. Default: an example."
+        ),
     ] = None,
 ) -> None:
     """Write a commented config: hpd.toml, or the file that --config names."""

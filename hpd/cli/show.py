@@ -7,32 +7,45 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hpd.cli.common import CsvFlag, JsonFlag, console, day_option, opened, print_json
+from hpd.cli.common import (
+    CsvFlag,
+    JsonFlag,
+    console,
+    day_option,
+    opened_to_read,
+    parse_path,
+    print_json,
+    print_view_table,
+)
 from hpd.errors import HpdError, InputError
 
 if TYPE_CHECKING:
+    from hpd.report.live import Live
     from hpd.report.status import Status
+    from hpd.report.view import Tile
 
 app = typer.Typer()
 
-_MOST_NOTES = 8
+_MOST_NOTES, _MOST_HOUSES = 8, 12
 
 
 @app.command()
 def status(context: typer.Context, json: JsonFlag = False, csv: CsvFlag = False) -> None:
     """Say whether all is well. Exit with 1 if something needs attention."""
+    from hpd.report.live import read_live
     from hpd.report.status import Status
     from hpd.report.tables import as_csv
     from hpd.report.totals import ZONE_DAY_KEYS
 
-    with opened(context) as (config, database), database.read() as connection:
-        found = Status.read(connection, config, int(time.time()))
+    with opened_to_read(context) as (config, database), database.read() as connection:
+        found = Status.read(connection, config, now := int(time.time()))
+        live = read_live(connection, config, now, slice(None if json else _MOST_HOUSES))
     if json:
-        print_json(found.document())
+        print_json(found.document() | {"live": live.document()})
     elif csv:
         print(as_csv(ZONE_DAY_KEYS, found.document()["result"]), end="")
     else:
-        _print_status(found)
+        _print_status(found, live)
     raise typer.Exit(bool(found.attention))
 
 
@@ -52,7 +65,7 @@ def show(
     from hpd.report.terminal import plan_lines
     from hpd.store.plans import read_plan
 
-    with opened(context) as (config, database), database.read() as connection:
+    with opened_to_read(context) as (config, database), database.read() as connection:
         zones = [config.zone(zone).id] if zone else [known.id for known in config.zones]
         if house and config.house(house).zone not in zones:
             raise InputError(f"House {house!r} is not in zone {zone!r}. Leave out --zone.")
@@ -79,9 +92,9 @@ def show(
 @app.command()
 def report(
     context: typer.Context,
-    out: Annotated[Path, typer.Option(metavar="FILE.html", help="Where to write it.")] = Path(
-        "report.html"
-    ),
+    out: Annotated[
+        Path, typer.Option(parser=parse_path, metavar="FILE.html", help="Where to write it.")
+    ] = Path("report.html"),
     first: Annotated[date | None, day_option("--from", "Default: 30 days before --to.")] = None,
     last: Annotated[date | None, day_option("--to", "Default: the last settled day.")] = None,
     replay: Annotated[
@@ -91,16 +104,18 @@ def report(
     """Write the dashboard's views as one file that opens offline."""
     from hpd.report.document import write_report
 
-    with opened(context) as (config, database):
+    with opened_to_read(context) as (config, database):
         now = int(time.time())
         write_report(config, database, out, now=now, first=first, last=last, replay=replay)
     print(f"Wrote {out}.")
 
 
-def _print_status(found: "Status") -> None:
+def _print_status(found: "Status", live: "Live") -> None:
     from rich.table import Table
 
-    from hpd.report.overview import facts, headline, result_title
+    from hpd.report.first_days import next_step
+    from hpd.report.now import houses_now, now_tiles, zones_now
+    from hpd.report.overview import facts, headline, is_unstarted, result_title
     from hpd.report.totals import outcome_tiles
 
     def print_pairs(pairs: dict[str, str]) -> None:
@@ -110,18 +125,34 @@ def _print_status(found: "Status") -> None:
             table.add_row(name, text)
         out.print(table)
 
-    out, notes = console(), found.attention
-    style = "bold red" if notes else "bold green"
-    out.print(f"{found.config.site.name}: {headline(found)}", style=style)
+    def print_tiles(title: str, tiles: list["Tile"]) -> None:
+        out.print(f"\n{title}", style="bold")
+        figures = (", ".join(filter(None, [f"{t.value} {t.unit}".strip(), t.basis])) for t in tiles)
+        print_pairs(
+            {t.label: f"{text}. {t.detail}" for t, text in zip(tiles, figures, strict=True)}
+        )
+
+    out, config = console(), found.config
+    notes = [] if is_unstarted(found) else found.attention
+    style = "bold red" if notes else "bold" if found.attention else "bold green"
+    out.print(f"{config.site.name}: {headline(found)}", style=style)
     for note in notes[:_MOST_NOTES]:
         out.print(f"! {note.message}")
     if len(notes) > _MOST_NOTES:
         out.print(f"And {len(notes) - _MOST_NOTES} more, which --json lists.")
+    if any(step.state != "done" for step in found.steps):
+        out.print("\nGetting started", style="bold")
+        print_pairs({f"{step.step}: {step.state}": step.message for step in found.steps})
+        out.print(f"Next step. {next_step(found.steps)}")
+    if is_unstarted(found):
+        return
+    print_tiles("Now", now_tiles(live, config.timezone))
+    for table in [zones_now(live.zones)] * (len(live.zones) > 1) + [
+        houses_now(live.houses, config)
+    ]:
+        out.print()
+        print_view_table(table)
     out.print()
     print_pairs(facts(found))
     if found.result:
-        out.print(f"\n{result_title(found)}", style="bold")
-        tiles = outcome_tiles(found.result, found.config.site.currency)
-        print_pairs(
-            {t.label: f"{f'{t.value} {t.unit}'.strip()}, {t.basis}. {t.detail}" for t in tiles}
-        )
+        print_tiles(result_title(found), outcome_tiles(found.result, config.site.currency))

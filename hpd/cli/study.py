@@ -13,7 +13,7 @@ from hpd.cli.common import (
     JsonFlag,
     console,
     day_option,
-    opened,
+    opened_to_read,
     print_figures,
     print_json,
     print_notes,
@@ -98,7 +98,7 @@ def _subject(
     context: typer.Context, day: date | None
 ) -> Iterator[tuple["Config", "Database", date]]:
     if day:
-        with opened(context) as (config, database):
+        with opened_to_read(context) as (config, database):
             yield config, database, day
     else:
         from hpd.study.generated import generated_day

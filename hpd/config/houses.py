@@ -24,11 +24,13 @@ _AnyCase = BeforeValidator(lambda word: word.lower() if isinstance(word, str) el
 class RoofEntry(Section):
     pv_kwp: Annotated[float, between(0, 1e5)] = 0
     pv_tilt_deg: Annotated[float, between(0, 90)] = 30
-    pv_azimuth_deg: Annotated[float, between(0, 360)] = 180
+    pv_azimuth_deg: Annotated[float, between(0, 360)] | None = None
 
-    @property
-    def roof(self) -> Roof | None:
-        return Roof(self.pv_kwp, self.pv_tilt_deg, self.pv_azimuth_deg) if self.pv_kwp else None
+    def roof(self, latitude: float | None) -> Roof | None:
+        """It faces the equator unless it is said not to."""
+        sunward_deg = 0 if (latitude or 0) < 0 else 180
+        azimuth_deg = sunward_deg if self.pv_azimuth_deg is None else self.pv_azimuth_deg
+        return Roof(self.pv_kwp, self.pv_tilt_deg, azimuth_deg) if self.pv_kwp else None
 
 
 class ZoneEntry(RoofEntry):
@@ -109,9 +111,10 @@ class HouseDefaults(RoofEntry):
 class HouseEntry(HouseDefaults):
     id: Id
     zone: Id | None = None
+    renamed_from: Id | None = None
 
 
-TEXT_KEYS = {"id", "zone", "construction", "emitter", "heats_water"}
+TEXT_KEYS = {"id", "zone", "renamed_from", "construction", "emitter", "heats_water"}
 LIST_KEYS = {"performance", "cop_curve", "comfort_periods"}
 
 # A house that gives a key on the left is not bound by the defaults on the right.
@@ -127,7 +130,9 @@ _DISPLACES = {
 }
 
 
-def build_house(own: HouseEntry, defaults: HouseDefaults, zone: str) -> House:
+def build_house(
+    own: HouseEntry, defaults: HouseDefaults, zone: str, latitude: float | None
+) -> House:
     """Complete a house from the defaults. Raise ValueError if it still lacks something."""
     given = own.model_fields_set
     displaced = {key for name in given for key in _DISPLACES.get(name, ())}
@@ -151,7 +156,7 @@ def build_house(own: HouseEntry, defaults: HouseDefaults, zone: str) -> House:
         comfort_min_c=low,
         comfort_max_c=high,
         set_point_c=entry.set_point_c,
-        roof=entry.roof,
+        roof=entry.roof(latitude),
         initial_indoor_c=entry.comfort_min_c + 1 if indoor_c is None else indoor_c,
         initial_tank_c=entry.initial_tank_c,
     )

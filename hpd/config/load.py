@@ -1,5 +1,6 @@
 """Read the config file and its house list, and say exactly what is wrong with them."""
 
+import math
 import os
 import re
 import tomllib
@@ -12,6 +13,8 @@ from pydantic import SecretStr, ValidationError
 from pydantic_core import ErrorDetails
 
 from hpd.config.base import ConfigPath, Section
+from hpd.config.changes import checksums
+from hpd.config.data_folder import default_database, default_plan_folder
 from hpd.config.houses import (
     LIST_KEYS,
     TEXT_KEYS,
@@ -20,12 +23,14 @@ from hpd.config.houses import (
     ZoneEntry,
     build_house,
 )
+from hpd.config.messaging import Publish
 from hpd.config.model import Config, Settings
 from hpd.config.system import DatabaseSettings
 from hpd.errors import InputError, suggest
 from hpd.feeder import House, Zone
 from hpd.tabular.records import read_records
 from hpd.tabular.text import read_text
+from hpd.timegrid import clock_change_minutes
 
 MAX_HOUSES = 20_000
 MAX_HOUSES_PER_ZONE = 2_000
@@ -48,6 +53,7 @@ class _File(Settings):
 
 def load_config(path: Path) -> Config:
     """Load and check a config file. ``HPD_DATABASE_URL`` overrides its database."""
+    files = checksums([path])  # first, so that an edit meanwhile shows as a difference
     try:
         table = tomllib.loads(_with_plain_spaces(read_text(path)))
     except tomllib.TOMLDecodeError as error:
@@ -58,8 +64,13 @@ def load_config(path: Path) -> Config:
     if file.risk.min_days > file.risk.window_days:
         raise InputError(f"{path}: risk.min_days must not be above risk.window_days.")
     settings = {name: getattr(file, name) for name in Settings.model_fields}
-    settings["database"] = _database(file.database, folder)
-    return Config.model_construct(**settings, zones=_zones(file, path))
+    settings["database"], settings["publish"] = _with_data_placed(file, folder)
+    slot_minutes = math.gcd(file.planning.slot_minutes, clock_change_minutes(file.site.timezone))
+    settings["planning"] = file.planning.model_copy(update={"slot_minutes": slot_minutes})
+    files |= checksums(filter(None, [file.houses_file]))
+    entries = list(_house_entries(file, path))
+    zones = _zones(file, entries, path)
+    return Config.model_construct(**settings, zones=zones, renamed=_renamed(entries), files=files)
 
 
 def _with_plain_spaces(toml: str) -> str:
@@ -67,33 +78,52 @@ def _with_plain_spaces(toml: str) -> str:
     return _TEXT_OR_ODD_SPACE.sub(lambda found: found[1] or " ", toml)
 
 
-def _database(given: DatabaseSettings, folder: Path) -> DatabaseSettings:
-    url = given.url.get_secret_value()
+def _with_data_placed(file: _File, folder: Path) -> tuple[DatabaseSettings, Publish]:
+    database, publish = file.database, file.publish
+    url = database.url.get_secret_value()
     if override := os.environ.get("HPD_DATABASE_URL"):
         url = override
-    elif "url" in given.model_fields_set and url.startswith("sqlite:///"):
+    elif "url" not in database.model_fields_set:
+        url = f"sqlite:///{default_database(folder)}"
+    elif url.startswith("sqlite:///"):
         url = f"sqlite:///{folder / url.removeprefix('sqlite:///')}"
-    return given.model_copy(update={"url": SecretStr(url)})
+    if "folder" not in publish.model_fields_set:
+        publish = publish.model_copy(update={"folder": default_plan_folder(folder)})
+    return database.model_copy(update={"url": SecretStr(url)}), publish
 
 
-def _zones(file: _File, path: Path) -> tuple[Zone, ...]:
+def _renamed(entries: list[tuple[str, HouseEntry]]) -> dict[str, str]:
+    renamed, present = dict[str, str](), {entry.id for _, entry in entries}
+    for place, entry in entries:
+        if (former := entry.renamed_from) in present or former in renamed:
+            raise InputError(
+                f"{place}: house {entry.id!r}: renamed_from names {former!r}, which a house "
+                "still has or claims. Remove the key if that history has been moved."
+            )
+        if former:
+            renamed[former] = entry.id
+    return renamed
+
+
+def _zones(file: _File, entries: list[tuple[str, HouseEntry]], path: Path) -> tuple[Zone, ...]:
     members: dict[str, list[House]] = {zone.id: [] for zone in file.zones}
     if not members or len({name.casefold() for name in members}) < len(file.zones):
         raise InputError(f"{path}: give at least one [[zones]] table, each with an id of its own.")
     places: dict[str, str] = {}
-    for place, entry in _house_entries(file, path):
+    latitude = file.site.latitude
+    for place, entry in entries:
         try:
             # File names ignore case on some systems, so ids must differ by more than that.
             if (first := places.setdefault(entry.id.casefold(), place)) != place:
                 raise ValueError(f"this id is taken by {first}. Give each house its own")
             zone = _zone_of(entry, list(members))
-            members[zone].append(build_house(entry, file.house_defaults, zone))
+            members[zone].append(build_house(entry, file.house_defaults, zone, latitude))
         except ValueError as error:
             raise InputError(f"{place}: house {entry.id!r}: {_sentence(str(error))}") from None
-    return tuple(_zone(entry, members[entry.id], path) for entry in file.zones)
+    return tuple(_zone(entry, members[entry.id], latitude, path) for entry in file.zones)
 
 
-def _zone(entry: ZoneEntry, houses: list[House], path: Path) -> Zone:
+def _zone(entry: ZoneEntry, houses: list[House], latitude: float | None, path: Path) -> Zone:
     if not houses:
         raise InputError(
             f"{path}: zone {entry.id!r} has no house. Add [[houses]] tables, or name a CSV file "
@@ -104,7 +134,7 @@ def _zone(entry: ZoneEntry, houses: list[House], path: Path) -> Zone:
             f"{path}: zone {entry.id!r} has {len(houses):,} houses, and the limit is "
             f"{MAX_HOUSES_PER_ZONE:,}. Split it into one zone per transformer."
         )
-    roofs = [entry.roof, *(house.roof for house in houses)]
+    roofs = [entry.roof(latitude), *(house.roof for house in houses)]
     return Zone(
         id=entry.id,
         capacity_kw=entry.capacity_kw,

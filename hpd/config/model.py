@@ -1,5 +1,6 @@
 """The whole config, as the rest of hpd sees it."""
 
+from collections.abc import Mapping
 from datetime import date
 from functools import cached_property
 from zoneinfo import ZoneInfo
@@ -41,6 +42,8 @@ class Settings(Section):
 
 class Config(Settings):
     zones: tuple[InstanceOf[Zone], ...]
+    renamed: Mapping[str, str] = {}  # from each former id to the present one
+    files: Mapping[str, int | None] = {}  # what it was read from, with checksums; its own first
     is_replayed: bool = False
 
     @property
@@ -68,6 +71,12 @@ class Config(Settings):
         if zone_id not in zones:
             raise InputError(f"There is no zone {zone_id!r}. {suggest(zone_id, zones)}")
         return zones[zone_id]
+
+    def bearing_on(self, zone: Zone) -> tuple[object, ...]:
+        """All that shapes this zone's plans."""
+        site = self.site.timezone, self.site.latitude, self.site.longitude
+        model = self.thermostat, self.learning.enabled, self.has_reflex
+        return zone, site, self.tariff, self.sources, self.risk, self.planning, self.trial, model
 
     def grid(self, day: date) -> Grid:
         return Grid.of_day(day, self.timezone, self.planning.step_s)

@@ -21,6 +21,7 @@ class Context:
     alerter: Alerter
     now: Callable[[], Stamp]
     stop: threading.Event
+    revising: threading.Lock  # or two jobs might each revise a plan without seeing the other
 
     @contextmanager
     def reporting_failure(self, job: str) -> Iterator[None]:

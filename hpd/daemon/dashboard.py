@@ -1,32 +1,40 @@
 """Keep the web server up. The houses get their plans even while its port is taken."""
 
 import threading
-from contextlib import ExitStack
+from collections.abc import Iterable
+from contextlib import ExitStack, suppress
+from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
-from hpd.errors import HpdError, InputError
+from hpd.config.web import Web
+from hpd.errors import HpdError
 from hpd.web.server import serve
-from hpd.web.service import Service
 
 
 class Dashboard:
-    def __init__(self, service: Service, stop: threading.Event) -> None:
-        self._service = service
+    def __init__(self, stop: threading.Event) -> None:
         self._stop = stop
         self._serving = ExitStack()
-        self._url: str | None = None
+        self._changing = threading.RLock()
+        self._address: tuple[str, int] | None = None
+
+    def follow(self, app: WSGIApplication, web: Web) -> None:
+        """Serve this from the next request on. `open` meets any failure again, and reports it."""
+        with self._changing:
+            if self._address != (web.host, web.port):
+                self.close()
+            self._app, self._web = app, web
+            with suppress(HpdError):
+                self.open()
 
     def open(self) -> None:
-        if not (self._url or self._stop.is_set()):
-            self._url = self._serving.enter_context(serve(self._service))
-
-    def open_if_possible(self) -> None:
-        """Raise only for a mistake in the config. `open` meets any other failure again."""
-        try:
-            self.open()
-        except InputError:
-            raise
-        except HpdError:
-            pass
+        with self._changing:
+            if not (self._address or self._stop.is_set()):
+                self._serving.enter_context(serve(self._answer, self._web))
+                self._address = self._web.host, self._web.port
 
     def close(self) -> None:
         self._serving.close()
+        self._address = None
+
+    def _answer(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+        return self._app(environ, start_response)

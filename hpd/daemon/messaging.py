@@ -1,6 +1,7 @@
 """The duties that link the daemon to the houses: deliveries, the broker, relays and readings."""
 
 import time
+from contextlib import ExitStack
 from functools import partial
 
 from hpd.daemon.context import Context
@@ -23,37 +24,53 @@ _BROKER_PATIENCE_S = 5 * MINUTE
 
 
 class MessagingDuties:
-    def __init__(self, context: Context) -> None:
-        config = context.config
-        self._context = context
-        self.collector = Collector(config, context.database, now=context.now)
-        self._schedule = ActiveSchedule(config, context.database)
-        self._broker = broker = Broker(config.mqtt, is_daemon=True) if config.mqtt else None
-        self._relays = (
-            Relays(config, broker, self._schedule) if broker and config.publish.relays else None
-        )
+    def __init__(self, context: Context, collector: Collector) -> None:
+        settings = context.config.mqtt
+        self._collector = collector
+        self._broker = Broker(settings, is_daemon=True) if settings else None
+        self._relays: Relays | None = None
+        self._reflex: ReflexJob | None = None
+        self._subscriptions = ExitStack()
         self._resends = 0
-        self._queued_for: dict[str, tuple[int, int]] = {}
+        self._queued_for: dict[str, object] = {}
         self._broker_seen_at = context.now()
+
+    def follow(self, context: Context, schedule: ActiveSchedule) -> None:
+        """Take up a config. The broker's connection stays, so no reading is missed."""
+        config, broker = context.config, self._broker
+        self._context, self._schedule = context, schedule
+        self._reflex = ReflexJob(config, context.database, schedule, self._collector.latest)
+        if self._relays:
+            self._relays.follow(config, schedule)
+        elif broker and config.publish.relays:
+            self._relays = Relays(config, broker, schedule)
+        if broker:
+            with self._subscriptions:
+                self._subscriptions = listen(broker, self._collector)
+
+    def store(self) -> None:
+        """All that waits in memory."""
+        self._collector.flush()
+        if self._reflex:
+            self._reflex.store()
 
     def duties(self) -> list[Duty]:
         context, broker, relays = self._context, self._broker, self._relays
-        publish, now = context.config.publish, context.now
-        duties = [Duty("store readings", self.collector.flush, 5)]
-        duties += [Duty(f"deliver to {c}", partial(self._deliver, c), 2) for c in publish.channels]
+        config, schedule, reflex, now = context.config, self._schedule, self._reflex, context.now
+        duties = [Duty("store readings", self._collector.flush, 5)]
+        duties += [
+            Duty(f"deliver to {c}", partial(self._deliver, c), 2) for c in config.publish.channels
+        ]
+        duties.append(Duty("read plans", lambda: schedule.refresh(now()), 2))
         if not broker:
             return duties
         duties.append(Duty("watch the broker", partial(self._watch, broker), 10))
-        presents = publish.mqtt or publish.home_assistant
-        if presents or relays:
-            reflex = ReflexJob(
-                context.config, context.database, self._schedule, self.collector.latest
-            )
-            duties.append(Duty("read plans", lambda: self._schedule.refresh(now()), 2))
+        presents = config.publish.mqtt or config.publish.home_assistant
+        if reflex and (presents or config.publish.relays):
             duties.append(Duty("reflex", lambda: reflex.act(now()), 2))
             duties.append(Duty("store the reflex's acts", reflex.store, 5))
         if presents:
-            publisher = StatePublisher(context.config, context.database, broker, self._schedule)
+            publisher = StatePublisher(config, context.database, broker, schedule)
             duties.append(Duty("publish states", lambda: publisher.update(now()), 1))
         if relays:
             duties.append(Duty("switch relays", lambda: relays.switch(now()), 1))
@@ -61,7 +78,6 @@ class MessagingDuties:
 
     def start(self) -> None:
         if self._broker:
-            listen(self._broker, self.collector)
             self._broker.start()
 
     def close(self) -> None:
@@ -83,40 +99,42 @@ class MessagingDuties:
             return not context.stop.is_set() and time.monotonic() < round_ends_at
 
         channel = open_channel(context.config, name, self._broker)
-        Deliverer(
-            context.config.timezone, context.database, name, channel, context.now, carry_on
-        ).deliver()
+        Deliverer(context.database, name, channel, context.now, carry_on).deliver()
 
     def _queue_current_plans(self, name: str) -> None:
         """A channel may be new in the config, and a broker may have restarted with no memory."""
         session = self._broker.sessions if self._broker and name == "mqtt" else 0
-        occasion = session, self._resends
+        publish = self._context.config.publish
+        occasion = (
+            session,
+            self._resends,
+            {"files": publish.folder, "webhook": publish.webhook}.get(name),
+        )
         if self._queued_for.get(name) != occasion:
+            again = bool(session or self._resends or name in self._queued_for)
             now = self._context.now()
             today = local_date(now, self._context.config.timezone)
             with self._context.database.write() as connection:
-                requeue(connection, name, today, now=now, again=any(occasion))
+                requeue(connection, name, today, now=now, again=again)
             self._queued_for[name] = occasion
 
     def _watch(self, broker: Broker) -> None:
         now, alerter = self._context.now(), self._context.alerter
         if broker.is_connected:
             self._broker_seen_at = now
-            if broker.shortcomings:
-                alerter.report(Note("broker_limited", broker.shortcomings), "mqtt")
+            alerter.report_state("broker_down", "mqtt", None)
+            alerter.report_state("broker_limited", "mqtt", broker.shortcomings)
             if self._relays:
                 self._watch_relays(self._relays)
         elif abs(now - self._broker_seen_at) >= _BROKER_PATIENCE_S:
             alerter.report(Note("broker_down", broker.problem), "mqtt")
 
     def _watch_relays(self, relays: Relays) -> None:
-        alerter = self._context.alerter
+        alerter, silence, fault = self._context.alerter, None, None
         if silent := relays.silent(self._context.now()):
-            message = f"These houses' relays do not confirm their commands: {some(silent)}."
-            alerter.report(Note("relay_silent", message), "relays")
+            silence = f"These houses' relays do not confirm their commands: {some(silent)}."
         if faults := relays.timer_faults():
-            house, fault = next(iter(faults.items()))
-            message = (
-                f"Left to their thermostats for a day: {some(faults)}. {house}'s relay {fault}."
-            )
-            alerter.report(Note("relay_timer", message), "relays")
+            house, how = next(iter(faults.items()))
+            fault = f"Left to their thermostats for a day: {some(faults)}. {house}'s relay {how}."
+        alerter.report_state("relay_silent", "relays", silence)
+        alerter.report_state("relay_timer", "relays", fault)

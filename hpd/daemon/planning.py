@@ -1,7 +1,8 @@
 """See that today, and from planning time tomorrow, has a plan in every zone."""
 
 import math
-import threading
+from collections import defaultdict
+from collections.abc import Sequence
 from datetime import date
 from itertools import takewhile
 
@@ -10,11 +11,15 @@ from sqlalchemy import Connection
 
 from hpd.daemon.context import Context
 from hpd.feeder import Zone
+from hpd.inputs.outdated import CONFIG_CHANGED, stand_ins, why_outdated
 from hpd.jobs.fetch import fetch_forecasts
+from hpd.jobs.follow_config import withdraw_strays
 from hpd.jobs.guard import guard
 from hpd.jobs.plan import plan_day
+from hpd.plans import Note
 from hpd.store.plans import read_plan, read_revisions
 from hpd.store.runs import read_plan_runs
+from hpd.store.summaries import Period, read_plan_days
 from hpd.timegrid import HOUR, MINUTE, ONE_DAY, Stamp, is_due, local_date
 
 log = structlog.get_logger()
@@ -27,7 +32,8 @@ class PlanningDuties:
     def __init__(self, context: Context) -> None:
         self._context = context
         self._config = context.config
-        self._revising = threading.Lock()  # two jobs at once would claim the same revision
+        self._revising = context.revising
+        self._started_at, self._reviewed_at = context.now(), 0
         self._planned: dict[date, set[str]] = {}
         self._looked_at: Stamp = 0
         self._tried_at: dict[date, Stamp] = {}
@@ -44,6 +50,11 @@ class PlanningDuties:
         due = [day for day in (today, today + ONE_DAY) if now >= self._config.planning_time(day)]
         known = self._planned if now >= self._looked_at else {}  # or the clock has stepped back
         self._planned, self._looked_at = {day: known.get(day, set()) for day in due}, now
+        if abs(now - self._reviewed_at) >= self._config.daemon.source_retry_minutes * MINUTE:
+            withdraw_strays(self._config, self._context.database, now=now)
+            for day in (today, today + ONE_DAY):
+                self._revise_if_outdated(day)
+            self._reviewed_at = now
         for day in due:
             with self._context.database.read() as connection:
                 lacking = [z for z in self._config.zones if self._lacks_plan(connection, z, day)]
@@ -62,8 +73,26 @@ class PlanningDuties:
         with self._revising:
             guard(self._config, context.database, context.executor, now=context.now())
 
+    def _revise_if_outdated(self, day: date) -> None:
+        context, config = self._context, self._config
+        with context.database.read() as connection:
+            plans = read_plan_days(connection, Period(day, day))
+        awaits_a_source = any(stand_ins(plan.notes) for plan in plans)
+        if awaits_a_source and self._has_waited(day, config.daemon.recover_minutes * MINUTE):
+            self._fetch(day, fall_back=False)
+            self._tried_at[day] = context.now()
+        outdated = defaultdict(list)
+        with context.database.read() as connection:
+            for zone in config.zones if plans else ():
+                if why := why_outdated(connection, config, zone, day, context.now()):
+                    outdated[why].append(zone)
+        if CONFIG_CHANGED in outdated:
+            self._fetch(day, fall_back=True)
+        for why, zones in outdated.items():
+            self._plan(day, zones, why=[why], optional=why != CONFIG_CHANGED)
+
     def _lacks_plan(self, connection: Connection, zone: Zone, day: date) -> bool:
-        """A plan made by hand before planning time does not count, nor one for other houses.
+        """A plan made by hand before planning time does not count.
 
         Nor does one made while the clock was far ahead, which leaves out hours still to come.
         """
@@ -74,11 +103,7 @@ class PlanningDuties:
         if any(r.known_at >= due_at and r.reason != "guard" for r in revisions):
             plan = read_plan(connection, zone.id, day)
             needed_from = max(self._context.now(), self._config.grid(day).start) + _LONGEST_WAIT_S
-            if (
-                plan
-                and {part.house for part in plan.houses} == set(zone.house_ids)
-                and plan.grid.start <= needed_from
-            ):
+            if plan and plan.grid.start <= needed_from:
                 self._planned[day].add(zone.id)
                 return False
         return True
@@ -92,7 +117,9 @@ class PlanningDuties:
         wait_s = self._config.daemon.recover_minutes * MINUTE
         doubled_s = wait_s << (len(failed) - 1)
         retry_at, now = failed[0].known_at + doubled_s, self._context.now()
-        return is_due(retry_at, now, longest_wait_s=doubled_s) and self._has_waited(day, wait_s)
+        is_fresh_start = day not in self._tried_at and failed[0].made_at <= self._started_at
+        is_time = is_due(retry_at, now, longest_wait_s=doubled_s) and self._has_waited(day, wait_s)
+        return is_fresh_start or is_time
 
     def _plan_in_time(self, day: date, zones: list[Zone]) -> None:
         """Wait for the first-choice sources until the deadline, then make do."""
@@ -104,6 +131,7 @@ class PlanningDuties:
         ):
             return
         self._plan(day, zones)
+        self._planned[day].update(zone.id for zone in zones)
 
     def _deadline(self, day: date) -> Stamp:
         config = self._config
@@ -129,15 +157,22 @@ class PlanningDuties:
             self._tried_at[day] = now
         return is_complete
 
-    def _plan(self, day: date, zones: list[Zone]) -> None:
-        context = self._context
+    def _plan(
+        self, day: date, zones: list[Zone], *, why: Sequence[Note] = (), optional: bool = False
+    ) -> None:
+        config, database, executor = self._config, self._context.database, self._context.executor
         with self._revising:
-            now = context.now()
-            if now < self._config.grid(day).end:
+            if (now := self._context.now()) < config.grid(day).end:
                 plan_day(
-                    self._config, context.database, context.executor, day, now=now, zones=zones
+                    config,
+                    database,
+                    executor,
+                    day,
+                    now=now,
+                    zones=zones,
+                    why=why,
+                    optional=optional,
                 )
-        self._planned[day].update(zone.id for zone in zones)
 
     def _update_status(self, due: list[date]) -> None:
         with self._context.database.read() as connection:

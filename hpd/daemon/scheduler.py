@@ -11,11 +11,13 @@ import logging
 import threading
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 
 import structlog
 from apscheduler.executors.pool import ThreadPoolExecutor
+from apscheduler.jobstores.base import JobLookupError
 from apscheduler.schedulers.background import BackgroundScheduler
 from apscheduler.triggers.base import BaseTrigger
 
@@ -31,6 +33,7 @@ log = structlog.get_logger()
 
 _ASLEEP_AFTER_S = 2 * MINUTE
 _PACE_S = 1
+_MOST_DUTIES = 32
 _UPTIME = getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC)
 
 
@@ -68,8 +71,8 @@ class _Every(BaseTrigger):  # type: ignore[misc]
 
 
 class Scheduler:
-    def __init__(self, duties: Sequence[Duty], clock: Clock, alerter: Alerter) -> None:
-        self._duties = duties
+    def __init__(self, clock: Clock, alerter: Alerter) -> None:
+        self._duties: dict[str, Duty] = {}
         self._alerter = alerter
         self._monotonic = clock.monotonic
         self._woken_at = clock.monotonic()
@@ -78,16 +81,27 @@ class Scheduler:
         # It warns of each wake-up that finds a duty still at work, which here is normal.
         logging.getLogger("apscheduler").setLevel(logging.ERROR)
         self._scheduler = clock.scheduler
-        self._scheduler.add_executor(ThreadPoolExecutor(len(duties)))
+        self._scheduler.add_executor(ThreadPoolExecutor(_MOST_DUTIES))
+
+    def assign(self, duties: Sequence[Duty]) -> None:
+        """Each takes over from the one of its name, once that has finished what it is doing."""
+        for name in self._duties.keys() - {duty.name for duty in duties}:
+            self._scheduler.remove_job(name)
+        known, self._duties = self._duties, {d.name: self._duties.get(d.name, d) for d in duties}
         for duty in duties:
-            self._scheduler.add_job(
-                self._perform,
-                _Every(duty.every_s),
-                [duty],
-                id=duty.name,
-                next_run_time=datetime.now(UTC),
-                misfire_grace_time=None,
-            )
+            own, timing = self._duties[duty.name], {"next_run_time": datetime.now(UTC)}
+            own.work, own.longest_s = duty.work, duty.longest_s
+            if duty.name in known:
+                self._scheduler.modify_job(duty.name, trigger=_Every(duty.every_s), **timing)
+            else:
+                self._scheduler.add_job(
+                    self._perform,
+                    _Every(duty.every_s),
+                    [own],
+                    id=duty.name,
+                    misfire_grace_time=None,
+                    **timing,
+                )
 
     def start(self) -> None:
         self._scheduler.start()
@@ -100,7 +114,9 @@ class Scheduler:
 
     def wait_until_idle(self, most_s: float) -> None:
         give_up_at = time.monotonic() + most_s
-        while any(duty.busy_since for duty in self._duties) and time.monotonic() < give_up_at:
+        while (
+            any(duty.busy_since for duty in self._duties.values()) and time.monotonic() < give_up_at
+        ):
             time.sleep(0.02)
 
     def stalled(self) -> str | None:
@@ -108,7 +124,7 @@ class Scheduler:
         now = self._monotonic()
         if now - self._woken_at > _ASLEEP_AFTER_S:
             return "the scheduler"
-        stuck = (d.name for d in self._duties if now - (d.busy_since or now) > d.longest_s)
+        stuck = (d.name for d in self._duties.values() if now - (d.busy_since or now) > d.longest_s)
         return next(stuck, None)
 
     def _keep_pace(self) -> None:
@@ -116,7 +132,8 @@ class Scheduler:
         while not self._stopping.wait(_PACE_S):
             for job in self._scheduler.get_jobs():
                 if job.next_run_time > datetime.now(UTC) + job.trigger.interval:
-                    job.modify(next_run_time=datetime.now(UTC))
+                    with suppress(JobLookupError):  # a reload has just ended it
+                        job.modify(next_run_time=datetime.now(UTC))
 
     def _perform(self, duty: Duty) -> None:
         duty.busy_since = self._woken_at = self._monotonic()
@@ -130,6 +147,8 @@ class Scheduler:
                 duty.failure = str(error)
             else:
                 duty.failure = None
+                for code in ("job_failed", "stalled"):
+                    self._alerter.report_state(code, duty.name, None)
             finally:
                 duty.busy_since = None
 

@@ -1,12 +1,15 @@
-"""Put the daemon together, run it, and take it apart again."""
+"""Put the daemon together, run it, reload it, and take it apart again."""
 
 import threading
-from contextlib import closing
+from contextlib import closing, suppress
+from dataclasses import replace
+from pathlib import Path
 
 import structlog
 
 from hpd import __version__
-from hpd.config import Config
+from hpd.config import Config, load_config
+from hpd.config.changes import describe_changes
 from hpd.config.cross_checks import check_messaging
 from hpd.daemon.clock_steps import ClockWatch
 from hpd.daemon.context import Context
@@ -16,49 +19,55 @@ from hpd.daemon.planning import PlanningDuties
 from hpd.daemon.scheduler import Clock, Duty, Scheduler
 from hpd.daemon.settlement import SettlementDuties
 from hpd.daemon.systemd import notify, watchdog_period_s
+from hpd.errors import InputError
 from hpd.executor import open_executor
-from hpd.plans import Note
+from hpd.jobs.clear_alerts import clear_alerts
+from hpd.jobs.follow_config import rename_houses
+from hpd.publish.active_schedule import ActiveSchedule
 from hpd.publish.alerts import Alerter
 from hpd.publish.webhook import check_webhooks
 from hpd.store.database import Database, DatabaseError
 from hpd.store.key_value import read_stored, write_stored
 from hpd.store.lock import AlreadyRunning, Lock, daemon_lock
+from hpd.telemetry.collector import Collector
 from hpd.timegrid import DAY, HOUR, MINUTE, Stamp
+from hpd.web.app import create_app
 from hpd.web.service import Service
 
 log = structlog.get_logger()
 
 _PULSE_S = 5
 _FINISH_S = 2
+_FIXED_AT_START = "database", "executor"
 
 
-def run(config: Config, database: Database, stop: threading.Event, clock: Clock) -> None:
+def run(
+    config: Config, database: Database, stop: threading.Event, reload: threading.Event, clock: Clock
+) -> None:
     """Work until ``stop`` is set. Raise if another daemon has the database, or takes it."""
-    check_messaging(config)
-    check_webhooks(config)
     with closing(daemon_lock(database)) as lock, open_executor(config.executor) as executor:
         lock.hold()
         alerter = Alerter(config, database, now=clock.now)
-        _Daemon(Context(config, database, executor, alerter, clock.now, stop), lock, clock).run()
+        context = Context(config, database, executor, alerter, clock.now, stop, threading.Lock())
+        _Daemon(context, lock, reload, clock).run()
 
 
 class _Daemon:
-    def __init__(self, context: Context, lock: Lock, clock: Clock) -> None:
-        self._context = context
-        self._lock = lock
+    def __init__(self, context: Context, lock: Lock, reload: threading.Event, clock: Clock) -> None:
+        self._context, self._lock, self._reload_asked = context, lock, reload
         self._started_at = context.now()
         self._ousted: AlreadyRunning | None = None
-        self._planning = PlanningDuties(context)
-        self._messaging = MessagingDuties(context)
-        self._clock_watch = ClockWatch(context, clock.booted_at, self._messaging.resend_plans)
-        collector = self._messaging.collector
-        web = Service(context.config, context.database, collector, context.now, self._is_healthy)
-        self._dashboard = Dashboard(web, context.stop)
-        self._scheduler = Scheduler(self._duties(), clock, context.alerter)
+        self._refusal: str | None = None
+        self._awaiting_restart: list[str] = []
+        self._collector = Collector(context.config, context.database, now=context.now)
+        self._messaging = MessagingDuties(context, self._collector)
+        self._clock_watch = ClockWatch(context, clock.booted_at, self._on_clock_step)
+        self._dashboard = Dashboard(context.stop)
+        self._scheduler = Scheduler(clock, context.alerter)
 
     def run(self) -> None:
         with closing(self._dashboard):
-            self._dashboard.open_if_possible()
+            self._take_up(self._context.config)
             self._messaging.start()
             self._scheduler.start()
             try:
@@ -72,6 +81,62 @@ class _Daemon:
         if self._ousted:
             raise self._ousted
 
+    def _take_up(self, config: Config) -> None:
+        """All that can refuse the config comes before anything is changed."""
+        context, messaging = replace(self._context, config=config), self._messaging
+        database, now = context.database, context.now
+        check_messaging(config)
+        check_webhooks(config)
+        schedule = ActiveSchedule(config, database)
+        app = create_app(
+            Service(config, database, self._collector, now, self._is_healthy, schedule)
+        )
+        if config.mqtt != self._context.config.mqtt:
+            messaging = MessagingDuties(context, self._collector)
+        with context.revising:
+            self._messaging.store()
+            rename_houses(config, database, now=now())
+
+            self._context, self._planning = context, PlanningDuties(context)
+            self._collector.follow(config)
+            context.alerter.follow(config)
+            messaging.follow(context, schedule)
+            if messaging is not self._messaging:
+                self._messaging.close()
+                self._messaging = messaging
+                messaging.start()
+            self._dashboard.follow(app, config.web)
+            self._scheduler.assign(self._duties())
+            with suppress(DatabaseError):  # readings that came meanwhile, or else at the next start
+                self._collector.flush()
+                rename_houses(config, database, now=now())
+
+    def _reload(self) -> None:
+        if not self._reload_asked.is_set():
+            return
+        self._reload_asked.clear()
+        old = self._context.config
+        try:
+            new = load_config(Path(next(iter(old.files))))
+            fixed = {
+                n: getattr(old, n) for n in _FIXED_AT_START if getattr(old, n) != getattr(new, n)
+            }
+            self._take_up(new := new.model_copy(update=fixed))
+        except InputError as error:
+            self._refusal = f"The config was refused, and the old one stays in use. {error}"
+        except DatabaseError:
+            self._reload_asked.set()
+            raise
+        else:
+            self._refusal, self._awaiting_restart = None, list(fixed)
+            changes = describe_changes(old, new) or ["Nothing has changed."]
+            changes += [f"The change to [{name}] needs a restart." for name in fixed]
+            log.info(" ".join(["The config is reloaded.", *changes]))
+        if self._refusal:
+            log.error(self._refusal)
+        self._context.alerter.report_state("config_refused", "config", self._refusal)
+        self._write_heartbeat()
+
     def _duties(self) -> list[Duty]:
         context, planning = self._context, self._planning
         settlement = SettlementDuties(context)
@@ -81,14 +146,24 @@ class _Daemon:
             Duty("hold the lock", self._hold_lock, 5),
             Duty("watch the clock", self._clock_watch.check, 2),
             Duty("heartbeat", self._write_heartbeat, MINUTE),
+            Duty("reload", self._reload, 1, planning.longest_s),
             Duty("plan", planning.plan_what_is_due, 10, planning.longest_s),
             Duty("guard", planning.guard, guard_s, planning.longest_s),
             Duty("settle", settlement.settle_what_is_due, 10, 6 * HOUR),
             Duty("fit", settlement.fit_once_a_day, MINUTE, DAY),
             Duty("serve the dashboard", self._dashboard.open, 10),
             Duty("send alerts", context.alerter.send, 5),
+            Duty("clear alerts", self._clear_alerts, MINUTE),
             *self._messaging.duties(),
         ]
+
+    def _on_clock_step(self) -> None:
+        self._messaging.resend_plans()
+
+    def _clear_alerts(self) -> None:
+        context = self._context
+        clear_alerts(context.config, context.database, now=context.now())
+        context.alerter.report_state("config_refused", "config", self._refusal)
 
     def _is_healthy(self) -> bool:
         return not (self._scheduler.stalled() or self._context.stop.is_set())
@@ -97,12 +172,12 @@ class _Daemon:
         """A duty like the others, so the watchdog goes hungry if the scheduler stops."""
         if stalled := self._scheduler.stalled():
             message = f"The job {stalled!r} is stuck, so hpd needs a restart."
-            self._context.alerter.report(Note("stalled", message), stalled)
+            self._context.alerter.report_state("stalled", stalled, message)
             notify(STATUS=message)
         elif watchdog_period_s():
-            notify(WATCHDOG=1, STATUS=self._planning.status)
+            notify(WATCHDOG=1, STATUS=self._refusal or self._planning.status)
         else:
-            notify(STATUS=self._planning.status)
+            notify(STATUS=self._refusal or self._planning.status)
 
     def _hold_lock(self) -> None:
         try:
@@ -116,8 +191,15 @@ class _Daemon:
             if last := read_stored(connection, "daemon"):
                 self._clock_watch.check_against(last["heartbeat"])
             if stopped_at or not self._context.stop.is_set():
-                times = {"heartbeat": self._context.now(), "started_at": self._started_at}
-                write_stored(connection, "daemon", times | {"stopped_at": stopped_at})
+                state = {
+                    "heartbeat": self._context.now(),
+                    "started_at": self._started_at,
+                    "stopped_at": stopped_at,
+                    "files": self._context.config.files,
+                    "awaiting_restart": self._awaiting_restart,
+                }
+                write_stored(connection, "daemon", state)
+        self._context.alerter.report_state("database_failed", "database", None)
 
     def _stop_working(self) -> None:
         """The houses come first: what follows may be cut short."""
@@ -129,11 +211,10 @@ class _Daemon:
 
     def _sign_off(self) -> None:
         self._scheduler.wait_until_idle(_FINISH_S)
-        collector = self._messaging.collector
         try:
-            collector.flush()
+            self._collector.flush()
             if not self._ousted:
                 self._write_heartbeat(stopped_at=self._context.now())
         except DatabaseError as error:
-            log.error(str(error), readings_lost=collector.waiting)
+            log.error(str(error), readings_lost=self._collector.waiting)
         log.info("hpd has stopped.")

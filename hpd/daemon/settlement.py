@@ -45,7 +45,7 @@ class SettlementDuties:
     def fit_once_a_day(self) -> None:
         context, settled = self._context, self._settled
         if settled != self._fitted:
-            with context.reporting_failure("fit"):
+            with context.reporting_failure("fit houses"):
                 fit_due(self._config, context.database, context.executor, now=context.now())
             self._fitted = settled
 

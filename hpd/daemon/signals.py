@@ -1,4 +1,4 @@
-"""Stopping on time."""
+"""Stopping on time, and reloading."""
 
 import os
 import signal
@@ -25,3 +25,10 @@ def stop_on_signals() -> threading.Event:
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, begin_stopping)
     return stop
+
+
+def reload_on_hangup() -> threading.Event:
+    """Return an event that SIGHUP sets."""
+    asked = threading.Event()
+    signal.signal(signal.SIGHUP, lambda *_: threading.Thread(target=asked.set).start())
+    return asked

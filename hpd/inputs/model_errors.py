@@ -28,7 +28,8 @@ def model_errors(
     connection, grid = measured.connection, plan.grid
     used = {part.house: part.parameters_version for part in plan.houses}
     houses = tuple(house for house in day.zone.houses if house.id in used)
-    if not houses or grid.step_s != day.grid.step_s or day.weather_coverage < MIN_INPUT_COVERAGE:
+    is_same_day = (grid.step_s, grid.end) == (day.grid.step_s, day.grid.end)
+    if not (houses and is_same_day) or day.weather_coverage < MIN_INPUT_COVERAGE:
         return []
     readings_c = measured.room_and_tank_c(houses)
     if not any(measured.temperatures(houses, Quantity.INDOOR_TEMP_C, raw=True)):

@@ -86,7 +86,7 @@ def estimate(
     heard = np.isfinite(readings_c[0])
     lately = grid.edges >= min(measured.as_of, grid.end) - TEMPERATURE_BRIDGE_S
     for plan in plans:
-        _start_from_plan(readings_c, zone, grid.next_edge(plan.grid.start), plan)
+        _start_from_plan(readings_c, zone, grid, plan)
 
     start = initial_state(houses, fleet, outdoor_c[-1])
     min_c = band_of(houses, grid, config.timezone).min_c
@@ -128,10 +128,13 @@ def estimate(
     )
 
 
-def _start_from_plan(readings_c: Floats, zone: Zone, edge: int, plan: Plan) -> None:
+def _start_from_plan(readings_c: Floats, zone: Zone, grid: Grid, plan: Plan) -> None:
     """Give each house that has no reading by then the start of the plan in place of one."""
     row = {house: index for index, house in enumerate(zone.house_ids)}
     for part in plan.houses:
+        first = int(np.isfinite(part.indoor_c).argmax())  # it may have joined during the day
+        first = max(first, plan.grid.next_edge(grid.start))
+        edge = grid.next_edge(plan.grid.edge(first))
         if np.isnan(readings_c[:, row[part.house], :edge]).all():
             cells = readings_c[:, row[part.house], edge]
-            cells[:] = first_known([cells, np.array([part.indoor_c[0], part.tank_c[0]])])
+            cells[:] = first_known([cells, np.array([part.indoor_c[first], part.tank_c[first]])])

@@ -112,6 +112,7 @@ def read_zone_inputs(
         start=state.end,
         running_above_steady_k=state.running_above_steady_k,
         band=band,
+        later_min_c=read_band(connection, zone, horizon.beyond, config.timezone, as_of).min_c,
         thermostat=read_thermostat(connection, config, zone, usual.min_c, as_of),
         controlled=controlled,
         watched=state.fresh & config.has_reflex,

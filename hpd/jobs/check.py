@@ -2,9 +2,9 @@
 
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import closing
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -20,7 +20,7 @@ from hpd.jobs.score import catch_up_errors
 from hpd.publish.webhook import check_webhooks
 from hpd.quantities import IMPORTED
 from hpd.sources.providers import Providers
-from hpd.store.database import Database
+from hpd.store.database import Database, name_of, resolve_url
 from hpd.thermal.model import steady_heat_kw, steady_tank_c
 from hpd.timegrid import Stamp, local_date
 
@@ -43,9 +43,8 @@ def check(config: Config, *, now: Stamp, offline: bool = False) -> Iterator[Find
     if config.mqtt and not offline:
         yield attempt("broker", partial(_broker, config))
     try:
-        with closing(Database.open(config.database)) as database:
-            with database.write():
-                yield Finding("database", "ok", f"{database.name} is up to date, and writable.")
+        with Database.to_read(config.database) as (database, exists):
+            yield Finding("database", "ok", _writable(database) if exists else _creatable(config))
             yield _history(config, database, now)
             yield from () if offline else _sources(config, database, now)
     except HpdError as error:
@@ -84,15 +83,28 @@ def _weak_houses(config: Config) -> Iterator[Finding]:
 
 
 def _folder(config: Config) -> str:
-    folder = config.publish.folder
+    _try_writing(folder := config.publish.folder.absolute(), "publish.folder")
+    return f"{folder} is writable."
+
+
+def _writable(database: Database) -> str:
+    with database.write():
+        return f"{database.name} is up to date, and writable."
+
+
+def _creatable(config: Config) -> str:
+    url = resolve_url(config.database)
+    if url.drivername == "sqlite":
+        _try_writing(Path(str(url.database)).parent, "database.url")
+    return f"{name_of(url)} is yet to be set up, which `hpd run` or the first import does."
+
+
+def _try_writing(folder: Path, key: str) -> None:
+    """In the folder or, if that is yet to be made, in the one that will hold it."""
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        tempfile.TemporaryFile(dir=next(filter(Path.exists, [folder, *folder.parents]))).close()
     except OSError as error:
-        raise HpdError(
-            f"Cannot write to {folder}: {error.strerror}. Check publish.folder."
-        ) from None
-    return f"{folder.absolute()} is writable."
+        raise HpdError(f"Cannot write to {folder}: {error.strerror}. Check {key}.") from None
 
 
 def _broker(config: Config) -> str:

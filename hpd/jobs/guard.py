@@ -84,7 +84,7 @@ def _inspect(
 ) -> _Findings:
     revisions = read_revisions(connection, zone.id, day)
     plan = read_plan(connection, zone.id, day) if revisions else None
-    if plan is None or not {part.house for part in plan.houses} >= set(zone.house_ids):
+    if plan is None or not plan.fits(zone.house_ids, config.grid(day)):
         return _Findings()
     rest = plan.grid.part(plan.grid.next_edge(now), plan.grid.slots)
     if not rest.slots or revisions[-1].status == "thermostat":

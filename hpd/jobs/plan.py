@@ -26,7 +26,7 @@ from hpd.plans import MarginUsed, Note, Plan, Reason
 from hpd.scheduling.appraisal import is_worth_a_revision, not_worth_switching
 from hpd.scheduling.horizon import Horizon
 from hpd.scheduling.margins import margins_for
-from hpd.scheduling.plan_builder import as_revision, build_plan, thermostat_plan
+from hpd.scheduling.plan_builder import build_plan, thermostat_plan, with_the_past
 from hpd.scheduling.problem_builder import build_problem
 from hpd.scheduling.solver_task import solve_task
 from hpd.scheduling.trial import arm_of
@@ -35,7 +35,7 @@ from hpd.store.database import Database, DatabaseError
 from hpd.store.outcomes import read_outcomes
 from hpd.store.packing import digest_of
 from hpd.store.parameters import record_configured
-from hpd.store.plans import add_plan, read_plan, read_revisions
+from hpd.store.plans import add_plan, next_revision, read_addressees, read_plan, read_revisions
 from hpd.store.runs import Run, add_run, run_of
 from hpd.timegrid import ONE_DAY, Stamp
 
@@ -72,11 +72,13 @@ def plan_day(
     why: Sequence[Note] = (),
     if_worthwhile: bool = False,
     rationed: bool = False,
+    optional: bool = False,
 ) -> list[Planned]:
     """Give each zone a plan for the day, or for the rest of it. ``why`` is noted on the plans.
 
-    If no schedule can be made, the houses are told to follow their thermostats. The same inputs
-    as before add no revision, nor does a small gain ``if_worthwhile``.
+    If no schedule can be made, the houses are told to follow their thermostats, unless they have
+    one and the try was ``optional``. The same inputs as before add no revision, nor does a small
+    gain ``if_worthwhile``.
     A change to today carries over to tomorrow's plan, if there is one.
     A day that was really run keeps its plans: planning it again only asks what if.
     """
@@ -85,9 +87,8 @@ def plan_day(
         catch_up(config, database, None, as_of=horizon.as_of)
         if reason != "guard":  # which has just done it
             screen(config, database, None, until=horizon.as_of, as_of=horizon.as_of)
-        job = _Job(
-            config, database, executor, horizon, now, reason, tuple(why), if_worthwhile, rationed
-        )
+        terms = tuple(why), if_worthwhile, rationed, optional or if_worthwhile or reason == "manual"
+        job = _Job(config, database, executor, horizon, now, reason, *terms)
         results = executor.each(job.plan_zone, config.zones if zones is None else zones)
 
         revised = [result.plan.zone for result in results if result.is_new and horizon.first]
@@ -103,6 +104,7 @@ def plan_day(
                 reason=reason,
                 zones=stale,
                 if_worthwhile=if_worthwhile,
+                optional=optional,
             )
     return results
 
@@ -118,6 +120,7 @@ class _Job:
     why: tuple[Note, ...]
     if_worthwhile: bool
     rationed: bool  # it counts towards the guard's limit
+    optional: bool
 
     def draft(self, zone: Zone, previous: Plan | None, last_digest: str | None) -> _Draft:
         """The night, step by step."""
@@ -172,6 +175,8 @@ class _Job:
         on_thermostats = not revisions and any(outcome.zone == zone.id for outcome in outcomes)
         was_run = self.now >= end and (on_thermostats or any(r.made_at < end for r in revisions))
         last_digest = revisions[-1].digest if revisions and not was_run else None
+        still_fits = previous is not None and previous.fits(zone.house_ids, self.horizon.published)
+        last_digest = last_digest if still_fits else None
         try:
             draft = self.draft(zone, previous, last_digest)
         except NoForecast as error:
@@ -189,20 +194,12 @@ class _Job:
         if was_run:
             plan = replace(draft.plan, revision=0, notes=run.notes)
             return Planned(plan, is_new=False, failure=draft.failure, what_if=run)
-        if (
-            draft.failure
-            and previous
-            and previous.controls_any
-            and (self.reason == "manual" or self.if_worthwhile)
-        ):
-            with (
-                self.database.write() as connection
-            ):  # a try that was not needed spoils no good plan
+        if draft.failure and self.optional and previous and previous.controls_any and still_fits:
+            with self.database.write() as connection:
                 add_run(connection, replace(run, status="failed"))
             return Planned(previous, is_new=False, failure=draft.failure)
-        plan = replace(as_revision(previous, draft.plan), reason=self.reason, notes=run.notes)
-        self._store(plan, run, draft)
-        return Planned(plan, is_new=True, failure=draft.failure)
+        plan = replace(with_the_past(previous, draft.plan), reason=self.reason, notes=run.notes)
+        return Planned(self._store(plan, run, draft), is_new=True, failure=draft.failure)
 
     def _on_thermostats(self, zone: Zone, failure: Note) -> _Draft:
         config, horizon = self.config, self.horizon
@@ -217,6 +214,7 @@ class _Job:
     def _run(self, zone: Zone, draft: _Draft, began: float) -> Run:
         notes = [*self.why, *draft.plan.notes]
         trial, inputs = self.config.trial, draft.provenance | {"rationed": self.rationed}
+        inputs["config"] = digest_of(*self.config.bearing_on(zone))
         if trial.enabled:
             arm = arm_of(self.horizon.day, trial.block_days, self.config.planning.seed)
             inputs["trial"] = {"arm": arm, "block_days": trial.block_days}
@@ -230,12 +228,16 @@ class _Job:
                 notes.append(Note("cluster_failed", self.executor.fallback))
         return run_of("plan", zone.id, self.horizon.day, self.now, began, notes, **more)
 
-    def _store(self, plan: Plan, run: Run, draft: _Draft) -> None:
+    def _store(self, plan: Plan, run: Run, draft: _Draft) -> Plan:
         margins, channels = draft.margins_used, self.config.publish.channels
         with self.database.write() as connection:
-            add_plan(connection, plan, run, draft.digest, margins, channels)
+            houses = [part.house for part in plan.houses]
+            plan = replace(plan, revision=next_revision(connection, plan.zone, plan.day, houses))
+            leavers = read_addressees(connection, plan.zone, plan.day) - self.config.houses.keys()
+            add_plan(connection, plan, run, draft.digest, margins, channels, leavers)
             for note in plan.notes:
                 if note.needs_attention and self.now < plan.grid.end:
                     raise_alert(connection, note, subject=plan.zone, day=plan.day, now=self.now)
         day = plan.day.isoformat()
         log.info("planned", zone=plan.zone, day=day, revision=plan.revision, status=run.status)
+        return plan

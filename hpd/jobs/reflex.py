@@ -63,7 +63,7 @@ class ReflexJob:
                 plan
                 and plan.controls_any
                 and plan.grid.step_s == step_s
-                and plan.grid.start <= start
+                and plan.grid.start <= start < plan.grid.end
             ):
                 self._zones.pop(zone.id, None)
                 continue

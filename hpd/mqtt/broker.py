@@ -40,7 +40,7 @@ class BrokerError(HpdError):
     """The broker cannot be reached, or turned hpd away."""
 
 
-Handler = Callable[[str, bytes, bool], None]
+Handler = Callable[[str, bytes, bool], object]
 """Takes a topic, a body, and whether the broker replayed it from its retained messages."""
 
 _Verdicts = dict[Message, str | None]
@@ -80,19 +80,27 @@ class Broker:
         """What hpd has to do without on this broker, if anything."""
         return " ".join(f"{self._name} {text}." for text in self.limits.shortcomings)
 
-    def subscribe(self, topic_filter: str, handler: Handler) -> None:
-        """Call this before `start`. Handlers run on the network thread, so they must be quick."""
+    def subscribe(self, topic_filter: str, handler: Handler) -> Callable[[], None]:
+        """Return how to undo it. Handlers run on the network thread, so they must be quick."""
         handlers = self._handlers[topic_filter]
         handlers.append(handler)
 
         def dispatch(_client: Client, _data: Any, message: MQTTMessage) -> None:
-            for handle in handlers:
+            for handle in list(handlers):
                 try:
                     handle(message.topic, bytes(message.payload), message.retain)
                 except Exception:  # it would end the network thread
                     log.exception("A message could not be handled.", topic=topic_filter)
 
+        def unsubscribe() -> None:
+            handlers.remove(handler)
+            if not handlers:
+                self._client.unsubscribe(topic_filter)
+
         self._client.message_callback_add(topic_filter, dispatch)
+        if len(handlers) == 1 and self._client.is_connected():
+            self._ask_for(topic_filter)
+        return unsubscribe
 
     def start(self) -> None:
         properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
@@ -165,6 +173,10 @@ class Broker:
         client.on_subscribe = self._on_subscribe
         return client
 
+    def _ask_for(self, topic_filter: str) -> None:
+        if self.limits.has_wildcards or not {"+", "#"} & set(topic_filter):
+            self._subscribing[self._client.subscribe(topic_filter, 1)[1]] = topic_filter
+
     def _announce(self, status: str) -> MQTTMessageInfo:
         topic, limits = status_topic(self.settings), self.limits
         return self._client.publish(topic, status, qos=limits.qos, retain=limits.retains)
@@ -233,11 +245,9 @@ class Broker:
         # paho would send them again, stale, and even if one is why the last connection ended.
         client.drop_out_messages()
         self.limits = Limits.announced(connack)
-        self._subscribing = {  # one at a time, since together they may be too large a packet
-            client.subscribe(topic_filter, 1)[1]: topic_filter
-            for topic_filter in self._handlers
-            if self.limits.has_wildcards or "+" not in topic_filter
-        }
+        self._subscribing = {}
+        for topic_filter in [name for name, own in list(self._handlers.items()) if own]:
+            self._ask_for(topic_filter)  # one at a time: together they may be too large a packet
         if self._is_daemon:
             self._announcement = self._announce("online")
         log.info(f"{self._name} is connected.")

@@ -4,6 +4,7 @@ It is kept in memory, so the houses are switched on time while the database is a
 """
 
 import threading
+import time
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date
@@ -18,6 +19,8 @@ from hpd.store.plans import read_plan_by_id
 from hpd.timegrid import ONE_DAY, Stamp, local_date
 
 Command = Literal["on", "off", "thermostat"]
+
+_CUT_OFF_AFTER_S = 5
 
 
 class StateInterval(NamedTuple):
@@ -38,12 +41,14 @@ class ActiveSchedule:
         self._plans: dict[tuple[str, date], Plan] = {}
         self._acts: dict[str, list[Act]] = {}
         self._changing = threading.Lock()
+        self._answered_at = 0.0
         self.edition = 0  # rises with each change; 0 until the plans have been read
 
     def refresh(self, now: Stamp) -> None:
         today = local_date(now, self._config.timezone)
         with self._database.read() as connection:
             plan_ids = plans_in_force(connection, today, today + ONE_DAY)
+            self._answered_at = time.monotonic()
             if plan_ids == self._plan_ids:
                 return
             plans = [read_plan_by_id(connection, plan_id) for plan_id in plan_ids]
@@ -52,11 +57,16 @@ class ActiveSchedule:
             for part in plan.houses:
                 house = self._config.houses.get(part.house)
                 if house and house.zone == plan.zone:
-                    intervals[house.id] += _intervals(plan, part)
+                    intervals[house.id] += intervals_of(plan, part)
         with self._changing:
             self._intervals, self._plan_ids = dict(intervals), plan_ids
             self._plans = {(plan.zone, plan.day): plan for plan in plans}
             self.edition += 1
+
+    @property
+    def is_cut_off(self) -> bool:
+        """Whether the database has not answered for some time."""
+        return time.monotonic() - self._answered_at > _CUT_OFF_AFTER_S
 
     def plan(self, zone: str, day: date) -> Plan | None:
         return self._plans.get((zone, day))
@@ -72,13 +82,18 @@ class ActiveSchedule:
 
     def ahead(self, house: str, now: Stamp) -> list[StateInterval]:
         """The intervals that are not over, in order. Between them, the thermostat decides."""
-        intervals = self._intervals.get(house, [])
-        for act in self._acts.get(house, ()):
-            intervals = [part for interval in intervals for part in _overruled(interval, act)]
-        return [interval for interval in intervals if interval.end > now]
+        return still_ahead(self._intervals.get(house, []), self._acts.get(house, ()), now)
 
     def command(self, house: str, now: Stamp) -> Command:
         return state_at(self.ahead(house, now), now)
+
+
+def still_ahead(
+    intervals: list[StateInterval], acts: Sequence[Act], now: Stamp
+) -> list[StateInterval]:
+    for act in acts:
+        intervals = [part for interval in intervals for part in _overruled(interval, act)]
+    return [interval for interval in intervals if interval.end > now]
 
 
 def state_at(intervals: list[StateInterval], time: Stamp) -> Command:
@@ -103,7 +118,7 @@ def _overruled(interval: StateInterval, act: Act) -> list[StateInterval]:
     return [part for part in parts if part.start < part.end]
 
 
-def _intervals(plan: Plan, part: HousePlan) -> list[StateInterval]:
+def intervals_of(plan: Plan, part: HousePlan) -> list[StateInterval]:
     grid = plan.grid
     if not part.controlled:
         return [StateInterval(grid.start, grid.end, "thermostat", plan.day, plan.revision)]

@@ -12,30 +12,43 @@ from hpd.plans import Note
 from hpd.publish.outbox import retry_wait_s
 from hpd.publish.payload import SCHEMA_VERSION
 from hpd.publish.webhook import Receiver
-from hpd.store.alerts import Alert, raise_alert, record_alert_sent, unsent_alerts
+from hpd.store.alerts import (
+    Alert,
+    Trouble,
+    clear,
+    raise_alert,
+    read_open_alerts,
+    record_sent,
+    unsent_alerts,
+    unsent_clearances,
+)
 from hpd.store.database import Database, DatabaseError
 from hpd.store.outbox import LONGEST_WAIT_S
-from hpd.timegrid import DAY, Stamp, is_due, iso, local_date
+from hpd.timegrid import DAY, MINUTE, Stamp, is_due, iso, local_date
 
 log = structlog.get_logger()
 
 _WORTH_SENDING_S = 7 * DAY
 _MOST_AT_A_TIME = 20
+_STAYS_CLEAR_S = 15 * MINUTE  # before that is told, so that a trouble that flaps is told once
 
 
 class Alerter:
     def __init__(self, config: Config, database: Database, *, now: Callable[[], Stamp]) -> None:
-        self._config = config
         self._database = database
         self._now = now
-        webhook = config.alerts.webhook
-        self._receiver = Receiver(webhook, "alerts.webhook") if webhook else None
         self._lock = threading.Lock()
         self._unstored: dict[tuple[date, str, str], Alert] = {}
         self._sent_unrecorded: set[Alert] = set()
         self._refusals: dict[Alert, int] = {}
         self._failures = 0
         self._retry_at = 0
+        self._over: set[Trouble] = set()
+        self.follow(config)
+
+    def follow(self, config: Config) -> None:
+        webhook, self._config = config.alerts.webhook, config
+        self._receiver = Receiver(webhook, "alerts.webhook") if webhook else None
 
     def report(self, note: Note, subject: str) -> None:
         """Raise an alert from any thread, without waiting for the database."""
@@ -43,6 +56,15 @@ class Alerter:
         alert = Alert(local_date(now, self._config.timezone), note.code, subject, note.message, now)
         with self._lock:
             self._unstored.setdefault(alert[:3], alert)
+            self._over.discard(alert.trouble)
+
+    def report_state(self, code: str, subject: str, trouble: str | None) -> None:
+        """Raise an alert or, with no trouble, clear any that is open."""
+        if trouble:
+            self.report(Note(code, trouble), subject)
+        else:
+            with self._lock:
+                self._over.add((code, subject))
 
     def report_database(self, error: DatabaseError) -> None:
         self.report(Note("database_failed", str(error)), "database")
@@ -50,8 +72,11 @@ class Alerter:
     def send(self) -> None:
         try:
             self._store()
+            self._clear()
+            since, until = self._now() - _WORTH_SENDING_S, self._now() - _STAYS_CLEAR_S
             with self._database.read() as connection:
-                waiting = unsent_alerts(connection, since=self._now() - _WORTH_SENDING_S)
+                waiting = unsent_alerts(connection, since=since)
+                waiting += unsent_clearances(connection, since=since, until=until)
         except DatabaseError as error:
             self.report_database(error)
             with self._lock:
@@ -61,18 +86,27 @@ class Alerter:
             self._post(waiting)
             self._store()
 
+    def _clear(self) -> None:
+        with self._lock:
+            over, self._over = self._over, set()
+        with self._database.read() as connection:
+            over &= {alert.trouble for alert in read_open_alerts(connection)}
+        if over:
+            with self._database.write() as connection:
+                clear(connection, over, self._now())
+
     def _store(self) -> None:
         with self._lock:
             unstored = list(self._unstored.values())
         if not (unstored or self._sent_unrecorded):
             return
         with self._database.write() as connection:
-            for day, code, subject, message, raised_at in unstored:
+            for day, code, subject, message, raised_at, *_ in unstored:
                 raise_alert(
                     connection, Note(code, message), subject=subject, day=day, now=raised_at
                 )
             for alert in self._sent_unrecorded:
-                record_alert_sent(connection, alert, now=self._now())
+                record_sent(connection, alert, now=self._now())
         self._sent_unrecorded.clear()
         with self._lock:
             for alert in unstored:
@@ -100,7 +134,10 @@ class Alerter:
         self._failures = self._failures + 1 if error else 0
 
     def _describe(self, alert: Alert) -> dict[str, object]:
-        site = self._config.site.name
+        site, more = self._config.site.name, {}
+        if alert.cleared_at:
+            more = {"cleared_code": alert.code, "cleared_at": iso(alert.cleared_at)}
+            alert = alert._replace(code="cleared", message=f"No longer so: {alert.message}")
         return {
             "schema_version": SCHEMA_VERSION,
             "site": site,
@@ -110,4 +147,5 @@ class Alerter:
             "raised_at": iso(alert.raised_at),
             "message": alert.message,
             "text": f"{site}, {alert.subject}, {alert.day}: {alert.message}",  # for chat tools
+            **more,
         }

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Protocol
-from zoneinfo import ZoneInfo
 
 import structlog
 
@@ -18,8 +17,9 @@ from hpd.publish.webhook import Receiver
 from hpd.store import outbox
 from hpd.store.alerts import raise_alert
 from hpd.store.database import Database, DatabaseError
+from hpd.store.lock import is_daemon_running
 from hpd.store.plans import read_plan_by_id
-from hpd.timegrid import Stamp, local_date
+from hpd.timegrid import Stamp
 
 log = structlog.get_logger()
 
@@ -44,17 +44,20 @@ def open_channel(config: Config, name: str, broker: Broker | None) -> Channel:
 
 
 def deliver_once(config: Config, database: Database, *, now: Stamp) -> list[str]:
-    """Try all that is pending. Return a sentence for each channel that failed."""
+    """Try all that is pending. Return a sentence for each channel that failed.
+
+    A running daemon is left all but the files, or the receivers would get each plan twice.
+    """
+    with database.read() as connection:
+        channels = ("files",) if is_daemon_running(connection) else config.publish.channels
     failures = []
-    for name in config.publish.channels:
+    for name in channels:
         with ExitStack() as stack:
             try:
                 settings = config.mqtt if name == "mqtt" else None
                 broker = stack.enter_context(connected(settings)) if settings else None
                 channel = open_channel(config, name, broker)
-                error = Deliverer(config.timezone, database, name, channel, lambda: now).deliver(
-                    waiting=True
-                )
+                error = Deliverer(database, name, channel, lambda: now).deliver(waiting=True)
             except DatabaseError:
                 raise
             except HpdError as unusable:
@@ -68,7 +71,6 @@ def deliver_once(config: Config, database: Database, *, now: Stamp) -> list[str]
 class Deliverer:
     """Takes the queued plans to one channel."""
 
-    timezone: ZoneInfo
     database: Database
     name: str
     channel: Channel
@@ -82,8 +84,7 @@ class Deliverer:
             if not outbox.due_deliveries(connection, self.name, now=due_by):
                 return None
         with self.database.write() as connection:
-            today = local_date(self.now(), self.timezone)
-            outbox.retire(connection, today=today, timeless=["files"])
+            outbox.retire(connection, now=self.now(), timeless=["files"])
             due = outbox.due_deliveries(connection, self.name, now=due_by)
         errors = [self._deliver_plan(*item) for item in due.items() if self.carry_on()]
         return next(filter(None, errors), None)
@@ -91,7 +92,8 @@ class Deliverer:
     def _deliver_plan(self, plan_id: int, attempts: dict[str, int]) -> str | None:
         with self.database.read() as connection:
             plan = read_plan_by_id(connection, plan_id)
-        left = [house for house in plan.houses if house.house in attempts]
+        parts = {part.house: part for part in plan.houses}
+        left = [parts.get(h) or HousePlan.on_thermostat(h, plan.grid.slots) for h in attempts]
         errors: list[str] = []
         while left and self.carry_on():
             verdicts = self._send(plan, left)

@@ -55,6 +55,7 @@ def _floor(plan: Plan, house_plan: HousePlan) -> list[dict[str, Any]]:
     return [
         {"start": iso(grid.edge(first)), "end": iso(grid.edge(last)), "min_c": min_c[first].item()}
         for first, last in pairwise(edges)
+        if np.isfinite(min_c[first])
     ]
 
 

@@ -18,6 +18,7 @@ from hpd.report.page import Link, Page
 from hpd.report.plan import plan_view
 from hpd.report.replay import leading_policy, policy_name, replay_view
 from hpd.report.risk import risk_view
+from hpd.report.summary import summary_view
 from hpd.report.tables import Row
 from hpd.report.totals import grouped, house_totals, zone_row
 from hpd.report.trial import trial_view
@@ -63,10 +64,10 @@ def write_report(
         policy, scenario = leading_policy(chosen), chosen.scenario
         with open_archive(database, policy) as archive, archive.read() as connection:
             period = first or scenario.first_day, last or scenario.last_day
-            views = {"replay": replay_view(config, chosen)}
-            views |= _views(connection, config, *period, now)
+            views = _views(connection, config, *period, now)
+        views = {"summary": views["summary"], "replay": replay_view(config, chosen)} | views
         name = policy_name(chosen.policies[policy])
-        banner = f"All of this is simulated. The sections from Plan on show the policy {name}."
+        banner = f"All of this is simulated. All sections but Replay show the policy {name}."
 
     anchors = {anchor: re.sub(r"\W", lambda m: f"_{ord(m[0])}", anchor) for anchor in views}
 
@@ -83,6 +84,7 @@ def write_report(
         views={anchors[anchor]: view for anchor, view in views.items()},
         href=href,
         banner=banner,
+        is_folded=True,
         licences=licences,
         footer=f"Written {local_text(now, config.timezone)}. Times are in {config.timezone}.",
     )
@@ -115,7 +117,8 @@ def _views(
     loading = {zone: zone_row(own)["loading"] or 0 for zone, own in by_zone.items()}
     zones = sorted((zone.id for zone in config.zones), key=lambda zone: -loading.get(zone, 0))
 
-    views, shown = {}, zones[:_MOST_ZONES]
+    totals, shown = house_totals(read_house_days(connection, period)), zones[:_MOST_ZONES]
+    views = {"summary": summary_view(config, period, settled, totals)}
     if (trial_days := read_trial_days(connection, first or date.min, period.last)) is not None:
         simulated = is_simulated(connection, config.grid(period.last))
         views["trial"] = trial_view(trial_result(trial_days), simulated=simulated)
@@ -130,7 +133,6 @@ def _views(
     for zone in shown:
         views[f"risk:{zone}"] = risk_view(connection, config, zone, period, scored)
 
-    totals = house_totals(read_house_days(connection, period))
     cut = f" The {_MOST_HOUSES} coldest follow in detail." * (len(totals) > _MOST_HOUSES)
     views["houses"] = houses_view(totals, f"{days_text(period)}.{cut}")
     houses = {total.house: total.zone for total in totals}

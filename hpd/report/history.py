@@ -29,6 +29,7 @@ from hpd.timegrid import days
 
 USUAL_DAYS = 30
 _MOST_DAYS = 1100
+_ALONE = "Thermostats, simulated"
 NOTHING_SETTLED = (
     "No day in this period has been settled. The daemon settles each day after midnight; "
     "`hpd settle` does it by hand."
@@ -111,20 +112,23 @@ class Calendar:
         return layers
 
 
+def peak_chart(calendar: Calendar, settled: Sequence[ZoneDay], title: str) -> Chart:
+    capacity_kw = calendar.spread([day.capacity_kw for day in settled])
+    layers = [
+        Layer("steps", "limit", "Capacity", calendar.edges, capacity_kw),
+        calendar.line("baseline", _ALONE, [day.simulated_thermostat_peak_kw for day in settled]),
+        calendar.line("planned", "Planned", [day.planned_peak_kw for day in settled]),
+        *calendar.outcome([day.peak_kw for day in settled]),
+    ]
+    return Chart(title, "kW", calendar.axis, layers)
+
+
 def _charts(
     calendar: Calendar, settled: Sequence[ZoneDay], predicted: Sequence[Comfort], currency: str
 ) -> list[Chart]:
     x, line, outcome = calendar.axis, calendar.line, calendar.outcome
-    alone = "Thermostats, simulated"
-    capacity_kw = calendar.spread([day.capacity_kw for day in settled])
-    peak = [
-        Layer("steps", "limit", "Capacity", calendar.edges, capacity_kw),
-        line("baseline", alone, [day.simulated_thermostat_peak_kw for day in settled]),
-        line("planned", "Planned", [day.planned_peak_kw for day in settled]),
-        *outcome([day.peak_kw for day in settled]),
-    ]
     cost = [
-        line("baseline", alone, [thermostat_total(day) for day in settled]),
+        line("baseline", _ALONE, [thermostat_total(day) for day in settled]),
         *outcome([day.total_cost for day in settled]),
     ]
     rate = [
@@ -136,7 +140,7 @@ def _charts(
         *outcome([day.min_indoor_c for day in settled]),
     ]
     return [
-        Chart("Daily peak", "kW", x, peak, half=True),
+        replace(peak_chart(calendar, settled, "Daily peak"), half=True),
         Chart("Cost of energy and peak", f"{currency} per day", x, cost, half=True),
         Chart("Worst house's time warm enough", "%", x, rate, half=True, least_span=10, top=100),
         Chart("Coldest room", "°C", x, coldest, half=True, least_span=2),

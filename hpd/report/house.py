@@ -9,12 +9,14 @@ from sqlalchemy import Connection
 
 from hpd.config import Config
 from hpd.inputs.measurements import TEMPERATURE_BRIDGE_S
-from hpd.plans import HousePlan, Plan
+from hpd.plans import HousePlan, Note, Plan
 from hpd.quantities import Key, Quantity
 from hpd.report.axes import clock_axis
 from hpd.report.charts import Chart, Layer
 from hpd.report.day import prediction_of
 from hpd.report.history import NOTHING_SETTLED, Calendar
+from hpd.report.live import read_live
+from hpd.report.now import room_tile
 from hpd.report.plan import about, now_mark, strips
 from hpd.report.tables import Column, Table
 from hpd.report.totals import BASIS, COMFORT, COVERAGE, HouseTotal, house_totals
@@ -26,7 +28,7 @@ from hpd.store.plans import read_plan
 from hpd.store.simulated import is_simulated
 from hpd.store.summaries import HouseDay, Period, read_house_days
 from hpd.store.time_series import read_readings
-from hpd.timegrid import MINUTE, Stamp
+from hpd.timegrid import MINUTE, Grid, Stamp
 
 
 def houses_view(totals: Sequence[HouseTotal], lead: str) -> View:
@@ -61,6 +63,7 @@ def house_view(
     day: date,
     period: Period,
     now: Stamp,
+    now_shown: bool = False,
 ) -> View:
     """Its plan for the day, and its record over the period."""
     plan = read_plan(connection, zone, day, houses=[house])
@@ -80,8 +83,13 @@ def house_view(
     if settled:
         tiles += _record_tiles(settled, config.site.currency)
         blocks += _record(period, settled)
+    notes = []
+    if now_shown:
+        [live] = read_live(connection, config, now, [config.house(house)]).houses
+        basis = "simulated" if is_simulated(connection, Grid(now - 1, 1, 1)) else "measured"
+        tiles, notes = [room_tile(live, "Room now", basis), *tiles], [Note("now", live.why)]
     empty = "" if blocks else "Nothing is stored about this house around this day."
-    return View(f"House {house}", lead, tiles=tiles, blocks=blocks, empty=empty)
+    return View(f"House {house}", lead, notes, tiles=tiles, blocks=blocks, empty=empty)
 
 
 def runs_table(timezone: ZoneInfo, plan: Plan, part: HousePlan) -> Table:

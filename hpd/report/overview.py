@@ -1,21 +1,35 @@
 """The status in words, for the first page and for the terminal."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+from zoneinfo import ZoneInfo
+
+from hpd.report.first_days import next_step
 from hpd.report.history import zones_table
 from hpd.report.plan import plans_table
-from hpd.report.sensors import sensor_name
 from hpd.report.status import Status
 from hpd.report.tables import Column, Table
 from hpd.report.totals import outcome_tiles
 from hpd.report.view import View
 from hpd.report.words import count, duration, long_day, number
+from hpd.store.alerts import Alert
 from hpd.timegrid import ONE_DAY, Stamp, local_text
 
 _MOST_ROWS = 200
 
 
 def headline(status: Status) -> str:
-    many = len(status.attention)
-    return f"{count(many, 'thing')} need{'s' * (many == 1)} attention" if many else "All is well"
+    if is_unstarted(status):
+        return "Not started yet"
+    if many := len(status.attention):
+        return f"{count(many, 'thing')} need{'s' * (many == 1)} attention"
+    is_learning = any(step.state == "learning" for step in status.steps)
+    return "All is well, and hpd is learning" if is_learning else "All is well"
+
+
+def is_unstarted(status: Status) -> bool:
+    is_blank = not (status.last_planning or status.sensors.known or status.open_alerts)
+    return status.daemon == "never started" and is_blank
 
 
 def facts(status: Status) -> dict[str, str]:
@@ -29,7 +43,9 @@ def facts(status: Status) -> dict[str, str]:
         daemon += f" since {when(status.heartbeat)}"
     last = "none yet"
     for run in status.last_planning[:1]:
-        last = f"{when(run.started_at)}, for {run.day}: {status.last_status}"
+        is_learning = status.only_lacks_history(n for r in status.last_planning for n in r.notes)
+        verdict = "learning" if is_learning else status.last_status
+        last = f"{when(run.started_at)}, for {run.day}: {verdict}"
     due_at = config.planning_time(status.next_day)
     coming = f"in {duration(due_at - now)}" if daemon == "running" else "if the daemon is started"
     waiting = ", ".join(f"{backlog.plans:,} to {backlog.channel}" for backlog in status.backlogs)
@@ -50,31 +66,41 @@ def result_title(status: Status) -> str:
     return f"{'Yesterday' if day == status.today - ONE_DAY else 'Last settled'}, {long_day(day)}"
 
 
-def overview(status: Status) -> list[View]:
+def overview(status: Status, now: View) -> list[View]:
     config = status.config
     rows = [{"what": what, "state": state} for what, state in facts(status).items()]
     tables = [
-        Table("Operations", [Column("what", ""), Column("state", "")], rows),
-        plans_table(status.plans, "Plans in force"),
+        Table("Runs and deliveries", [Column("what", ""), Column("state", "")], rows),
+        plans_table(status.plans, "Plans in force", status.only_lacks_history),
         _sensors(status),
         _alerts(status),
     ]
     size = f"{count(len(config.houses), 'house')} in {count(len(config.zones), 'zone')}"
     lead = f"{size}, at {local_text(status.now, config.timezone)}."
-    views = [View(headline(status), lead, status.attention)]
+    views = [View(headline(status), lead, status.attention), now]
+    if any(step.state != "done" for step in status.steps):
+        columns = [Column("step", "Step"), Column("progress", "State"), Column("message", "")]
+        rows = [step._asdict() | {"progress": step.state} for step in status.steps]
+        table = Table("Where things stand", columns, rows)
+        views.insert(
+            1, View("Getting started", f"Next step. {next_step(status.steps)}", blocks=[table])
+        )
     if status.result:
         tiles = outcome_tiles(status.result, config.site.currency)
         zones = [zones_table(status.result)] if len(status.result) > 1 else []
         views.append(View(result_title(status), tiles=tiles, blocks=zones))
     routine = [note for note in status.fallbacks if not note.needs_attention]
-    return [*views, View("Now", notes=routine, blocks=[table for table in tables if table.rows])]
+    return [
+        *views,
+        View("Operations", notes=routine, blocks=[table for table in tables if table.rows]),
+    ]
 
 
 def _sensors(status: Status) -> Table:
     stale = status.sensors.stale
     rows = [
         {
-            "sensor": sensor_name(key),
+            "sensor": key.name,
             "time": local_text(time, status.config.timezone),
             "value": number(value),
         }
@@ -84,13 +110,27 @@ def _sensors(status: Status) -> Table:
     return Table("Stale sensors", columns, rows, _cut(len(stale)))
 
 
+def alerts_table(title: str, alerts: Sequence[Alert], timezone: ZoneInfo) -> Table:
+    def row(alert: Alert) -> dict[str, object]:
+        cleared = alert.cleared_at and f"cleared {local_text(alert.cleared_at, timezone)}"
+        times = {"time": local_text(alert.raised_at, timezone), "fate": cleared or alert.state}
+        return alert._asdict() | times
+
+    headings = {
+        "id": "Id",
+        "time": "Raised",
+        "fate": "State",
+        "subject": "About",
+        "message": "Message",
+    }
+    return Table(title, [Column(*pair) for pair in headings.items()], list(map(row, alerts)))
+
+
 def _alerts(status: Status) -> Table:
-    rows = [
-        alert._asdict() | {"time": local_text(alert.raised_at, status.config.timezone)}
-        for alert in status.alerts[:_MOST_ROWS]
-    ]
-    columns = [Column("time", "Raised"), Column("subject", "About"), Column("message", "Message")]
-    return Table("Alerts of the last 24 hours", columns, rows, _cut(len(status.alerts)))
+    table = alerts_table(
+        "Alerts of the last 24 hours", status.alerts[:_MOST_ROWS], status.config.timezone
+    )
+    return replace(table, caption=_cut(len(status.alerts)))
 
 
 def _cut(rows: int) -> str:

@@ -60,6 +60,8 @@ class Page:
     footer: str
     licences: str = ""
     banner: str = ""
+    refresh_s: int | None = None
+    is_folded: bool = False  # all but its first view, until each is opened
     fields: Sequence[Field] = ()
     steps: Sequence[Link] = ()
 

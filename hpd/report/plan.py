@@ -1,6 +1,6 @@
 """The view of a day's plan: load against capacity, price, and every house."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import date
 
@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 
 from hpd.config import Config
 from hpd.outcomes import ZoneOutcome
-from hpd.plans import HousePlan, Plan
+from hpd.plans import HousePlan, Note, Plan
 from hpd.report.axes import Axis, clock_axis
 from hpd.report.charts import Chart, Layer, level
 from hpd.report.day import HousePrediction, prediction_of
@@ -25,11 +25,15 @@ _REASONS = {"scheduled": "on schedule", "manual": "by hand", "guard": "by the gu
 _STRIP_STEP_S = 15 * MINUTE
 
 
-def plans_table(plans: Sequence[PlanDay], title: str = "Zones") -> Table:
+def plans_table(
+    plans: Sequence[PlanDay],
+    title: str = "Zones",
+    is_learning: Callable[[Sequence[Note]], bool] = lambda _: False,
+) -> Table:
     columns = [
         Column("day", "Day"),
         Column("zone", "Zone"),
-        Column("status", "Status", alarming=lambda status: status != "ok"),
+        Column("status", "Status", alarming=lambda status: status not in ("ok", "learning")),
         Column("controlled_houses", "Houses scheduled", ",d"),
         Column("peak_kw", "Planned peak kW", ",.1f"),
         Column("capacity_kw", "Capacity kW", ",.0f"),
@@ -37,7 +41,12 @@ def plans_table(plans: Sequence[PlanDay], title: str = "Zones") -> Table:
         Column("heat_pump_cost", "Energy cost", ",.2f"),
         Column("revision", "Revision", "d"),
     ]
-    rows = [p._asdict() | {"loading": p.peak_kw and p.peak_kw / p.capacity_kw} for p in plans]
+    rows = [
+        p._asdict()
+        | {"loading": p.peak_kw and p.peak_kw / p.capacity_kw}
+        | {"status": "learning" if is_learning(p.notes) else p.status}
+        for p in plans
+    ]
     return Table(title, columns, rows)
 
 

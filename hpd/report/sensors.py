@@ -1,12 +1,12 @@
 """What the latest readings say: which sensors have fallen silent, and who is cold now."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sqlalchemy import Connection
 
 from hpd.config import Config
-from hpd.inputs.comfort import read_band
+from hpd.inputs.comfort import read_band, read_faulty
 from hpd.inputs.measurements import STATE_HOLD_S, TEMPERATURE_BRIDGE_S
 from hpd.quantities import Key, Quantity
 from hpd.store.health import LastSample, read_last_samples
@@ -18,6 +18,7 @@ _REMOVED_AFTER_S = 30 * DAY
 
 class Sensors(NamedTuple):
     known: int
+    rooms: set[str]  # the houses whose room sensors have ever reported
     stale: list[LastSample]  # the longest silent first
     cold: list[LastSample]  # the coldest first
 
@@ -28,7 +29,7 @@ def read_sensors(connection: Connection, config: Config, now: Stamp) -> Sensors:
     if not (
         config.telemetry.topics or web.operator_token or web.house_tokens or web.house_token_list
     ):
-        return Sensors(0, [], [])
+        return Sensors(0, set(), [], [])
     mapped = {entry.quantity for entry in config.telemetry.topics}
     samples = [
         sample
@@ -39,11 +40,36 @@ def read_sensors(connection: Connection, config: Config, now: Stamp) -> Sensors:
     stale = [sample for sample in samples if _is_stale(sample, now)]
     fresh = [sample for sample in samples if not _is_stale(sample, now)]
     stale.sort(key=lambda sample: (sample.time, sample.key))
-    return Sensors(len(samples), stale, _cold(connection, config, fresh, now))
+    rooms = {s.key.house for s in samples if s.key.quantity == Quantity.INDOOR_TEMP_C}
+    return Sensors(len(samples), rooms, stale, _cold(connection, config, fresh, now))
 
 
-def sensor_name(key: Key) -> str:
-    return f"{key.house or key.zone or 'site'} {key.quantity}"
+def expected_sensors(config: Config) -> set[Key]:
+    """Those that `[[telemetry.topics]]` maps."""
+    keys = set()
+    for entry in config.telemetry.topics:
+        if entry.level == "house":
+            houses = [entry.house] if entry.house else list(config.houses)
+            keys |= {Key(entry.quantity, house=house) for house in houses}
+        else:
+            zones = [zone.id for zone in config.zones] if "{zone}" in entry.topic else [entry.zone]
+            keys |= {Key(entry.quantity, zone or "") for zone in zones}
+    return keys
+
+
+def last_readings(connection: Connection, config: Config, now: Stamp) -> list[dict[str, Any]]:
+    """A row for each sensor that has reported, or is expected to."""
+    found = {s.key: s for s in read_last_samples(connection) if _is_configured(config, s.key)}
+    keys = sorted(found.keys() | expected_sensors(config), key=lambda key: key.name)
+    rows: list[dict[str, Any]] = []
+    for key, is_faulty in zip(keys, read_faulty(connection, keys, now), strict=True):
+        row = {"quantity": key.quantity, "zone": key.zone or None, "house": key.house or None}
+        if sample := found.get(key):
+            state = "stale" if _is_stale(sample, now) else "not trusted" if is_faulty else "ok"
+            rows.append(row | {"value": sample.value, "time": sample.time, "state": state})
+        else:
+            rows.append(row | {"value": None, "time": None, "state": "never heard"})
+    return rows
 
 
 def _is_configured(config: Config, key: Key) -> bool:

@@ -1,6 +1,6 @@
 """The state of the installation, and what in it needs attention."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -9,16 +9,20 @@ from typing import Any, Literal
 from sqlalchemy import Connection
 
 from hpd.config import Config
+from hpd.config.changes import edited_files
 from hpd.errors import some
 from hpd.plans import Note
-from hpd.report.sensors import Sensors, read_sensors, sensor_name
+from hpd.report.first_days import AWAITED, Step, is_new, read_steps
+from hpd.report.sensors import Sensors, read_sensors
 from hpd.report.tables import plain
 from hpd.report.totals import ZONE_DAY_KEYS, zone_day_row
 from hpd.report.view import merged
 from hpd.report.words import count, duration, number
-from hpd.store.alerts import Alert, read_alerts
+from hpd.store.alerts import Alert, read_alerts, read_open_alerts
 from hpd.store.health import Backlog, read_backlogs, read_fault_counts, read_last_planning
 from hpd.store.key_value import read_stored
+from hpd.store.lock import is_daemon_running
+from hpd.store.outbox import first_planned_day
 from hpd.store.runs import Run, read_runs
 from hpd.store.summaries import (
     Period,
@@ -46,7 +50,10 @@ class Status:
     now: Stamp
     today: date
     heartbeat: Stamp | None
-    stopped_at: Stamp | None
+    daemon: DaemonState
+    edited: list[str]  # the config's files that differ from what the daemon runs on
+    awaiting_restart: list[str]  # the sections that a reload could not change
+    steps: list[Step]  # of setting up, while the installation is new
     last_planning: list[Run]
     plans: list[PlanDay]  # of today and tomorrow
     runs: list[Run]  # from two days ago on
@@ -54,6 +61,7 @@ class Status:
     sensors: Sensors
     faults: dict[str, int]  # of today's readings
     alerts: list[Alert]  # of the last 24 hours
+    open_alerts: list[Alert]
     result: list[ZoneDay]  # of the last day that was settled
 
     @classmethod
@@ -64,17 +72,28 @@ class Status:
         zones = {zone.id for zone in config.zones}
         plans = read_plan_days(connection, Period(today, today + ONE_DAY))
         backlogs = read_backlogs(connection, today)
+        state, sensors = (
+            _daemon_state(connection, daemon, now),
+            read_sensors(connection, config, now),
+        )
+        is_running, steps = state == "running", []
+        if is_new(config, first_planned_day(connection, date.min), today):
+            steps = read_steps(connection, config, now, is_running=is_running, sensed=sensors.rooms)
         return cls(
             config=config,
             now=now,
             today=today,
             heartbeat=daemon.get("heartbeat"),
-            stopped_at=daemon.get("stopped_at"),
+            daemon=state,
+            edited=edited_files(daemon.get("files", {})) if is_running else [],
+            awaiting_restart=daemon.get("awaiting_restart", []) if is_running else [],
+            steps=steps,
+            open_alerts=read_open_alerts(connection),
             last_planning=read_last_planning(connection),
             plans=[plan for plan in plans if plan.zone in zones],
             runs=read_runs(connection, today - 2 * ONE_DAY, today + ONE_DAY),
             backlogs=[b for b in backlogs if b.channel in config.publish.channels],
-            sensors=read_sensors(connection, config, now),
+            sensors=sensors,
             faults=read_fault_counts(connection, today),
             alerts=read_alerts(connection, since=now - DAY),
             result=read_zone_days(connection, Period(settled.last, settled.last))
@@ -82,13 +101,13 @@ class Status:
             else [],
         )
 
-    @property
-    def daemon(self) -> DaemonState:
-        if self.heartbeat is None:
-            return "never started"
-        if self.stopped_at:
-            return "stopped"
-        return "silent" if self.now - self.heartbeat > _SILENT_AFTER_S else "running"
+    def is_awaited(self, note: Note) -> bool:
+        """Whether it only says that a new installation has no history yet."""
+        return bool(self.steps) and note.code in AWAITED
+
+    def only_lacks_history(self, notes: Iterable[Note]) -> bool:
+        pressing = [note for note in notes if note.needs_attention]
+        return bool(pressing) and all(map(self.is_awaited, pressing))
 
     @property
     def last_status(self) -> str | None:
@@ -111,9 +130,10 @@ class Status:
         return [
             *self._cold_houses(),
             *self._daemon_down(),
+            *self._config_differs(),
             *self._missing_plans(),
             *self._undelivered(),
-            *(note for note in self.fallbacks if note.needs_attention),
+            *self._unacknowledged((p.zone, p.day, p.notes) for p in self.plans),
             *self._yesterday(),
             *self._stale_sensors(),
             *self._other_alerts(),
@@ -137,6 +157,8 @@ class Status:
             "daemon": {
                 "state": self.daemon,
                 "heartbeat_at": self.heartbeat and iso(self.heartbeat),
+                "edited_files": self.edited,
+                "awaiting_restart": self.awaiting_restart,
             },
             "last_run": last
             and {"day": last.day, "started_at": iso(last.started_at), "status": self.last_status},
@@ -150,7 +172,8 @@ class Status:
             "stale_sensors": stale,
             "cold_houses": cold,
             "reading_faults": self.faults,
-            "alerts": [a._asdict() | {"raised_at": iso(a.raised_at)} for a in self.alerts],
+            "alerts": [alert_row(alert) for alert in self.alerts],
+            "setup": self.steps,
             "result": [
                 {k: row[k] for k in ZONE_DAY_KEYS} for row in map(zone_day_row, self.result)
             ],
@@ -167,6 +190,26 @@ class Status:
             since = local_text(self.heartbeat, self.config.timezone)
             if self.now - self.heartbeat < _OUT_OF_USE_AFTER_S:
                 yield Note("daemon_down", f"The daemon has been {self.daemon} since {since}.")
+
+    def _config_differs(self) -> Iterator[Note]:
+        if self.edited:
+            advice = "Run `systemctl reload hpd`, or send it SIGHUP."
+            yield Note(
+                "config_differs",
+                f"The daemon has not taken up the edits to {some(self.edited)}. {advice}",
+            )
+        if self.awaiting_restart:
+            sections = some(f"[{name}]" for name in self.awaiting_restart)
+            yield Note("config_differs", f"The change to {sections} needs a restart.")
+
+    def _unacknowledged(self, noted: Iterable[tuple[str, date, Iterable[Note]]]) -> list[Note]:
+        known = {alert.trouble for alert in self.open_alerts if alert.acknowledged_at}
+        return merged(
+            (f"{zone} {day}", note)
+            for zone, day, notes in noted
+            for note in notes
+            if note.needs_attention and not (self.is_awaited(note) or (note.code, zone) in known)
+        )
 
     def _missing_plans(self) -> Iterator[Note]:
         config, tomorrow = self.config, self.today + ONE_DAY
@@ -191,8 +234,7 @@ class Status:
         day = self.today - ONE_DAY
         runs = [run for run in self.runs if run.day == day]
         settled = {run.zone: run for run in runs if run.job == "settle"}
-        notes = merged((f"{zone} {day}", n) for zone, run in settled.items() for n in run.notes)
-        yield from (note for note in notes if note.needs_attention)
+        yield from self._unacknowledged((zone, day, run.notes) for zone, run in settled.items())
         due_at = self.config.grid(day).end + self.config.daemon.settle_after_minutes * MINUTE
         planned = {run.zone for run in runs if run.job == "plan"}
         lacking = [z.id for z in self.config.zones if z.id in planned and z.id not in settled]
@@ -203,14 +245,30 @@ class Status:
 
     def _stale_sensors(self) -> Iterator[Note]:
         if stale := self.sensors.stale:
-            names = (f"{sensor_name(s.key)} for {duration(self.now - s.time)}" for s in stale)
+            names = (f"{s.key.name} for {duration(self.now - s.time)}" for s in stale)
             yield Note("stale_sensors", f"Silent: {some(names, 3)}.")
 
     def _other_alerts(self) -> Iterator[Note]:
         """Plans, outcomes and deliveries speak for themselves, and clear when they are mended."""
         told = {note.code for run in self.runs for note in run.notes} | {"delivery_failed"}
-        latest = {(a.code, a.subject): a for a in reversed(self.alerts) if a.code not in told}
         yield from merged(
             (local_text(alert.raised_at, self.config.timezone), Note(alert.code, alert.message))
-            for alert in latest.values()
+            for alert in self.open_alerts
+            if alert.state == "open"
+            and alert.code not in told
+            and self.now - alert.raised_at <= DAY
         )
+
+
+def alert_row(alert: Alert) -> dict[str, Any]:
+    times = {key: at and iso(at) for key, at in alert._asdict().items() if key.endswith("_at")}
+    return alert._asdict() | times | {"state": alert.state}
+
+
+def _daemon_state(connection: Connection, stored: dict[str, Any], now: Stamp) -> DaemonState:
+    if "heartbeat" not in stored:
+        return "never started"
+    if stored.get("stopped_at"):
+        return "stopped"
+    is_alive = is_daemon_running(connection) and now - stored["heartbeat"] <= _SILENT_AFTER_S
+    return "running" if is_alive else "silent"

@@ -4,7 +4,9 @@ from dataclasses import dataclass
 from datetime import date
 
 from hpd.config import Config
-from hpd.timegrid import HOUR, Grid, Stamp
+from hpd.timegrid import DAY, HOUR, Grid, Stamp
+
+_LONGEST_WARM_UP_S = 7 * DAY
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,11 @@ class Horizon:
     @property
     def grid(self) -> Grid:
         return self.whole.part(self.first, self.whole.slots)
+
+    @property
+    def beyond(self) -> Grid:
+        """The hours after the look-ahead for which a house may have to start warming up."""
+        return Grid.between(self.whole.end, self.whole.end + _LONGEST_WARM_UP_S, HOUR)
 
     @property
     def published(self) -> Grid:

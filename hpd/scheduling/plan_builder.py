@@ -20,20 +20,10 @@ _WORTH_NAMING_KW = 0.01
 def thermostat_plan(zone: Zone, horizon: Horizon, band: Band, versions: list[int]) -> Plan:
     """The plan that needs no forecast: every house follows its own thermostat."""
     grid = horizon.published
-    unknown, unknown_c = np.full(grid.slots, np.nan), np.full(grid.slots + 1, np.nan)
+    unknown, day = np.full(grid.slots, np.nan), slice(grid.slots)
     houses = [
-        HousePlan(
-            house=zone.houses[row].id,
-            controlled=False,
-            on=np.zeros(grid.slots, dtype=np.bool_),
-            indoor_c=unknown_c,
-            tank_c=unknown_c,
-            comfort_min_c=band.min_c[row, : grid.slots],
-            comfort_max_c=band.max_c[row, : grid.slots],
-            model_margin_k=0,
-            parameters_version=version,
-        )
-        for row, version in enumerate(versions)
+        HousePlan.on_thermostat(house, grid.slots, min_c[day], max_c[day], version)
+        for house, min_c, max_c, version in zip(zone.house_ids, *band, versions, strict=True)
     ]
     return Plan(
         zone=zone.id,
@@ -101,23 +91,23 @@ def build_plan(
     )
 
 
-def as_revision(previous: Plan | None, plan: Plan) -> Plan:
-    """Make ``plan`` the next revision, which repeats the slots of ``previous`` that are past."""
+def with_the_past(previous: Plan | None, plan: Plan) -> Plan:
+    """Repeat the slots of ``previous`` that are over, unless its day was cut up differently."""
     if previous is None:
         return plan
-    plan = replace(plan, revision=previous.revision + 1)
     past = previous.grid.next_edge(plan.grid.start)
-    before = {house.house: house for house in previous.houses}
-    fits = previous.grid.step_s == plan.grid.step_s and all(h.house in before for h in plan.houses)
+    fits = previous.grid.part(past, previous.grid.slots) == plan.grid
     if not (past and fits and np.isfinite(previous.peak_kw)):
         return plan
+    before = {house.house: house for house in previous.houses}
 
     def joined(old: object, new: object) -> dict[str, Any]:
         curves = {name: value for name, value in vars(new).items() if isinstance(value, np.ndarray)}
         return {name: np.concatenate([getattr(old, name)[:past], curves[name]]) for name in curves}
 
     def continued(new: HousePlan) -> HousePlan:
-        old = before[new.house]
+        band_c = new.comfort_min_c[0], new.comfort_max_c[0]
+        old = before.get(new.house) or HousePlan.on_thermostat(new.house, past, *band_c)
         since = old.controlled_from if old.controlled else past
         return replace(new, controlled_from=since, **joined(old, new))
 

@@ -10,6 +10,7 @@ from hpd.feeder import Band, output_of
 from hpd.planner.problem import Problem
 from hpd.scheduling.band_margins import with_margins_that_fit
 from hpd.scheduling.margins import Margins, with_thermostats_kw
+from hpd.scheduling.warm_up import floor_with_warm_up
 from hpd.scheduling.zone_inputs import ZoneInputs
 from hpd.thermal.model import TANK, steady_heat_kw
 from hpd.timegrid import MINUTE
@@ -26,6 +27,8 @@ _WATCHED_COLD_KWH_PER_KH = 15  # what is priced is mostly margin, and the reflex
 # share s more for each kWh, the last kWh of it costs 2s more, and takes s more of the peak.
 _COP_LOSS_AT_THE_MARGIN = 3
 
+_WIDTH_FOR_A_WARM_UP_K = 4  # it may pass through the top of a holiday's band
+
 
 def build_problem(inputs: ZoneInputs, margins: Margins, planning: Planning) -> Problem:
     """For the controlled houses. The others count as load."""
@@ -41,6 +44,11 @@ def build_problem(inputs: ZoneInputs, margins: Margins, planning: Planning) -> P
         counts = np.ceil(np.array(minutes) * MINUTE / grid.step_s)
         return np.asarray(counts.clip(min=1)[chosen], np.int64)
 
+    min_c = floor_with_warm_up(inputs, float(inputs.outdoor_c.value.mean()))
+    width_k = np.minimum(inputs.band.max_c - inputs.band.min_c, _WIDTH_FOR_A_WARM_UP_K)
+    max_c = np.maximum(
+        inputs.band.max_c, np.where(min_c > inputs.band.min_c, min_c + width_k, -np.inf)
+    )
     problem = Problem(
         slot_hours=grid.slot_hours,
         day_slots=inputs.horizon.published.slots,
@@ -50,8 +58,8 @@ def build_problem(inputs: ZoneInputs, margins: Margins, planning: Planning) -> P
         power_kw=power_kw,
         min_run_slots=slots([house.min_run_minutes for house in zone.houses]),
         min_rest_slots=slots([house.min_rest_minutes for house in zone.houses]),
-        comfort_min_c=(inputs.band.min_c + margins.model_cold_k)[chosen],
-        comfort_max_c=(inputs.band.max_c - margins.model_warm_k)[chosen],
+        comfort_min_c=(min_c + margins.model_cold_k)[chosen],
+        comfort_max_c=(max_c - margins.model_warm_k)[chosen],
         tank_end_min_c=inputs.start.nodes_c[chosen, TANK] if planning.hold_tank else None,
         outdoor_c=inputs.outdoor_c.value,
         cold_margin_k=margins.cold_k,
@@ -70,7 +78,7 @@ def build_problem(inputs: ZoneInputs, margins: Margins, planning: Planning) -> P
         tank_end_price_per_k=_TANK_KWH_PER_K * kwh,
         start_cost=priced(planning.start_cost, _START_KWH),
     )
-    band = Band(inputs.band.min_c[chosen], inputs.band.max_c[chosen])
+    band = Band(min_c[chosen], max_c[chosen])
     return with_margins_that_fit(problem, band, inputs.weather, inputs.watched[chosen])
 
 

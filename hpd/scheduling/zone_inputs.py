@@ -43,6 +43,7 @@ class ZoneInputs:
     model_errors_k: list[Floats]  # for each house, as (day, hour)
     start: State
     band: Band
+    later_min_c: Floats  # (house, hour beyond the horizon)
     thermostat: Thermostat
     recent_other_kw: float  # the most that the feeder has just carried beside the planned heating
     running_above_steady_k: Floats  # by house: how much hotter its tank is while it heats

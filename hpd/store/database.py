@@ -4,6 +4,7 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, Self
 
 from sqlalchemy import URL, Connection, Engine, create_engine, event, make_url
@@ -44,6 +45,22 @@ class Database:
         return database
 
     @classmethod
+    @contextmanager
+    def to_read(cls, settings: DatabaseSettings) -> Iterator[tuple[Self, bool]]:
+        """Also yield whether it exists. If not, it is not made: an empty one stands in for it."""
+        url = resolve_url(settings)
+        with ExitStack() as stack:
+            exists = url.drivername != "sqlite" or _may_exist(Path(str(url.database)))
+            if exists:
+                database = stack.enter_context(closing(cls(url)))
+                with database.read() as connection:
+                    exists = not migrate.check(connection)
+            if not exists:
+                folder = Path(stack.enter_context(TemporaryDirectory(prefix="hpd-")))
+                database = stack.enter_context(closing(cls.at(folder / "hpd.db")))
+            yield database, exists
+
+    @classmethod
     def at(cls, path: Path) -> Self:
         """Open a SQLite file of hpd's own, and bring it up to date."""
         database = cls(URL.create("sqlite", database=str(path)))
@@ -58,7 +75,7 @@ class Database:
     @property
     def name(self) -> str:
         """What to call it in a message: never with a password."""
-        return str(self.path or self.url.set(query={}).render_as_string(hide_password=True))
+        return name_of(self.url)
 
     def upgrade(self) -> None:
         with ExitStack() as stack:
@@ -92,6 +109,12 @@ class Database:
             raise DatabaseError(f"The database {self.name} failed: {cause}.") from error
 
 
+def name_of(url: URL) -> str:
+    if url.drivername == "sqlite":
+        return str(url.database)
+    return url.set(query={}).render_as_string(hide_password=True)
+
+
 def resolve_url(settings: DatabaseSettings) -> URL:
     advice = (
         "Set database.url or HPD_DATABASE_URL to sqlite:///FILE or postgresql://USER@HOST/DATABASE."
@@ -106,6 +129,13 @@ def resolve_url(settings: DatabaseSettings) -> URL:
     if url.get_backend_name() != "sqlite" or url.database in (None, "", ":memory:"):
         raise InputError(f"The database must be a SQLite file or PostgreSQL. {advice}")
     return URL.create("sqlite", database=str(Path(str(url.database)).absolute()))
+
+
+def _may_exist(path: Path) -> bool:
+    try:
+        return path.exists()
+    except PermissionError:
+        return True
 
 
 def _sqlite(url: URL, wait_s: float) -> Engine:

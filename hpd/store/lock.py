@@ -1,10 +1,11 @@
 """One daemon to a database. The lock dies with its process, so none is ever left stale."""
 
 import fcntl
+import time
 import uuid
 from contextlib import suppress
 from pathlib import Path
-from typing import Protocol
+from typing import BinaryIO, Protocol
 
 from sqlalchemy import Connection, text
 from sqlalchemy.exc import SQLAlchemyError
@@ -12,7 +13,13 @@ from sqlalchemy.exc import SQLAlchemyError
 from hpd.errors import HpdError
 from hpd.store.database import Database, DatabaseError
 
-_TRY_LOCK = text(f"SELECT pg_try_advisory_lock({0x687064_02})")
+_KEY = 0x687064_02
+_TRY_LOCK = text(f"SELECT pg_try_advisory_lock({_KEY})")
+_IS_HELD = text(
+    "SELECT count(*) FROM pg_locks JOIN pg_database ON oid = database "
+    f"WHERE datname = current_database() AND locktype = 'advisory' AND objid = {_KEY} AND granted"
+)
+_OUTLASTS_A_LOOK_S = 0.2
 _END_OWN_DEAD_SESSIONS = text(
     "SELECT count(pg_terminate_backend(pid)) FROM pg_stat_activity "
     "WHERE application_name = :name AND pid <> pg_backend_pid()"
@@ -35,21 +42,43 @@ def daemon_lock(database: Database) -> Lock:
     return _FileLock(database, database.path) if database.path else _AdvisoryLock(database)
 
 
+def is_daemon_running(connection: Connection) -> bool:
+    if connection.dialect.name == "postgresql":
+        return bool(connection.scalar(_IS_HELD))
+    try:
+        with _lock_file(Path(str(connection.engine.url.database))).open("rb") as file:
+            return not _try_lock(file, fcntl.LOCK_SH)
+    except OSError:
+        return False
+
+
+def _lock_file(database: Path) -> Path:
+    return Path(f"{database.resolve()}.lock")
+
+
+def _try_lock(file: BinaryIO, kind: int) -> bool:
+    try:
+        fcntl.flock(file, kind | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True
+
+
 class _FileLock:
     """On a file beside the database: closing any handle on that itself would undo SQLite's."""
 
     def __init__(self, database: Database, path: Path) -> None:
         self._database = database
         try:
-            self._file = Path(f"{path.resolve()}.lock").open("ab")  # noqa: SIM115
+            self._file = _lock_file(path).open("ab")
         except OSError as error:
             raise HpdError(f"Cannot open {error.filename}: {error.strerror}.") from None
 
     def hold(self) -> None:
-        try:
-            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise AlreadyRunning(self._database) from None
+        if not _try_lock(self._file, fcntl.LOCK_EX):
+            time.sleep(_OUTLASTS_A_LOOK_S)  # by `is_daemon_running`
+            if not _try_lock(self._file, fcntl.LOCK_EX):
+                raise AlreadyRunning(self._database)
 
     def close(self) -> None:
         self._file.close()

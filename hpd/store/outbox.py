@@ -4,9 +4,21 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping
 from datetime import date
 
-from sqlalchemy import Connection, bindparam, case, exists, func, literal, select, update
+from sqlalchemy import (
+    Connection,
+    bindparam,
+    case,
+    exists,
+    func,
+    literal,
+    select,
+    true,
+    union,
+    update,
+)
 
 from hpd.store.bulk import insert_into
+from hpd.store.plans import PLAN_END
 from hpd.store.schema import deliveries, house_plans, plans
 from hpd.timegrid import MINUTE, Stamp
 
@@ -30,11 +42,11 @@ def due_deliveries(
     return due
 
 
-def retire(connection: Connection, *, today: date, timeless: Collection[str]) -> None:
+def retire(connection: Connection, *, now: Stamp, timeless: Collection[str]) -> None:
     """Give up on replaced plans, and on past days but for the ``timeless`` channels."""
     its_plan = plans.c.id == _d.plan_id
     replaced = exists().where(its_plan, ~plans.c.in_force)
-    over = exists().where(its_plan, plans.c.day < today) & _d.channel.not_in(timeless)
+    over = exists().where(its_plan, now >= PLAN_END) & _d.channel.not_in(timeless)
     for state, condition in (("superseded", replaced), ("expired", over)):
         connection.execute(update(deliveries).where(_PENDING, condition).values(state=state))
 
@@ -81,14 +93,14 @@ def requeue(
     again: bool = True,
 ) -> None:
     """Queue the plans in force for a channel; ``again`` even if it has had them."""
-    rows = select(
-        house_plans.c.plan_id,
-        house_plans.c.house,
-        *map(literal, (channel, "pending", 0, now)),
-    ).join_from(house_plans, plans)
+    wanted = plans.c.in_force & plans.c.day.between(first_day, last_day)
+    addressed = union(
+        select(house_plans.c.plan_id, house_plans.c.house).join(plans).where(wanted),
+        select(_d.plan_id, _d.house).join(plans).where(wanted),  # those that have left too
+    ).subquery()
+    rows = select(addressed, *map(literal, (channel, "pending", 0, now))).where(true())
     insert = insert_into(connection, deliveries).from_select(
-        ["plan_id", "house", "channel", "state", "attempts", "due_at"],
-        rows.where(plans.c.in_force, plans.c.day.between(first_day, last_day)),
+        ["plan_id", "house", "channel", "state", "attempts", "due_at"], rows
     )
     keys = list(deliveries.primary_key)
     afresh = {"state": "pending", "due_at": now, "attempts": case((_PENDING, _d.attempts), else_=0)}

@@ -5,7 +5,7 @@ from datetime import date
 from typing import Any, NamedTuple
 
 import numpy as np
-from sqlalchemy import Connection, bindparam, insert, select, update
+from sqlalchemy import Connection, bindparam, exists, func, insert, select, update
 
 from hpd.arrays import finite, true_runs
 from hpd.plans import HousePlan, MarginUsed, Plan, Reason
@@ -27,6 +27,7 @@ _END_OF_TIME = 2**62
 
 # Built once: the guard runs these at every check.
 _p = plans.c
+PLAN_END = _p.start + _p.step_s * _p.slots
 _OF_DAY = _p.day == bindparam("day"), _p.zone == bindparam("zone")
 _PLANS = select(plans, runs.c.notes).join_from(plans, runs)
 _IN_FORCE = (
@@ -69,8 +70,12 @@ def add_plan(
     digest: str,
     margins_used: Sequence[MarginUsed] = (),
     channels: Collection[str] = (),
+    leavers: Collection[str] = (),
 ) -> None:
-    """Store a plan, put it in force, and queue it for each channel."""
+    """Store a plan, put it in force, and queue it for each channel.
+
+    It also goes to the ``leavers``, who have no part in it, and so withdraws theirs.
+    """
     same_day = (plans.c.day == plan.day) & (plans.c.zone == plan.zone)
     connection.execute(update(plans).where(same_day).values(in_force=False))
     copied = "zone", "day", "revision", "reason", "known_at", "revised_from", "capacity_kw"
@@ -85,11 +90,33 @@ def add_plan(
         "curves": pack_curves([getattr(plan, name) for name in _CURVES]),
     }
     owner = {"plan_id": connection.execute(insert(plans).returning(plans.c.id), row).scalar_one()}
-    connection.execute(insert(house_plans), [owner | _house_row(house) for house in plan.houses])
+    insert_new(connection, house_plans, [owner | _house_row(house) for house in plan.houses])
     insert_new(connection, margins, [owner | used._asdict() for used in margins_used])
     queued = owner | {"state": "pending", "attempts": 0, "due_at": run.started_at}
-    outbox = [queued | {"channel": c, "house": h.house} for c in channels for h in plan.houses]
+    addressees = [*(part.house for part in plan.houses), *leavers]
+    outbox = [queued | {"channel": c, "house": house} for c in channels for house in addressees]
     insert_new(connection, deliveries, outbox)
+
+
+def next_revision(connection: Connection, zone: str, day: date, houses: Collection[str]) -> int:
+    """Above the zone's last, and above any that these houses were sent from another zone."""
+    d = deliveries.c
+    was_sent = exists().where(d.plan_id == _p.id, d.channel == "files", d.house.in_(houses))
+    query = select(func.max(_p.revision)).where(_p.day == day, (_p.zone == zone) | was_sent)
+    return (connection.scalar(query) or 0) + 1
+
+
+def read_addressees(connection: Connection, zone: str, day: date) -> set[str]:
+    """The houses for which any of the day's revisions was queued, by the ids they had then."""
+    query = select(deliveries.c.house).join_from(plans, deliveries).where(*_OF_DAY).distinct()
+    return set(connection.scalars(query, {"zone": zone, "day": day}))
+
+
+def read_unexpired(connection: Connection, now: Stamp) -> list[tuple[str, date]]:
+    """The zone and day of each plan in force that still holds some house."""
+    has_houses = exists().where(house_plans.c.plan_id == _p.id)
+    query = select(_p.zone, _p.day).where(_p.in_force, now < PLAN_END, has_houses)
+    return [(zone, day) for zone, day in connection.execute(query.order_by(_p.id))]
 
 
 def read_plan(

@@ -301,7 +301,7 @@ alerts = Table(
     *_required(Date, "day"),
     *_required(Text, "code", "subject", "message"),
     *_required(BigInteger, "raised_at"),
-    *_optional(BigInteger, "sent_at"),
+    *_optional(BigInteger, "sent_at", "acknowledged_at", "cleared_at", "cleared_sent_at"),
     UniqueConstraint("day", "code", "subject"),
 )
 

@@ -32,16 +32,21 @@ class Collector:
     """Holds readings until `flush` has stored them, so they outlast an outage of the database."""
 
     def __init__(self, config: Config, database: Database, *, now: Callable[[], Stamp]) -> None:
-        self.config = config
         self._database = database
         self._now = now
-        self._zones = {zone.id for zone in config.zones}
         self._lock = threading.Lock()
         self._waiting: deque[Sample] = deque()
         self._faults: Counter[FaultKind] = Counter()
         self._latest: dict[Key, Sample] = {}
         self._believed: dict[Key, Sample] = {}
         self._filters: dict[Key, SpikeFilter] = {}
+        self.follow(config)
+
+    def follow(self, config: Config) -> None:
+        """What is waiting stays."""
+        with self._lock:
+            self.config, self._zones = config, {zone.id for zone in config.zones}
+            self._filters = {}
 
     @property
     def waiting(self) -> int:
@@ -77,6 +82,10 @@ class Collector:
         found = map(self._believed.get, keys)
         until = self._now() + CLOCK_SKEW_S
         return np.array([s.value if s and since <= s.time <= until else np.nan for s in found])
+
+    def newest(self, key: Key) -> tuple[Sample, bool]:
+        """The sensor's last sample, and whether it is believed."""
+        return self._latest[key], self._believed.get(key) is self._latest[key]
 
     def count(self, key: Key, fault: Fault) -> Fault:
         """Record a fault."""

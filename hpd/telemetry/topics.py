@@ -2,22 +2,31 @@
 
 import json
 import re
-from typing import Any
+from contextlib import ExitStack
+from typing import Any, Literal, NamedTuple
 
 from hpd.config.messaging import TopicEntry
 from hpd.mqtt import Broker
 from hpd.quantities import Key
 from hpd.telemetry.collector import Collector
-from hpd.telemetry.values import ValueFormat
+from hpd.telemetry.values import Fault, ValueFormat
 
 _LARGEST_BODY_BYTES = 65536
 _ABSENT = object()
 
 
-def listen(broker: Broker, collector: Collector) -> None:
+def listen(broker: Broker, collector: Collector) -> ExitStack:
+    """Until the result is closed."""
+    subscriptions = ExitStack()
     for entry in collector.config.telemetry.topics:
         listener = Listener(entry, collector)
-        broker.subscribe(listener.topic_filter, listener.hear)
+        subscriptions.callback(broker.subscribe(listener.topic_filter, listener.hear))
+    return subscriptions
+
+
+class Heard(NamedTuple):
+    key: Key
+    fault: Fault | Literal["absent"] | None  # absent: from a message that may leave it out
 
 
 class Listener:
@@ -30,9 +39,10 @@ class Listener:
         pattern = re.escape(entry.topic).replace(r"\+", "[^/]*")
         self._pattern = re.compile(re.sub(r"\\\{(\w+)\\\}", r"(?P<\1>[^/]+)", pattern))
 
-    def hear(self, topic: str, body: bytes, is_retained: bool) -> None:
+    def hear(self, topic: str, body: bytes, is_retained: bool) -> Heard | None:
+        """None if the topic is not this entry's."""
         if not (match := self._pattern.fullmatch(topic)):
-            return
+            return None
         entry, names = self._entry, match.groupdict()
         house = names.get("house", entry.house) or ""
         key = Key(entry.quantity, "" if house else names.get("zone", entry.zone) or "", house)
@@ -41,13 +51,15 @@ class Listener:
         time = _find(document, entry.time_path) if entry.time_path else None
         time = None if time is _ABSENT else time
         if value is _ABSENT:
-            if not (entry.partial and isinstance(document, dict)):
-                is_word = document in ("", "unavailable", "unknown")
-                self._collector.count(key, "unavailable" if is_word else "unreadable")
-        elif is_retained and time is None:  # it may be weeks old
-            self._collector.count(key, "retained")
-        else:
-            self._collector.add(key, value, time, self._value_format)
+            if entry.partial and isinstance(document, dict):
+                return Heard(key, "absent")
+            is_word = document in ("", "unavailable", "unknown")
+            return Heard(
+                key, self._collector.count(key, "unavailable" if is_word else "unreadable")
+            )
+        if is_retained and time is None:  # it may be weeks old
+            return Heard(key, self._collector.count(key, "retained"))
+        return Heard(key, self._collector.add(key, value, time, self._value_format))
 
 
 def _parse(body: bytes) -> Any:

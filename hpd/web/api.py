@@ -8,9 +8,10 @@ from hpd.errors import InputError
 from hpd.publish.payload import encode, payload
 from hpd.report.day import plan_document
 from hpd.report.exports import KEYS, read_rows
-from hpd.report.status import Status
+from hpd.report.live import read_live
+from hpd.report.status import Status, alert_row
 from hpd.report.tables import Row, as_csv, plain
-from hpd.store.plans import read_plan
+from hpd.store.alerts import read_open_alerts
 from hpd.telemetry.posts import accept_post
 from hpd.web.service import caller, service
 
@@ -22,7 +23,23 @@ _TABLE = f"<any({', '.join(map(repr, KEYS))}):name>"
 @api.get("/status")
 def status() -> Response:
     with service().database.read() as connection:
-        return jsonify(Status.read(connection, service().config, service().now()).document())
+        config, now = service().config, service().now()
+        found, live = Status.read(connection, config, now), read_live(connection, config, now)
+    return jsonify(found.document() | {"live": live.document()})
+
+
+@api.get("/live")
+def live() -> Response:
+    config, house, zone = service().config, request.args.get("house"), service().zone()
+    houses = [config.house(house)] if house else config.zone(zone).houses if zone else slice(None)
+    with service().database.read() as connection:
+        return jsonify(read_live(connection, config, service().now(), houses).document())
+
+
+@api.get("/alerts")
+def alerts() -> Response:
+    with service().database.read() as connection:
+        return jsonify(plain([alert_row(alert) for alert in read_open_alerts(connection)]))
 
 
 @api.get("/zones")
@@ -40,8 +57,7 @@ def zone_plan(zone: str) -> Response:
     day = service().day(request.args.get("day", "today"))
     plan = None
     if any(zone == known.id for known in service().config.zones):
-        with service().database.read() as connection:
-            plan = read_plan(connection, zone, day)
+        plan = service().plan(zone, day)
     if plan is None:
         abort(404, f"There is no plan for zone {zone[:80]!r} on {day}.")
     return jsonify(plan_document(plan))
@@ -74,11 +90,10 @@ def house_plan(house: str) -> Response:
     config, day = service().config, service().day(request.args.get("day", "today"))
     if house not in config.houses:
         abort(404, f"There is no house {house[:80]!r}.")
-    with service().database.read() as connection:
-        plan = read_plan(connection, config.houses[house].zone, day, houses=[house])
-    if not (plan and plan.houses):
+    plan = service().plan(config.houses[house].zone, day, [house])
+    if not (plan and (part := plan.part(house))):
         abort(404, f"There is no plan for {day}. Without one, a house follows its thermostat.")
-    response = Response(encode(payload(plan, plan.houses[0])), mimetype="application/json")
+    response = Response(encode(payload(plan, part)), mimetype="application/json")
     response.headers["Cache-Control"] = "private, no-cache"
     response.add_etag()
     response.make_conditional(request)

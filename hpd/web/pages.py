@@ -9,6 +9,8 @@ from flask import Blueprint, Response, abort, request, url_for
 from hpd.report.day import day_to_show
 from hpd.report.history import history_view, zones_view
 from hpd.report.house import house_view, houses_view
+from hpd.report.live import read_live
+from hpd.report.now import now_view
 from hpd.report.overview import overview
 from hpd.report.page import CONTENT_POLICY, Field, Link, Page
 from hpd.report.plan import plan_view, plans_table
@@ -35,13 +37,17 @@ pages = Blueprint("pages", __name__)
 
 _MENU = "status", "plan", "history", "risk", "houses", "replays"
 _HOUSES_PER_PAGE = 100
+_REFRESH_S = 30
 
 
 @pages.get("/")
 def status() -> Response:
+    config, now = service().config, service().now()
+    shown, steps = _paged(len(config.houses))
     with service().database.read() as connection:
-        found = Status.read(connection, service().config, service().now())
-    return _page("status", overview(found))
+        found = Status.read(connection, config, now)
+        live = now_view(connection, config, read_live(connection, config, now, shown))
+    return _page("status", overview(found, live), steps=steps)
 
 
 @pages.get("/plan")
@@ -98,7 +104,14 @@ def house(house: str) -> Response:
     zone = config.houses[house].zone
     with service().database.read() as connection:
         view = house_view(
-            connection, config, house=house, zone=zone, day=day, period=period, now=now
+            connection,
+            config,
+            house=house,
+            zone=zone,
+            day=day,
+            period=period,
+            now=now,
+            now_shown=True,
         )
     return _page("houses", [view], [Field("day", "Day", str(day))], _day_steps(day))
 
@@ -148,6 +161,7 @@ def _page(
         href=href,
         fields=fields,
         steps=steps,
+        refresh_s=_REFRESH_S if request.endpoint == "pages.status" else None,
         licences=_licences() if name else "",  # an error page must do without the database
         footer=f"As of {local_text(service().now(), config.timezone)}.",
     )

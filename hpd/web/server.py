@@ -1,21 +1,23 @@
 """Run the application on waitress, in threads of the daemon."""
 
+import json
 import logging
 import os
 import socket
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, cast
+from wsgiref.types import WSGIApplication
 
 import structlog
 from waitress import wasyncore
+from waitress.channel import HTTPChannel
 from waitress.server import create_server
+from waitress.task import ErrorTask
 
 from hpd.config.web import Web
 from hpd.errors import HpdError
-from hpd.web.app import create_app
-from hpd.web.service import Service
 
 log = structlog.get_logger()
 
@@ -25,13 +27,29 @@ _IDLE_S = 15
 _FINISH_S = 1
 
 
+class _Refusal(ErrorTask):
+    """Waitress turns a request that is too large, or malformed, away by itself."""
+
+    def execute(self) -> None:
+        error = cast("Any", self.request).error
+        advice = f" Send at most {_LARGEST_BODY_BYTES >> 20} MiB." * (error.code == 413)
+        body = json.dumps({"error": f"{error.reason}.{advice}"}).encode()
+        self.status, self.content_length = f"{error.code} {error.reason}", len(body)
+        self.response_headers = [("Content-Type", "application/json")]
+        self.set_close_on_finish()
+        self.write(body)
+
+
+class _Channel(HTTPChannel):
+    error_task_class = _Refusal
+
+
 @contextmanager
-def serve(service: Service) -> Iterator[str]:
+def serve(app: WSGIApplication, web: Web) -> Iterator[str]:
     """Answer requests until the block ends. Yield the URL."""
-    app = create_app(service)
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # houses do ask all at once
     channels: dict[int, Any] = {}
-    listener = _listen(service.config.web)
+    listener = _listen(web)
     server: Any = create_server(
         app,
         map=channels,
@@ -43,6 +61,7 @@ def serve(service: Service) -> Iterator[str]:
         cleanup_interval=_IDLE_S // 3,
         max_request_body_size=_LARGEST_BODY_BYTES,
     )
+    server.channel_class = _Channel
     thread = threading.Thread(target=server.run, name="web", daemon=True)
     thread.start()
     host, port = listener.getsockname()[:2]

@@ -1,6 +1,6 @@
 """What the routes have to work with."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from datetime import date
 
@@ -8,8 +8,11 @@ from flask import abort, current_app, g, request
 
 from hpd.config import Config
 from hpd.errors import InputError
+from hpd.plans import Plan
+from hpd.publish.active_schedule import ActiveSchedule
 from hpd.report.history import period_to_show
-from hpd.store.database import Database
+from hpd.store.database import Database, DatabaseError
+from hpd.store.plans import read_plan
 from hpd.store.summaries import Period
 from hpd.telemetry.collector import Collector
 from hpd.timegrid import ONE_DAY, Stamp, local_date
@@ -23,6 +26,20 @@ class Service:
     collector: Collector
     now: Callable[[], Stamp]
     healthy: Callable[[], bool]
+    schedule: ActiveSchedule
+
+    def plan(self, zone: str, day: date, houses: Collection[str] | None = None) -> Plan | None:
+        """From memory while the database is away. It may then hold other houses too."""
+        remembered = self.schedule.plan(zone, day)
+        if remembered and self.schedule.is_cut_off:
+            return remembered
+        try:
+            with self.database.read() as connection:
+                return read_plan(connection, zone, day, houses=houses)
+        except DatabaseError:
+            if remembered is None:
+                raise
+            return remembered
 
     def day(self, text: str) -> date:
         """Read a day from a query string."""

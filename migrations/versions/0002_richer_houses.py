@@ -41,6 +41,8 @@ def upgrade() -> None:
     _add("house_days", Double, warm_enough_rate=None)
     _add("replays", Integer, trial=0)
     _add("replay_policies", Double, warm_enough_rate=None)
+    _add("alerts", BigInteger, acknowledged_at=None, cleared_at=None, cleared_sent_at=None)
+    op.execute("UPDATE alerts SET cleared_sent_at = 0")  # nobody waits to hear that these cleared
     for table in ("zone_days", "house_days"):  # on a day both cold and hot, it cannot be told
         rate = "CASE WHEN cold_kh = 0 THEN 1 WHEN warm_kh = 0 THEN comfort_rate END"
         op.execute(f"UPDATE {table} SET warm_enough_rate = {rate}")

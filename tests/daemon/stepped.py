@@ -18,7 +18,7 @@ from sqlalchemy import event
 from hpd.config import load_config
 from hpd.daemon import service
 from hpd.daemon.scheduler import Clock
-from hpd.daemon.signals import stop_on_signals
+from hpd.daemon.signals import reload_on_hangup, stop_on_signals
 from hpd.errors import HpdError
 from hpd.logs import configure_logging
 from hpd.mqtt import quarantine
@@ -88,6 +88,7 @@ class _Hands:
         self.clock = Clock(
             lambda: self._now, lambda: time.monotonic() + self._skipped_s, lambda: self._stepped_s
         )
+        self.reload_asked = reload_on_hangup()
         self._finished = queue.SimpleQueue()
         self.clock.scheduler.add_listener(self._finished.put, EVENT_JOB_EXECUTED)
 
@@ -102,6 +103,12 @@ class _Hands:
         """As `step`, but no time has passed."""
         self._now, self._stepped_s = now, self._stepped_s + now - self._now
         self.step(now, once)
+
+    def reload(self):
+        os.kill(os.getpid(), signal.SIGHUP)
+        time.sleep(0.2)  # for the signal to arrive
+        self.perform("reload")
+        self.step(self._now)
 
     def jam(self, duty):
         """Have the duty hang, and let an hour pass on the clock that times it."""
@@ -163,7 +170,7 @@ def _main(folder, now, postgres_wait_s, environment, pipe):
     event.listen(database.engine, "after_cursor_execute", lambda *call: hands.notice(call[2]))
     threading.Thread(target=hands.obey, args=[pipe], daemon=True).start()
     try:
-        service.run(config, database, stop, hands.clock)
+        service.run(config, database, stop, hands.reload_asked, hands.clock)
     except HpdError as error:
         logging.error(str(error))
         sys.exit(error.exit_code)

@@ -13,6 +13,7 @@ from tests.daemon.stepped import Daemon, Ended, read_log
 from tests.support.history import codes
 from tests.support.postgres import Postgres
 from tests.support.publishing import rows
+from tests.support.waiting import wait_for
 
 
 @pytest.mark.parametrize(
@@ -43,7 +44,8 @@ def test_a_failing_provider_is_waited_for_and_then_replaced(start, fault):
     assert "temperature_source_failed" in winter.alerts
     winter.providers.faults.clear()
     winter.morning()
-    winter.check()
+    assert "temperature_source" not in codes(winter.plan())
+    winter.check(revised=1)
 
 
 def test_with_all_providers_down_the_last_forecast_serves_and_then_thermostats(start):
@@ -141,6 +143,27 @@ def test_sigkill_at_each_stage_of_the_night(start, stages):
         winter.wait(0)
         winter.morning()
     winter.check()
+
+
+def test_a_source_that_is_mended_before_a_restart_leads_to_a_plan_at_once(start):
+    winter = start()
+    winter.providers.faults = dict.fromkeys(["open-meteo", "met-norway"], "down")
+    for _ in range(4):
+        winter.night()
+    assert not winter.plan().controls_any
+    winter.providers.faults.clear()
+    winter.restart()
+    winter.wait(1)
+    assert winter.plan().controls_any
+
+
+def test_status_knows_at_once_that_the_daemon_was_killed(start, postgres):
+    for url in (None, postgres.new_database()):
+        winter = start(url=url)
+        assert winter.status().daemon == "running"
+        winter.daemon.close()
+        wait_for(lambda winter=winter: winter.status().daemon == "silent", most_s=10)
+        assert "daemon_down" in [note.code for note in winter.status().attention]
 
 
 def test_missed_days_are_settled_on_return(start):

@@ -5,6 +5,7 @@ from contextlib import closing
 
 from hpd.config import load_config
 from hpd.publish.payload import payload
+from hpd.report.status import Status
 from hpd.store.database import Database
 from hpd.store.plans import read_plan
 from hpd.timegrid import HOUR, MINUTE, ONE_DAY, days
@@ -64,6 +65,22 @@ class Winter:
     def restart(self):
         self.daemon.close()
         self.daemon = Daemon(self.folder, self.now)
+
+    def edit(self, *pairs, reload=True):
+        """Replace each old text by its new one in the config."""
+        path = self.folder / "hpd.toml"
+        for old, new in pairs:
+            assert old in path.read_text()
+            path.write_text(path.read_text().replace(old, new))
+        if reload:
+            self.daemon.ask("reload")
+
+    def status(self):
+        with self.database.read() as connection:
+            return Status.read(connection, self.config, self.now)
+
+    def logged(self, words):
+        return [line["event"] for line in read_log(self.folder) if words in line["event"]]
 
     def plan(self, day=None):
         with self.database.read() as connection:

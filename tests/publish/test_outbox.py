@@ -105,9 +105,7 @@ def test_a_slow_sender_of_an_old_revision_does_not_have_the_last_word(
             deliver_once(config, any_database, now=now)
             return super().send(*arguments)
 
-    Deliverer(
-        config.timezone, any_database, "files", Overtaken(tmp_path / "plans"), lambda: now
-    ).deliver()
+    Deliverer(any_database, "files", Overtaken(tmp_path / "plans"), lambda: now).deliver()
     deliver_once(config, any_database, now=now)
     assert read_json(tmp_path)["revision"] == 2
 
@@ -129,9 +127,7 @@ def test_one_refused_house_is_retried_alone_and_ever_later(hook, any_database, t
 
     def calls_at(seconds):
         before, channel = hook.calls, open_channel(config, "webhook", None)
-        Deliverer(
-            config.timezone, any_database, "webhook", channel, lambda: start + seconds
-        ).deliver()
+        Deliverer(any_database, "webhook", channel, lambda: start + seconds).deliver()
         return hook.calls - before
 
     assert [calls_at(seconds) for seconds in (0, 14, 15, 44, 45)] == [3, 0, 1, 0, 1]
@@ -149,7 +145,7 @@ def test_a_retry_does_not_wait_for_a_clock_that_has_stepped_back(hook, database,
     start = store_plan(config, database).grid.start
     hook.status, channel = lambda document: 500, open_channel(config, "webhook", None)
     for now in (start, start - HOUR):
-        Deliverer(config.timezone, database, "webhook", channel, lambda now=now: now).deliver()
+        Deliverer(database, "webhook", channel, lambda now=now: now).deliver()
     assert hook.calls == 2 * 3
 
 

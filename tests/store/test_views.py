@@ -1,6 +1,8 @@
+import json
 import re
 from contextlib import closing
 from decimal import Decimal
+from functools import reduce
 
 import psycopg
 import pytest
@@ -11,10 +13,11 @@ from hpd.config.system import DatabaseSettings
 from hpd.plans import Act, Note
 from hpd.quantities import Key, Quantity
 from hpd.screening.marks import Mark
+from hpd.series import Series
 from hpd.store.alerts import raise_alert
 from hpd.store.database import Database
 from hpd.store.reflex_acts import add_acts
-from hpd.store.time_series import add_marks
+from hpd.store.time_series import add_marks, add_readings
 from hpd.timegrid import iso
 from tests.support.history import DAY, SHORT_MEMORY
 from tests.support.lived import live
@@ -39,7 +42,14 @@ def both(tmp_path_factory, postgres):
             with database.write() as connection:
                 raise_alert(connection, Note("stalled", "Stuck."), subject="plan", day=DAY, now=1)
                 room = Key(Quantity.INDOOR_TEMP_C, house="h1")
-                add_marks(connection, room, [Mark("bad", 0, 60)], config.timezone, known_at=60)
+                add_marks(
+                    connection,
+                    room,
+                    [Mark("bad", 0, 60), Mark("good", 60, 120), Mark("spike", 0, 180)],
+                    config.timezone,
+                    known_at=60,
+                )
+                add_readings(connection, room, Series.samples([0, 60, 120], [20, 20, 30]))
                 add_acts(connection, [Act("h1", 0, 900, "z1", DAY, True, "floor", 18.1, None)])
         yield feeders, url
 
@@ -54,7 +64,7 @@ def comparable(found):
 def test_every_view_is_documented_and_the_same_on_both_databases(both):
     (lite, server), _ = both
     views = inspect(lite.database.engine).get_view_names()
-    assert len(views) == 11
+    assert len(views) == 12
     for view in views:
         names = [column["name"] for column in inspect(lite.database.engine).get_columns(view)]
         documented = re.findall(r"\w+", PAGE.split(f"### {view}\n")[1].split("\n#")[0])
@@ -81,6 +91,28 @@ def test_the_plans_view_gives_the_intervals_in_force(both):
     plan = lite.in_force()
     intervals = [(iso(start), iso(end)) for start, end in plan.houses[0].on_intervals(plan.grid)]
     assert rows(lite.database, query) == intervals
+
+
+def test_the_readings_view_shows_what_is_marked(both):
+    (lite, _), _ = both
+    marked = rows(lite.database, "SELECT house, time_s, fault FROM v_readings WHERE time_s <= 120")
+    assert sorted(marked) == [("h1", 0, "bad"), ("h1", 60, None), ("h1", 120, "spike")]
+
+
+def test_each_of_grafanas_queries_answers_from_the_views(both):
+    (_, server), _ = both
+    dashboard = json.loads((ROOT / "deploy/grafana-dashboard.json").read_text())
+    queries = [panel["targets"][0]["rawSql"] for panel in dashboard["panels"]]
+    start, end = server.grid.start - 7 * 86400, server.grid.end
+    macros = {
+        "$__timeFrom()": f"'{iso(start)}'",
+        "$__timeTo()": f"'{iso(end)}'",
+        "$__unixEpochFilter(time_s)": f"time_s >= {start} AND time_s <= {end}",
+        "${zone:sqlstring}": "'z1'",
+    }
+    for query in [*queries, dashboard["templating"]["list"][1]["query"]]:
+        assert all(name.startswith("v_") for name in re.findall(r"FROM (\w+)", query))
+        assert rows(server.database, reduce(lambda q, m: q.replace(*m), macros.items(), query))
 
 
 def test_the_read_only_user_reads_the_views_and_nothing_else(both):

@@ -54,6 +54,15 @@ def make_config(folder, extra="", **options):
     return load_config(write_config(folder, extra, **options))
 
 
+def edited_config(folder, *pairs):
+    """Replace each old text by its new one in ``hpd.toml``."""
+    path = folder / "hpd.toml"
+    for old, new in pairs:
+        assert old in path.read_text()
+        path.write_text(path.read_text().replace(old, new))
+    return load_config(path)
+
+
 def hpd(folder, *arguments, env=None):
     """Run ``hpd`` in the folder, as a user would."""
     return subprocess.run(

@@ -3,8 +3,10 @@ from contextlib import ExitStack, closing
 import pytest
 
 from hpd.config import load_config
+from hpd.publish.active_schedule import ActiveSchedule
 from hpd.store.database import Database
 from hpd.telemetry.collector import Collector
+from hpd.web.app import create_app
 from hpd.web.server import serve
 from hpd.web.service import Service
 from tests.support.history import SHORT_MEMORY
@@ -33,9 +35,10 @@ def served(lived):
                 lambda: lived.grid.edge(2),
             )
             start.collector = Collector(config, database, now=now)
-            server = serve(
-                Service(config, database, start.collector, now=now, healthy=lambda: healthy)
+            start.schedule = ActiveSchedule(config, database)
+            service = Service(
+                config, database, start.collector, now, lambda: healthy, start.schedule
             )
-            return stack.enter_context(server)
+            return stack.enter_context(serve(create_app(service), settings))
 
         yield start

@@ -1,5 +1,9 @@
 import csv
+import json
 import re
+from contextlib import closing
+from http.client import HTTPConnection
+from urllib.parse import urlsplit
 
 import jsonschema
 import pytest
@@ -26,7 +30,7 @@ def ask(url, token=None, method="GET", **options):
 @pytest.fixture
 def routes(lived):
     """Every route that the application has, so that a new one cannot be forgotten."""
-    app = create_app(Service(lived.config, lived.database, None, int, bool))
+    app = create_app(Service(lived.config, lived.database, None, int, bool, None))
     values = {"house": "h2", "zone": "z1", "name": "house-days"}
     return [
         (
@@ -141,3 +145,23 @@ def test_a_bad_query_gets_a_page_that_says_so(served, path, status):
     answer = ask(served() + path)
     assert (answer.status_code, answer.headers["Content-Type"][:9]) == (status, "text/html")
     assert "<script>" not in answer.text
+
+
+def test_a_body_that_is_too_large_is_refused_in_json(served):
+    address = urlsplit(served())
+    with closing(HTTPConnection(address.hostname, address.port)) as connection:
+        connection.request("POST", "/api/readings", headers={"Content-Length": str(3 << 20)})
+        answer = connection.getresponse()
+        assert (answer.status, answer.headers["Content-Type"]) == (413, "application/json")
+        assert "2 MiB" in json.load(answer)["error"]
+
+
+def test_the_api_has_the_live_view_and_the_open_alerts(served):
+    url = served()
+    live = requests.get(f"{url}/api/live", timeout=30).json()
+    assert sorted(house["house"] for house in live["houses"]) == ["h1", "h2", "h3"]
+    assert requests.get(f"{url}/api/status", timeout=30).json()["live"] == live
+    [one] = requests.get(f"{url}/api/live?house=h2", timeout=30).json()["houses"]
+    assert one in live["houses"]
+    alerts = requests.get(f"{url}/api/alerts", timeout=30).json()
+    assert {alert["state"] for alert in alerts} == {"open"}

@@ -11,11 +11,15 @@ from tests.support.history import DAY, Inline
 PAGES = "Status", "Plan", "History", "Risk", "Houses", "Replays"
 
 
-@pytest.mark.parametrize("width", [1280, 375])
+@pytest.mark.parametrize("width", [1400, 390])
 def test_every_page_fits_and_asks_for_nothing_outside(served, width):
     url, charts = served(), {}
     with browsing(width) as page:
         page.goto(url)
+        assert page.get_attribute("meta[http-equiv=refresh]", "content") == "30"
+        assert page.locator("td.why").count() == 3
+        why = page.locator("td.why").first.bounding_box()
+        assert why["x"] + why["width"] <= width
         for name in PAGES:
             page.click(f"nav >> text={name}")
             charts[name] = page.locator(".frame path, .frame circle").count()
@@ -67,7 +71,12 @@ def test_the_report_is_one_file_whose_links_all_lead_somewhere(lived, tmp_path, 
             "Plan",
             "Replay",
             "Risk",
+            "Summary",
         ]
+        assert page.locator("#summary").bounding_box()["height"] < 800
+        assert page.evaluate("document.documentElement.scrollHeight") < 1600
+        page.click("nav >> text=Replay")
+        assert page.locator("#replay .frame").first.is_visible()
         assert page.locator("#replay .frame circle").count() == 3
         assert ("All of this is simulated" in page.inner_text("main")) == bool(replay)
     assert (page.complaints, page.asked) == ([], [path.as_uri()])

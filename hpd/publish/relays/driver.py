@@ -9,9 +9,11 @@ import threading
 import time
 from collections import defaultdict
 from collections.abc import Callable
+from contextlib import ExitStack
 from functools import partial
 
 from hpd.config import Config
+from hpd.config.messaging import RelayEntry
 from hpd.mqtt import Broker
 from hpd.publish.active_schedule import ActiveSchedule, state_at
 from hpd.publish.relays.relay import Relay
@@ -25,21 +27,30 @@ _LAST_ANSWERS_S = 1
 
 class Relays:
     def __init__(self, config: Config, broker: Broker, schedule: ActiveSchedule) -> None:
-        """Subscribes, so the broker must not have been started."""
-        self._broker = broker
-        self._schedule = schedule
-        self._revert_s = config.publish.relay_revert_minutes * MINUTE
-        shellys = Shellys(broker)
-        self._relays = [
-            shellys.add(house, entry) if entry.kind == "shelly" else Tasmota(house, entry, broker)
-            for entry in config.publish.relays
-            for house in entry.houses or config.houses
-        ]
+        self._broker, self._shellys = broker, Shellys(broker)
+        self._relays: list[Relay] = []
+        self._subscriptions = ExitStack()
         self._lock = threading.Lock()
         self._handed_back = False
         self._session = 0
-        self._done_for: object = None
-        self._listen()
+        self.follow(config, schedule)
+
+    def follow(self, config: Config, schedule: ActiveSchedule) -> None:
+        """A relay that stays keeps its state. One that has gone from the config is handed back."""
+        with self._lock:
+            known = {_device(relay.house, relay.entry): relay for relay in self._relays}
+            self._relays = []
+            for entry in config.publish.relays:
+                for house in entry.houses or config.houses:
+                    relay = known.pop(_device(house, entry), None) or self._new(house, entry)
+                    relay.house, relay.entry = house, entry
+                    self._relays.append(relay)
+            for relay in known.values():
+                relay.hand_back()
+            self._schedule, self._revert_s = schedule, config.publish.relay_revert_minutes * MINUTE
+            self._done_for: object = None
+            with self._subscriptions.pop_all():
+                self._listen()
 
     def switch(self, now: Stamp) -> None:
         """Send the commands that are due."""
@@ -85,6 +96,10 @@ class Relays:
         """By house, why its relay is left unblocked."""
         return {relay.house: fault for relay in self._relays if (fault := relay.timer_fault)}
 
+    def _new(self, house: str, entry: RelayEntry) -> Relay:
+        is_shelly = entry.kind == "shelly"
+        return self._shellys.add(house, entry) if is_shelly else Tasmota(house, entry, self._broker)
+
     def _listen(self) -> None:
         by_topic: dict[str, list[Callable[[bytes], None]]] = defaultdict(list)
         filters = set()
@@ -100,11 +115,15 @@ class Relays:
                 hear(body)
 
         for topic_filter in sorted(filters):
-            self._broker.subscribe(topic_filter, route)
+            self._subscriptions.callback(self._broker.subscribe(topic_filter, route))
 
     def _hear_liveness(self, relay: Relay, body: bytes) -> None:
         if body == relay.online_body:  # it may have rebooted, and lost its state and its timer
             relay.renew_at, self._done_for = 0, None
+
+
+def _device(house: str, entry: RelayEntry) -> object:
+    return entry.kind, entry.topic.replace("{house}", house), entry.output, entry.invert
 
 
 def _is_faulty(relay: Relay, now: Stamp) -> bool:

@@ -22,9 +22,10 @@ class Shellys:
         self._broker = broker
         self._caller = f"{broker.settings.topic_prefix}/relays"
         self._relays: list[Shelly] = []
-        broker.subscribe(f"{self._caller}/rpc", self._hear)
 
     def add(self, house: str, entry: RelayEntry) -> Relay:
+        if not self._relays:
+            self._broker.subscribe(f"{self._caller}/rpc", self._hear)
         first_id = len(self._relays) * _CALLS_PER_RELAY
         self._relays.append(Shelly(house, entry, self._broker, self._caller, first_id))
         return self._relays[-1]

@@ -1,0 +1,124 @@
+"""The view of the present moment."""
+
+from collections.abc import Sequence
+from zoneinfo import ZoneInfo
+
+from sqlalchemy import Connection
+
+from hpd.config import Config
+from hpd.errors import some
+from hpd.feeder import Zone
+from hpd.inputs.measurements import Measurements
+from hpd.report.axes import clock_axis
+from hpd.report.charts import Chart, Layer, level
+from hpd.report.live import Live, LiveHouse, LiveZone
+from hpd.report.plan import now_mark
+from hpd.report.sensors import COLD_BY_K
+from hpd.report.tables import Column, Table
+from hpd.report.view import Block, Tile, View
+from hpd.report.words import clock, count, number
+from hpd.store.plans import read_plan
+from hpd.store.simulated import is_simulated
+from hpd.timegrid import Grid, Stamp, local_date
+
+
+def now_view(connection: Connection, config: Config, live: Live) -> View:
+    basis = "simulated" if is_simulated(connection, Grid(live.now - 1, 1, 1)) else "measured"
+    fullest = _fullest(live.zones)
+    chart = _feeder_chart(connection, config, config.zone(fullest.zone), live.now, basis)
+    blocks: list[Block] = [] if chart is None else [chart]
+    blocks += [zones_now(live.zones)] if len(live.zones) > 1 else []
+    blocks.append(houses_now(live.houses, config))
+    return View("Now", tiles=now_tiles(live, config.timezone, basis), blocks=blocks)
+
+
+def now_tiles(live: Live, timezone: ZoneInfo, basis: str = "measured") -> list[Tile]:
+    zone, several = _fullest(live.zones), len(live.zones) > 1
+    planned = "No plan" if zone.planned_kw is None else f"Planned {number(zone.planned_kw)}"
+    switching = [house for house in live.houses if house.next_switch]
+    soonest = min((house.next_switch or 0 for house in switching), default=None)
+    first = [f"{h.house} {h.next_command}" for h in switching if h.next_switch == soonest]
+    return [
+        Tile(
+            f"Fullest zone, {zone.zone}" if several else "Feeder",
+            number(zone.feeder_kw),
+            "kW",
+            f"{planned}; capacity {zone.capacity_kw:,g} kW",
+            "no reading" if zone.feeder_kw is None else basis,
+            alarming=(zone.feeder_kw or 0) > zone.capacity_kw,
+        ),
+        room_tile(live.houses[0], "Room nearest its floor", basis),
+        Tile(
+            "Next switch",
+            clock(soonest, timezone) if soonest else "–",
+            detail=some(first, 3) or "None is planned",
+        ),
+    ]
+
+
+def room_tile(house: LiveHouse, label: str, basis: str) -> Tile:
+    if house.indoor_c is None:
+        return Tile(label, "–", "°C", "No room sensor has a recent, trusted reading", "no reading")
+    detail = f"{house.house}; floor {number(house.floor_c)}, predicted {number(house.predicted_c)}"
+    return Tile(label, number(house.indoor_c), "°C", detail, basis, _is_cold(house))
+
+
+def zones_now(zones: Sequence[LiveZone]) -> Table:
+    columns = [
+        Column("zone", "Zone"),
+        Column("feeder_kw", "Measured kW", ",.1f"),
+        Column("planned_kw", "Planned kW", ",.1f"),
+        Column("planned_peak_kw", "Planned peak kW", ",.1f"),
+        Column("capacity_kw", "Capacity kW", ",.0f"),
+    ]
+    return Table("Zones", columns, [zone._asdict() for zone in zones])
+
+
+def houses_now(houses: Sequence[LiveHouse], config: Config) -> Table:
+    def row(house: LiveHouse) -> dict[str, object]:
+        switch = house.next_switch and clock(house.next_switch, config.timezone)
+        return house._asdict() | {
+            "above_k": None if house.indoor_c is None else house.indoor_c - house.floor_c,
+            "pump": {True: "running", False: "at rest", None: None}[house.is_running],
+            "next": switch and f"{house.next_command} at {switch}",
+        }
+
+    columns = [
+        Column("house", "House"),
+        Column("indoor_c", "Room °C", ".1f"),
+        Column("above_k", "Over floor K", "+.1f", lambda k: k < -COLD_BY_K),
+        Column("command", "Told"),
+        Column("pump", "Heat pump"),
+        Column("next", "Next"),
+        Column("why", "Why"),
+    ]
+    caption = "Room and heat pump are readings. A dash means that none is recent and trusted."
+    if len(houses) < len(config.houses):
+        caption += f" These are {len(houses):,} of {count(len(config.houses), 'house')}."
+    return Table("Houses, nearest their floors first", columns, list(map(row, houses)), caption)
+
+
+def _is_cold(house: LiveHouse) -> bool:
+    return house.indoor_c is not None and house.indoor_c < house.floor_c - COLD_BY_K
+
+
+def _fullest(zones: Sequence[LiveZone]) -> LiveZone:
+    return max(zones, key=lambda zone: (zone.feeder_kw or zone.planned_kw or 0) / zone.capacity_kw)
+
+
+def _feeder_chart(
+    connection: Connection, config: Config, zone: Zone, now: Stamp, basis: str
+) -> Chart | None:
+    today = local_date(now, config.timezone)
+    grid, layers = config.grid(today), []
+    if plan := read_plan(connection, zone.id, today, houses=()):
+        edges, top_kw = plan.grid.edges, plan.feeder_kw + plan.power_margin_kw
+        layers.append(Layer("area", "households", "Planned", edges, plan.feeder_kw))
+        layers.append(Layer("area", "margin", "Margin", edges, top_kw, plan.feeder_kw))
+    measured_kw = Measurements(connection, grid, now).feeder_kw(zone)
+    layers.append(Layer("steps", "outcome", basis.title(), grid.edges, measured_kw))
+    if not any(layer.known.any() for layer in layers):
+        return None
+    x = clock_axis(grid, config.timezone)
+    layers += [level("limit", "Capacity", x, zone.capacity_kw), *now_mark(x, now)]
+    return Chart(f"Load today in {zone.id}", "kW", x, layers)

@@ -1,0 +1,131 @@
+"""Why a house is on or off now, in a sentence made from its plan's own numbers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from hpd.arrays import Ints
+from hpd.plans import ActReason, HousePlan, LeftAlone, Plan
+from hpd.report.words import clock, number
+from hpd.store.overrides import Override
+from hpd.timegrid import HOUR, Stamp, local_text
+
+NO_PLAN = "There is no plan for now, so its own thermostat decides."
+
+_LOOKS_AHEAD_S = 6 * HOUR
+_NEAR_K = 0.3
+_DEARER_SHARE = 0.1  # of the day's mean price
+_LEFT_ALONE: dict[LeftAlone | None, str] = {
+    "not_learnt": "hpd has not learnt this house yet",
+    "no_saving": "switching it would not pay today",
+    "trial": "today is a thermostat day of the trial",
+    "bad_sensor": "its room sensor cannot be trusted",
+    None: "hpd made no schedule for it",
+}
+_REFLEX: dict[ActReason, str] = {
+    "floor": "On against the plan: the room has come down to its band's floor of {} °C.",
+    "peak": "Held back against the plan: the feeder is full, and the room is above its {} °C.",
+    "min_run": "On against the plan, until its shortest run is over.",
+    "min_rest": "Off against the plan, until its shortest rest is over.",
+}
+
+
+@dataclass(frozen=True)
+class Why:
+    plan: Plan
+    part: HousePlan
+    overrides: Sequence[Override]  # the house's, from now on
+    power_kw: float
+    timezone: ZoneInfo
+    now: Stamp
+
+    def sentence(self, reflex: ActReason | None) -> str:
+        if not self.part.controlled:
+            return f"Its own thermostat decides, since {self._left_alone()}."
+        if reflex:
+            return _REFLEX[reflex].format(number(self.part.comfort_min_c[self._slot]))
+        sentence = self._on() if self.part.on[self._slot] else self._off()
+        for override in self._standing[-1:]:
+            sentence += f" Its band is overridden {self._until(override)}."
+        return sentence
+
+    def _left_alone(self) -> str:
+        for override in (override for override in self.overrides if override.released):
+            return f"the {override.author} has released it {self._until(override)}"
+        return _LEFT_ALONE[self.part.left_alone]
+
+    def _on(self) -> str:
+        slot, part, ahead = self._slot, self.part, self._ahead
+        floor_c, price = part.comfort_min_c, self.plan.price_per_kwh
+        room_c = part.indoor_c[slot]
+        if room_c < floor_c[slot] + part.model_margin_k + _NEAR_K:
+            return (
+                f"On to hold its band's floor of {number(floor_c[slot])} °C: "
+                f"the plan has the room at {number(room_c)}."
+            )
+        if floor_c[rise := ahead[floor_c[ahead].argmax()]] > room_c - _NEAR_K:
+            wanted = number(floor_c[rise])
+            return f"On since its band's floor rises to {wanted} °C at {self._at(rise)}."
+        if price[dear := ahead[price[ahead].argmax()]] > price[slot] + self._dearer:
+            return (
+                f"On to store heat at a price of {price[slot]:.3g}, "
+                f"before it rises to {price[dear]:.3g} at {self._at(dear)}."
+            )
+        other_kw = self.plan.net_load_kw + self.plan.power_margin_kw
+        if other_kw[busy := ahead[other_kw[ahead].argmax()]] > other_kw[slot] + self.power_kw:
+            return (
+                f"On while the feeder has room: its other load, with the margin, rises from "
+                f"{number(other_kw[slot])} to {number(other_kw[busy])} kW at {self._at(busy)}."
+            )
+        return (
+            f"On for its turn under the planned peak of {number(self.plan.peak_kw)} kW, "
+            f"to stay above its band's floor of {number(floor_c[slot])} °C."
+        )
+
+    def _off(self) -> str:
+        slot, part, plan = self._slot, self.part, self.plan
+        runs = slot + np.flatnonzero(part.on[slot:])
+        start, price = int(runs[0]) if len(runs) else plan.grid.slots, plan.price_per_kwh
+        lowest_c = part.indoor_c[slot : start + 1].min()
+        coasts = (
+            f"The plan has the room at {number(lowest_c)} °C or more until "
+            f"{f'its run at {self._at(start)}' if len(runs) else 'midnight'}; "
+            f"its floor is {number(part.comfort_min_c[slot])}."
+        )
+        if part.indoor_c[slot] > part.comfort_max_c[slot] - _NEAR_K:
+            return f"Off at the top of its band. {coasts}"
+        if price[slot] > price.min() + self._dearer and price[slot] >= price[self._ahead].max():
+            prices = f"{price[slot]:.3g}, against {price.min():.3g} at best"
+            return f"Off while the price is {prices}. {coasts}"
+        load_kw = plan.feeder_kw + plan.power_margin_kw
+        if load_kw[slot] + self.power_kw > load_kw.max() and plan.heat_pumps_kw.any():
+            return (
+                f"Off while the feeder is full, at {number(load_kw[slot])} of the "
+                f"{number(load_kw.max())} kW planned with the margin. {coasts}"
+            )
+        return f"Off since it is warm enough. {coasts}"
+
+    @property
+    def _slot(self) -> int:
+        return (self.now - self.plan.grid.start) // self.plan.grid.step_s
+
+    @property
+    def _ahead(self) -> Ints:
+        return np.arange(self._slot, self.plan.grid.next_edge(self.now + _LOOKS_AHEAD_S))
+
+    @property
+    def _dearer(self) -> float:
+        return _DEARER_SHARE * float(abs(self.plan.price_per_kwh).mean())
+
+    @property
+    def _standing(self) -> list[Override]:
+        return [o for o in self.overrides if o.start <= self.now and not o.released]
+
+    def _at(self, slot: int | np.int64) -> str:
+        return clock(self.plan.grid.edge(int(slot)), self.timezone)
+
+    def _until(self, override: Override) -> str:
+        reason = f" ({override.reason.rstrip('.')})" if override.reason else ""
+        return f"until {local_text(override.end, self.timezone)}{reason}"
