@@ -157,7 +157,7 @@ class _Job:
         if (
             self.if_worthwhile
             and previous
-            and not is_worth_a_revision(inputs, problem, previous, plan)
+            and not is_worth_a_revision(inputs, problem, previous, plan, solution.on)
         ):
             return _Draft(previous, last_digest or digest)
         provenance = inputs.outdoor_c.provenance | {"houses": len(problem.fleet)}

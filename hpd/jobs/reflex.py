@@ -33,6 +33,7 @@ Latest = Callable[[Sequence[Key], Stamp], Floats]
 _AHEAD_S = 20  # so that relays and `now` topics never show the plan's switch first
 _LONGEST_MINIMUM_S = 4 * HOUR
 _PREHEATS_S = 4 * HOUR
+_LAGS_S = 2 * HOUR  # by which a heated floor trails its heat pump
 _CHECKS_MARKS_S = 15 * MINUTE
 
 
@@ -145,6 +146,7 @@ class _ZoneReflex:
         if plan is not self._plan:
             self._follow(plan)
         floor_c = self._floor_c[:, slot : slot + _PREHEATS_S // step_s]
+        planned_slack_k = self._slack_k[:, slot : slot + _LAGS_S // step_s + 1]
         room_c = latest(self._rooms, temperatures_since)
         tank_c = first_known([latest(self._tanks, temperatures_since), self._tank_c[:, slot]])
         limit_kw = feeder_limit_kw(self._peak_kw, self._planned_kw, plan.power_margin_kw[slot])
@@ -152,6 +154,7 @@ class _ZoneReflex:
             planned=self._planned[:, slot],
             slack_k=room_c - floor_c[:, 0],
             rise_k=floor_c.max(axis=1) - floor_c[:, 0],
+            fall_k=planned_slack_k[:, 0] - planned_slack_k.min(axis=1),
             drawn_kw=latest(self._meters, powers_since),
             running_kw=self._output.at(tank_c, slot)[1],
             feeder_kw=feeder_kw,
@@ -180,3 +183,4 @@ class _ZoneReflex:
         controlled = plan.by_house(ids, "controlled") == 1
         self._planned = np.where(controlled[:, None], plan.by_house(ids, "on"), np.nan)
         self._floor_c, self._tank_c = (plan.by_house(ids, c) for c in ("comfort_min_c", "tank_c"))
+        self._slack_k = plan.by_house(ids, "indoor_c")[:, :-1] - self._floor_c

@@ -30,6 +30,7 @@ class CostCache(NamedTuple):
 
     short_k: _Singles  # (house, padded slot): how far the room is under its lower bound
     band_k: _Singles  # (house, padded slot): from there to the upper bound
+    reserve_k: _Singles  # (house, padded slot)
     pulse: _Singles  # (house, 2 × padded slot): the indoor pulse, after as many zeros
     discomfort: Floats  # (house,): the price of its cold and warm slots
     end_short_k: Floats  # (house,)
@@ -46,6 +47,8 @@ def cost_cache_for(houses: Houses) -> CostCache:
     padded = -(-slots // _LANES) * _LANES
     band_k = np.full((count, padded), 2 * _FAR_K, np.float32)
     band_k[:, :slots] = houses.max_rise_k - houses.min_rise_k
+    reserve_k = np.zeros((count, padded), np.float32)
+    reserve_k[:, :slots] = houses.reserve_k
     pulse = np.zeros((count, 2 * padded), np.float32)
     pulse[:, padded : padded + slots] = houses.indoor_pulse
     short_k = np.full((count, padded), -_FAR_K, np.float32)
@@ -58,7 +61,7 @@ def cost_cache_for(houses: Houses) -> CostCache:
         np.zeros(slots),
     )
     trial = trial_k, np.zeros((2, 3))
-    return CostCache(short_k, band_k, pulse, discomfort, end_short_k, *tank, *trial)
+    return CostCache(short_k, band_k, reserve_k, pulse, discomfort, end_short_k, *tank, *trial)
 
 
 @kernel
@@ -183,16 +186,18 @@ def _try_room(linear: Superposition, candidate: Candidate, cache: CostCache, who
         else:
             for at in range(padded):
                 trial_k[at] = short_k[at] - heat_kw * pulse[at]
-    return _discomfort(linear, trial_k, cache.band_k[house])
+    return _discomfort(linear, trial_k, cache, house)
 
 
 @inlined
-def _discomfort(linear: Superposition, short_k: _Singles, band_k: _Singles) -> float:
-    zero = cold_k = warm_k = np.float32(0)
+def _discomfort(linear: Superposition, short_k: _Singles, cache: CostCache, house: int) -> float:
+    band_k, reserve_k, prices = cache.band_k[house], cache.reserve_k[house], linear.prices
+    zero = under_k = cold_k = warm_k = np.float32(0)
     for at in range(len(short_k)):
-        cold_k += max(short_k[at], zero)
+        under_k += max(short_k[at], zero)
+        cold_k += max(short_k[at] - reserve_k[at], zero)
         warm_k += max(-short_k[at] - band_k[at], zero)
-    return float(linear.prices.cold * cold_k + linear.prices.warm * warm_k)
+    return float(prices.cold * cold_k + prices.reserve * (under_k - cold_k) + prices.warm * warm_k)
 
 
 @inlined
@@ -247,7 +252,7 @@ def _recount(linear: Superposition, candidate: Candidate, cache: CostCache) -> f
             cost += prices.start * (on and not was_on)
             was_on = on
         list_switches(candidate, house)
-        cache.discomfort[house] = _discomfort(linear, cache.short_k[house], cache.band_k[house])
+        cache.discomfort[house] = _discomfort(linear, cache.short_k[house], cache, house)
         cache.tank_least_k[house] = 0.0  # so the next move that adds heat finds out
         cost += cache.discomfort[house] + prices.tank_end * max(cache.end_short_k[house], 0.0)
     for slot, pumps_kw in enumerate(candidate.pumps_kw):

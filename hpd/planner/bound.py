@@ -106,6 +106,7 @@ def _priced(linear: Superposition, relaxed: Relaxed) -> tuple[float, Floats]:
     houses = linear.houses
     fixed = (
         (relaxed.cold_price * houses.min_rise_k).sum()
+        - ((relaxed.cold_price - linear.prices.reserve).clip(min=0) * houses.reserve_k).sum()
         - (relaxed.warm_price * houses.max_rise_k).sum()
         - (relaxed.limit_price * houses.tank_headroom_k).sum()
         + (relaxed.end_price * houses.tank_end_rise_k).sum()

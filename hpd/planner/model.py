@@ -81,7 +81,7 @@ class Model(LinearProgram):
         self.constrain(heating.shape, *terms, lower=0, upper=0)
 
     def _add_comfort(self) -> None:
-        """rise + cold ≥ min_rise, and rise − warm ≤ max_rise.
+        """rise + reserve + cold ≥ min_rise, and rise − warm ≤ max_rise.
 
         The band can be left, at a price. So one cold house voids no other's plan.
         """
@@ -89,7 +89,11 @@ class Model(LinearProgram):
         cold_k = self.variables(self._each, cost=self._prices.cold * blocks.slots)
         warm_k = self.variables(self._each, cost=self._prices.warm * blocks.slots)
         least_k, most_k = houses.min_rise_k[:, blocks.last], houses.max_rise_k[:, blocks.last]
-        self.not_cold = self.constrain(self._each, room, (1, cold_k), lower=least_k)
+        short = [(1, cold_k)]
+        if houses.reserve_k.any():
+            reserve_k, price = houses.reserve_k[:, blocks.last], self._prices.reserve * blocks.slots
+            short.append((1, self.variables(self._each, 0, reserve_k, cost=price)))
+        self.not_cold = self.constrain(self._each, room, *short, lower=least_k)
         self.not_warm = self.constrain(self._each, room, (-1, warm_k), upper=most_k)
 
     def _add_tank_end(self) -> None:

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
 from hpd.arrays import Bools, Floats, Ints
 from hpd.thermal.model import INDOOR, TANK, Fleet, State, exact_step, inputs_of
 
@@ -48,6 +50,8 @@ class Problem:
     peak_so_far_kw: float = 0.0  # the day's peak is paid for up to here already
     cold_price_per_kh: float
     warm_price_per_kh: float
+    reserve_k: Floats | float = 0.0  # (house, slot): so much under the lower bound costs less
+    reserve_price_per_kh: float = 0.0
     tank_end_price_per_k: float = 0.0
     start_cost: float = 0.0
 
@@ -63,6 +67,13 @@ class Problem:
 
     def when_warm(self, heat_kw: Floats | float) -> tuple[Floats, Floats]:
         return self._simulate(heat_kw, self.warm_margin_k, self.warm_gain_kw)
+
+    def cold_cost(self, cold_k: Floats, reserve_k: Floats | float) -> Floats:
+        """For an hour at this far under the lower bound."""
+        spent_k = np.minimum(cold_k, reserve_k)
+        return np.asarray(
+            self.reserve_price_per_kh * spent_k + self.cold_price_per_kh * (cold_k - spent_k)
+        )
 
     def _simulate(
         self, heat_kw: Floats | float, margin_k: Floats, gain_kw: Floats | float

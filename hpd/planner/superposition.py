@@ -29,6 +29,7 @@ class Houses(NamedTuple):
     indoor_pulse: Floats  # (house, lag)
     tank_pulse: Floats
     min_rise_k: Floats  # (house, slot): with less indoor rise than this, the house is cold
+    reserve_k: Floats  # (house, slot): but so much of that is at the reserve's price
     max_rise_k: Floats  # (house, slot): with more than this, it is too warm
     tank_headroom_k: Floats  # (house, slot): the tank's rise may never be more
     tank_end_rise_k: Floats  # the tank's rise at the last slot, by (13)
@@ -54,6 +55,7 @@ class Feeder(NamedTuple):
 
 class Prices(NamedTuple):
     cold: float  # for 1 K through one slot
+    reserve: float
     warm: float
     tank_end: float  # for 1 K
     start: float
@@ -70,6 +72,7 @@ def superpose(problem: Problem) -> Superposition:
     houses = _houses(problem)
     prices = Prices(
         cold=float(problem.cold_price_per_kh * problem.slot_hours),
+        reserve=float(problem.reserve_price_per_kh * problem.slot_hours),
         warm=float(problem.warm_price_per_kh * problem.slot_hours),
         tank_end=float(problem.tank_end_price_per_k),
         start=float(problem.start_cost),
@@ -131,6 +134,7 @@ def _houses(problem: Problem) -> Houses:
         indoor_pulse=_floats(pulse[:, :, INDOOR]),
         tank_pulse=tank_pulse,
         min_rise_k=_floats(problem.comfort_min_c - cold_indoor_c),
+        reserve_k=_floats(np.broadcast_to(problem.reserve_k, heat_kw.shape)),
         max_rise_k=_floats(problem.comfort_max_c - warm_indoor_c),
         tank_headroom_k=_floats(tank_headroom_k),
         tank_end_rise_k=_floats(end_min_c - cold_tank_c[:, -1]),

@@ -57,7 +57,7 @@ def verify(problem: Problem, on: Bools) -> Verified:
         problem.peak_price_per_kw * feeder_kw[:day].max(initial=problem.peak_so_far_kw)
         + problem.lookahead_peak_price_per_kw * feeder_kw[day:].max(initial=0)
         + (problem.price_per_kwh * pumps_kw).sum() * hours
-        + problem.cold_price_per_kh * cold_k.sum() * hours
+        + problem.cold_cost(cold_k, problem.reserve_k).sum() * hours
         + problem.warm_price_per_kh * warm_k.sum() * hours
         + problem.tank_end_price_per_k * np.maximum(end_min_c - cold_tank_c[:, -1], 0).sum()
         + problem.overload_price_per_kwh * (added_kw + fleet.power_kw.max()).sum() * hours

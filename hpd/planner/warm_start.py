@@ -29,9 +29,10 @@ def start_large(
     """Heat pumps that are many, or whose power varies, fill no peak much better than the next."""
     relaxed = relax_in_groups(linear, block_slots, deadline) or without_lp(linear)
     count = max(1, targets * GROUP_HOUSES // max(len(relaxed.duty), GROUP_HOUSES))
-    least = 0.45 if is_lumpy(linear) else 0.4 / count  # in heat pumps
-    most = least + (1 - 1 / count) * (0.6 if is_lumpy(linear) else 1)
-    spare_kw = linear.houses.power_kw.max() * np.linspace(least, most, count)
+    power_kw, further = linear.houses.power_kw, np.arange(count) / count
+    spare_kw = power_kw.max() * (0.4 / count + further)
+    if is_lumpy(linear):
+        spare_kw = power_kw.mean() * (0.3 + 0.4 * further)
     target_peaks_kw = [relaxed.peak_kw + kw for kw in spare_kw]
     return WarmStart(relaxed.duty, target_peaks_kw, lower_bound(linear, relaxed))
 

@@ -33,14 +33,16 @@ from hpd.timegrid import MINUTE, Grid, Stamp
 
 def houses_view(totals: Sequence[HouseTotal], lead: str) -> View:
     if not totals:
-        return View("Houses", lead, empty=NOTHING_SETTLED)
+        return View(
+            "Houses", lead, empty=f"{NOTHING_SETTLED} The status has each house as it is now."
+        )
     columns = [
         Column("house", "House"),
-        Column("zone", "Zone"),
         BASIS,
+        *COMFORT,
+        Column("zone", "Zone"),
         Column("days", "Days", ",d"),
         COVERAGE,
-        *COMFORT,
         Column("kwh_per_day", "kWh a day", ",.1f"),
         Column("cost_per_day", "Cost a day", ",.2f"),
         Column("starts_per_day", "Starts a day", ".1f"),

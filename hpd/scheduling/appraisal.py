@@ -11,6 +11,7 @@ from hpd.thermal.model import INDOOR, exact_step
 from hpd.thermal.operation import Trace
 
 _WORTH_A_REVISION = 0.005  # of the cost of the rest of the day, with its peak
+_PAST_MIDNIGHT_HOURS = 4
 _TIE = 1e-6
 _MILD_DUTY = 0.05
 
@@ -55,13 +56,19 @@ def not_worth_switching(
     return may_leave if total(may_leave) <= best + _TIE else alone
 
 
-def is_worth_a_revision(inputs: ZoneInputs, problem: Problem, old: Plan, new: Plan) -> bool:
-    """Price the rest of the day under each plan, from the state that the houses are in now."""
+def is_worth_a_revision(
+    inputs: ZoneInputs, problem: Problem, old: Plan, new: Plan, on: Bools
+) -> bool:
+    """Price the rest of the day under each plan, from the state that the houses are in now.
+
+    Both go on past midnight by the new schedule, ``on``: a cold night is met in the evening.
+    """
     if {p.house for p in old.houses if p.controlled} != {
         p.house for p in new.houses if p.controlled
     }:
         return True
     slots, weather, chosen = problem.day_slots, inputs.weather, inputs.controlled
+    until = min(slots + round(_PAST_MIDNIGHT_HOURS / problem.slot_hours), on.shape[1])
     step, coasting = exact_step(problem.fleet, problem.slot_hours), weather.inputs(problem.fleet)
     caution_k = np.zeros(inputs.band.min_c.shape)
     caution_k[chosen] = problem.comfort_min_c - inputs.band.min_c[chosen]
@@ -69,13 +76,15 @@ def is_worth_a_revision(inputs: ZoneInputs, problem: Problem, old: Plan, new: Pl
     caution_k[chosen] -= problem.when_cold(0)[0]
 
     def total(plan: Plan) -> float:
-        command, parts = inputs.command(None), {part.house: part for part in plan.houses}
+        command, parts = inputs.command(on), {part.house: part for part in plan.houses}
         for row, house in enumerate(inputs.zone.house_ids):
             if house in parts and parts[house].controlled:
                 command[row, :slots] = parts[house].on[-slots:]
+            else:
+                command[row] = np.nan
         trace = inputs.predict(command)
         load_kw = problem.net_load_kw + trace.power_kw[chosen].sum(axis=0)
-        houses = _by_house(inputs, problem, trace, slots, caution_k)[chosen].sum()
+        houses = _by_house(inputs, problem, trace, until, caution_k)[chosen].sum()
         return _peak_cost(problem, load_kw) + float(houses)
 
     before, after = total(old), total(new)
@@ -93,7 +102,9 @@ def _by_house(
     """Energy, starts and discomfort over the first slots, less the worth of the heat left."""
     indoor_c, (heat_kw, power_kw) = trace.indoor_c[:, 1:], inputs.running_kw
     per_hour = trace.power_kw * problem.price_per_kwh
-    per_hour += problem.cold_price_per_kh * np.maximum(inputs.band.min_c + caution_k - indoor_c, 0)
+    cold_k, reserve_k = np.maximum(inputs.band.min_c + caution_k - indoor_c, 0), 0 * indoor_c
+    reserve_k[inputs.controlled] = problem.reserve_k
+    per_hour += problem.cold_cost(cold_k, np.clip(caution_k, 0, reserve_k))
     per_hour += problem.warm_price_per_kh * np.maximum(indoor_c - inputs.band.max_c, 0)
     starts = trace.on & ~np.column_stack([inputs.start.on, trace.on[:, :-1]])
     cost = (per_hour * problem.slot_hours + problem.start_cost * starts)[:, :slots].sum(axis=1)

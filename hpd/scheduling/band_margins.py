@@ -20,7 +20,8 @@ from hpd.thermal.model import (
 )
 
 _FEEDBACK_HOURS = 1.5  # for the reflex or a re-plan to see an error and answer it
-_TOO_BUSY_DUTY = 0.8, 1  # from where a heat pump is slow to catch up, to where it cannot
+_TOO_BUSY_DUTY = 0.9, 1.1  # from where a heat pump is slow to catch up, to where it cannot
+_RESERVE_SHARE = 2 / 3  # of a watched house's cold margin, which a plan may spend on a lower peak
 _LEAST_BAND_K = 2  # or half of a band that is narrower than twice this
 
 
@@ -67,6 +68,7 @@ def with_margins_that_fit(
         problem,
         comfort_min_c=problem.comfort_min_c - (cold_k - kept_cold_k),
         comfort_max_c=problem.comfort_max_c + (warm_k - kept_warm_k),
+        reserve_k=_RESERVE_SHARE * kept_cold_k.clip(min=0) * watched[:, None],
     )
 
 

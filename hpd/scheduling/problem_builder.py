@@ -22,6 +22,7 @@ _LOOKAHEAD_PEAK_SHARE = 1 / 2
 # Default penalties, in kWh at the day's mean price with its share of the peak price.
 _COLD_KWH_PER_KH, _WARM_KWH_PER_KH, _TANK_KWH_PER_K, _START_KWH = 50, 10, 20, 0.05
 _WATCHED_COLD_KWH_PER_KH = 15  # what is priced is mostly margin, and the reflex stands behind that
+_RESERVE_PRICE_SHARE = 0.25  # of that, for the part of a margin that few errors reach
 
 # Heat that is moved into cheap hours is made at a hotter tank. If twice the usual heat costs a
 # share s more for each kWh, the last kWh of it costs 2s more, and takes s more of the peak.
@@ -73,7 +74,8 @@ def build_problem(inputs: ZoneInputs, margins: Margins, planning: Planning) -> P
         peak_price_per_kw=zone.peak_price_per_kw,
         lookahead_peak_price_per_kw=_LOOKAHEAD_PEAK_SHARE * zone.peak_price_per_kw,
         peak_so_far_kw=min(inputs.peak_so_far_kw, zone.capacity_kw),
-        cold_price_per_kh=priced(planning.cold_price_per_kh, cold_kwh),
+        cold_price_per_kh=(cold_price := priced(planning.cold_price_per_kh, cold_kwh)),
+        reserve_price_per_kh=_RESERVE_PRICE_SHARE * cold_price,
         warm_price_per_kh=priced(planning.warm_price_per_kh, _WARM_KWH_PER_KH),
         tank_end_price_per_k=_TANK_KWH_PER_K * kwh,
         start_cost=priced(planning.start_cost, _START_KWH),

@@ -30,6 +30,7 @@ class Moment:
     running_kw: Floats  # what the heat pump would draw, at the tank's present temperature
     feeder_kw: float
     limit_kw: float
+    fall_k: Floats | float = 0  # how far the plan lets that slack shrink in the next hours
     hard_limit_kw: float = np.inf  # for which even a cold house waits
 
 
@@ -51,7 +52,9 @@ class Reflex:
     def decide(self, now: Moment, step_s: int) -> Ints:
         """Set `on`, and return for each house why it differs from the plan, if it does."""
         controlled, planned = np.isfinite(now.planned), now.planned == 1
-        cold = controlled & (now.slack_k < np.where(self._rescuing, _HEAT_UNTIL_K, _HEAT_BELOW_K))
+        # A room that its plan would take under the floor is as good as at the floor.
+        slack_k = now.slack_k - np.maximum(now.fall_k - _HEAT_BELOW_K, 0)
+        cold = controlled & (slack_k < np.where(self._rescuing, _HEAT_UNTIL_K, _HEAT_BELOW_K))
         too_soon = self._held_s < np.where(self.on, self._min_run_s, self._min_rest_s)
         # A plan keeps its own minimum times, but knows nothing of the reflex's switches.
         on = np.where(too_soon & (self._off_plan | (planned == self.on)), self.on, planned | cold)
@@ -60,7 +63,7 @@ class Reflex:
 
         may_stop, spare_k = ~(too_soon & self.on), now.slack_k - now.rise_k
         for limit_kw, may_wait in (
-            (now.limit_kw, may_stop & (spare_k >= _HEAT_UNTIL_K)),
+            (now.limit_kw, may_stop & ~cold & (spare_k >= _HEAT_UNTIL_K)),
             (now.hard_limit_kw, may_stop & ~planned),
         ):
             waiting = self._to_hold_back(now, on, limit_kw, on & may_wait)

@@ -135,3 +135,20 @@ def test_a_forecast_that_runs_cold_is_corrected_and_its_margins_stay_those_of_th
     assert plan.heat_pumps_kw.sum() < before.heat_pumps_kw.sum()
     query = "SELECT min(margin_k), max(margin_k) FROM v_margins WHERE kind = 'cold'"
     assert rows(feeder.database, query) == [pytest.approx((-1.8, -1.8), abs=0.1)]
+
+
+@pytest.mark.parametrize(("colder_k", "believed_k"), [(2, 2), (4.5, 3)])
+def test_the_forecasts_present_error_fades_over_some_hours(
+    tmp_path, database, colder_k, believed_k
+):
+    config = make_config(tmp_path)
+    grid = config.grid(DAY)
+    hours, now = np.arange(grid.start - 6 * HOUR, grid.end + 13 * HOUR, HOUR), grid.start + 6 * HOUR
+    with database.write() as connection:
+        key = Key(Quantity.OUTDOOR_TEMP_C, source="imported")
+        add_forecasts(connection, key, int(hours[0]), Series.samples(hours, 0.0 * hours))
+        add_readings(connection, Key(key.quantity), Series.samples([now], [-colder_k]))
+    [planned] = plan_day(config, database, Inline(), DAY, now=now)
+    assert planned.plan.outdoor_c[[0, 24]] == pytest.approx(
+        [-believed_k, -believed_k / np.e], abs=0.01
+    )

@@ -11,7 +11,7 @@ class Street:
 
     def __init__(self, on):
         count = len(on)
-        self.rise_k, self.hard_limit_kw = np.zeros(count), np.inf
+        self.rise_k, self.fall_k, self.hard_limit_kw = np.zeros(count), np.zeros(count), np.inf
         minimum_s, long_ago_s = np.full(count, 900), np.full(count, np.inf)
         self.reflex = Reflex(minimum_s, minimum_s, np.array(on, bool), long_ago_s)
 
@@ -21,6 +21,7 @@ class Street:
             planned=np.array(planned, float),
             slack_k=np.array(slack_k, float),
             rise_k=self.rise_k,
+            fall_k=self.fall_k,
             drawn_kw=drawn_kw,
             running_kw=np.full(len(planned), 3.0),
             feeder_kw=other_kw + drawn_kw.sum(),
@@ -97,3 +98,9 @@ def test_hot_water_that_has_just_begun_is_expected_at_full_power():
     street = Street([1, 0])
     assert street.slot([1, 0], [2, 2], limit_kw=5) == [None, None]
     assert street.slot([1, 0], [2, 2], limit_kw=5, drawn_kw=[3, 0.6]) == ["peak", None]
+
+
+def test_a_house_that_its_plan_would_take_under_the_floor_gets_heat_early():
+    street = Street([0, 0])
+    street.fall_k = np.array([0.5, 0.9])
+    assert street.slot([0, 0], [0.8, 0.8]) == [None, "floor"]

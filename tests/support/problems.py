@@ -154,4 +154,6 @@ def awkward(seed, most_houses=3, most_slots=12):
         lookahead_peak_price_per_kw=float(random.choice([0, 3])),
         peak_so_far_kw=float(random.choice([0, 8])),
         start_cost=float(random.choice([0, 0.5])),
+        reserve_k=random.uniform(0, 1.5, (houses, slots)) * (seed % 3 == 0),
+        reserve_price_per_kh=2.0,
     )
