@@ -1,9 +1,9 @@
 """A day's plan for a zone, as it is stored, published and shown."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -115,6 +115,12 @@ class HousePlan:
             model_margin_k=0,
             parameters_version=parameters_version,
         )
+
+    def from_slot(self, first: int) -> "HousePlan":
+        curves: dict[str, Any] = {
+            k: v[first:] for k, v in vars(self).items() if isinstance(v, np.ndarray)
+        }
+        return replace(self, controlled_from=0, **curves)
 
     def on_intervals(self, grid: Grid) -> list[tuple[Stamp, Stamp]]:
         return [(grid.edge(first), grid.edge(last)) for first, last in true_runs(self.on)]

@@ -103,7 +103,12 @@ def opened(context: typer.Context) -> Iterator[tuple["Config", "Database"]]:
 def opened_to_read(context: typer.Context) -> Iterator[tuple["Config", "Database"]]:
     from hpd.store.database import Database, name_of, resolve_url
 
-    config = read_config(context)
+    path = config_path(context)
+    try:
+        config = read_config(context)
+    except InputError as error:
+        remark = "\nA daemon that is running keeps its old config, and its dashboard still works."
+        raise InputError(f"{error}{remark * path.exists()}") from None
     with Database.to_read(config.database) as (database, exists):
         if not exists:
             name = name_of(resolve_url(config.database))

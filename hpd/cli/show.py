@@ -146,7 +146,7 @@ def _print_status(found: "Status", live: "Live") -> None:
         out.print(f"Next step. {next_step(found.steps)}")
     if is_unstarted(found):
         return
-    print_tiles("Now", now_tiles(live, config.timezone))
+    print_tiles("Now", now_tiles(live, config))
     for table in [zones_now(live.zones)] * (len(live.zones) > 1) + [
         houses_now(live.houses, config)
     ]:

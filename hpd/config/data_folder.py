@@ -1,7 +1,7 @@
 """Where the database and the plans are, if the config does not say.
 
 They belong beside the config, or in a service's state folder. hpd 0.1.0 kept them in the working
-folder, so data that is there already stays in use.
+folder, and left an empty database wherever a command was run. So the one with most in it is used.
 """
 
 import os
@@ -12,34 +12,33 @@ from pathlib import Path
 
 SYSTEM_CONFIG_FOLDER, _SYSTEM_STATE_FOLDER = Path("/etc/hpd"), Path("/var/lib/hpd")
 
-_HAS_ROWS = "SELECT EXISTS (SELECT 1 FROM series) OR EXISTS (SELECT 1 FROM house_parameters)"
+_HAS_ROWS = "SELECT EXISTS (SELECT 1 FROM series) OR EXISTS (SELECT 1 FROM plans)"
 
 
 def default_database(config_folder: Path) -> Path:
-    return _find("hpd.db", config_folder, _has_history)
+    return _find("hpd.db", config_folder, lambda path: _has_history(path) and path.stat().st_size)
 
 
 def default_plan_folder(config_folder: Path) -> Path:
-    return _find("plans", config_folder, lambda folder: any(folder.glob("????-??-??")))
+    return _find("plans", config_folder, lambda folder: len(list(folder.glob("????-??-??"))))
 
 
-def _find(name: str, config_folder: Path, is_used: Callable[[Path], bool]) -> Path:
+def _find(name: str, config_folder: Path, size_of: Callable[[Path], int]) -> Path:
     state = os.environ.get("STATE_DIRECTORY", "").partition(":")[0]
     if config_folder == SYSTEM_CONFIG_FOLDER:
         state = state or str(_SYSTEM_STATE_FOLDER)
-    folders = [Path(state)] if state else []
+    folders = [Path(state or config_folder), config_folder]
     with suppress(OSError):
-        if not Path("hpd.toml").exists():  # or the data here is another site's
-            folders.append(Path.cwd())
-    for path in (folder / name for folder in (*folders, config_folder)):
+        is_another_site = any(b"[[zones]]" in path.read_bytes() for path in Path().glob("*.toml"))
+        folders += [] if is_another_site else [Path.cwd()]
+    sizes = dict.fromkeys((folder / name for folder in folders), 0)
+    for path in sizes:
         with suppress(OSError):
-            if is_used(path):
-                return path
-    return Path(state or config_folder) / name
+            sizes[path] = size_of(path)
+    return max(sizes, key=sizes.__getitem__)
 
 
 def _has_history(path: Path) -> bool:
-    """An empty one is what hpd 0.1.0 left in any folder in which a command was run."""
     if not (path.is_file() and path.stat().st_size):
         return False
     try:

@@ -24,35 +24,29 @@ _BROKER_PATIENCE_S = 5 * MINUTE
 
 
 class MessagingDuties:
-    def __init__(self, context: Context, collector: Collector) -> None:
+    def __init__(
+        self, context: Context, collector: Collector, schedule: ActiveSchedule, reflex: ReflexJob
+    ) -> None:
         settings = context.config.mqtt
-        self._collector = collector
+        self._collector, self._schedule, self._reflex = collector, schedule, reflex
         self._broker = Broker(settings, is_daemon=True) if settings else None
         self._relays: Relays | None = None
-        self._reflex: ReflexJob | None = None
         self._subscriptions = ExitStack()
         self._resends = 0
         self._queued_for: dict[str, object] = {}
         self._broker_seen_at = context.now()
 
-    def follow(self, context: Context, schedule: ActiveSchedule) -> None:
+    def follow(self, context: Context) -> None:
         """Take up a config. The broker's connection stays, so no reading is missed."""
-        config, broker = context.config, self._broker
-        self._context, self._schedule = context, schedule
-        self._reflex = ReflexJob(config, context.database, schedule, self._collector.latest)
+        config, broker, schedule = context.config, self._broker, self._schedule
+        self._context = context
         if self._relays:
-            self._relays.follow(config, schedule)
+            self._relays.follow(config)
         elif broker and config.publish.relays:
             self._relays = Relays(config, broker, schedule)
         if broker:
             with self._subscriptions:
                 self._subscriptions = listen(broker, self._collector)
-
-    def store(self) -> None:
-        """All that waits in memory."""
-        self._collector.flush()
-        if self._reflex:
-            self._reflex.store()
 
     def duties(self) -> list[Duty]:
         context, broker, relays = self._context, self._broker, self._relays
@@ -65,13 +59,11 @@ class MessagingDuties:
         if not broker:
             return duties
         duties.append(Duty("watch the broker", partial(self._watch, broker), 10))
-        presents = config.publish.mqtt or config.publish.home_assistant
-        if reflex and (presents or config.publish.relays):
+        if config.has_reflex:
             duties.append(Duty("reflex", lambda: reflex.act(now()), 2))
             duties.append(Duty("store the reflex's acts", reflex.store, 5))
-        if presents:
-            publisher = StatePublisher(config, context.database, broker, schedule)
-            duties.append(Duty("publish states", lambda: publisher.update(now()), 1))
+        publisher = StatePublisher(config, context.database, broker, schedule)
+        duties.append(Duty("publish states", lambda: publisher.update(now()), 1))
         if relays:
             duties.append(Duty("switch relays", lambda: relays.switch(now()), 1))
         return duties

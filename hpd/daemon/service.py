@@ -23,6 +23,7 @@ from hpd.errors import InputError
 from hpd.executor import open_executor
 from hpd.jobs.clear_alerts import clear_alerts
 from hpd.jobs.follow_config import rename_houses
+from hpd.jobs.reflex import ReflexJob
 from hpd.publish.active_schedule import ActiveSchedule
 from hpd.publish.alerts import Alerter
 from hpd.publish.webhook import check_webhooks
@@ -60,7 +61,11 @@ class _Daemon:
         self._refusal: str | None = None
         self._awaiting_restart: list[str] = []
         self._collector = Collector(context.config, context.database, now=context.now)
-        self._messaging = MessagingDuties(context, self._collector)
+        self._schedule = ActiveSchedule(context.config, context.database)
+        self._reflex = ReflexJob(
+            context.config, context.database, self._schedule, self._collector.latest
+        )
+        self._messaging = self._new_messaging(context)
         self._clock_watch = ClockWatch(context, clock.booted_at, self._on_clock_step)
         self._dashboard = Dashboard(context.stop)
         self._scheduler = Scheduler(clock, context.alerter)
@@ -87,20 +92,23 @@ class _Daemon:
         database, now = context.database, context.now
         check_messaging(config)
         check_webhooks(config)
-        schedule = ActiveSchedule(config, database)
+        schedule = self._schedule
         app = create_app(
             Service(config, database, self._collector, now, self._is_healthy, schedule)
         )
         if config.mqtt != self._context.config.mqtt:
-            messaging = MessagingDuties(context, self._collector)
+            messaging = self._new_messaging(context)
         with context.revising:
-            self._messaging.store()
+            self._collector.flush()
+            self._reflex.store()
             rename_houses(config, database, now=now())
 
             self._context, self._planning = context, PlanningDuties(context)
-            self._collector.follow(config)
-            context.alerter.follow(config)
-            messaging.follow(context, schedule)
+            for part in (self._collector, context.alerter, schedule, self._reflex):
+                part.follow(config)
+            with suppress(DatabaseError):
+                schedule.refresh(now())
+            messaging.follow(context)
             if messaging is not self._messaging:
                 self._messaging.close()
                 self._messaging = messaging
@@ -110,6 +118,9 @@ class _Daemon:
             with suppress(DatabaseError):  # readings that came meanwhile, or else at the next start
                 self._collector.flush()
                 rename_houses(config, database, now=now())
+
+    def _new_messaging(self, context: Context) -> MessagingDuties:
+        return MessagingDuties(context, self._collector, self._schedule, self._reflex)
 
     def _reload(self) -> None:
         if not self._reload_asked.is_set():

@@ -10,7 +10,7 @@ from hpd.arrays import Floats
 from hpd.feeder import House
 from hpd.plans import Plan
 from hpd.series import first_known
-from hpd.store.plans import read_plan
+from hpd.store.plans import read_former_zones, read_plan
 from hpd.store.reflex_acts import read_acts
 from hpd.timegrid import Grid, Stamp, days, local_date
 
@@ -22,10 +22,13 @@ def read_plans(
     timezone: ZoneInfo,
     as_of: Stamp | None = None,
 ) -> list[Plan]:
-    """Those in force over the grid, for some houses of one zone."""
+    """Those in force over the grid, for some houses of one zone, and of any that they were in."""
     ids = [house.id for house in houses]
-    within = days(local_date(grid.start, timezone), local_date(grid.end - 1, timezone))
-    found = (read_plan(connection, houses[0].zone, day, as_of=as_of, houses=ids) for day in within)
+    first, last = local_date(grid.start, timezone), local_date(grid.end - 1, timezone)
+    places = [(houses[0].zone, day) for day in days(first, last)]
+    places += read_former_zones(connection, houses[0].zone, ids, first, last)
+    places.sort(key=lambda place: (place[1], place[0] == houses[0].zone))
+    found = (read_plan(connection, *place, as_of=as_of, houses=ids) for place in places)
     return [plan for plan in found if plan]
 
 

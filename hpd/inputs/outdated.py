@@ -13,7 +13,6 @@ from hpd.inputs.plan_forecasts import NoForecast, read_net_load_forecast, read_o
 from hpd.inputs.prices import USUALLY_UNPUBLISHED_S, read_prices
 from hpd.plans import Note, Plan
 from hpd.scheduling.horizon import Horizon
-from hpd.store.packing import digest_of
 from hpd.store.plans import read_plan, read_revisions
 from hpd.timegrid import Stamp
 
@@ -37,9 +36,8 @@ def why_outdated(
 ) -> Note | None:
     if not (plan := read_plan(connection, zone.id, day)):
         return None
-    own = digest_of(*config.bearing_on(zone))
-    made_for = read_revisions(connection, zone.id, day)[-1].inputs.get("config", own)
-    if made_for != own or not plan.fits(zone.house_ids, config.grid(day)):
+    is_made_for = read_revisions(connection, zone.id, day)[-1].is_made_for(config.bearing_on(zone))
+    if not (is_made_for and plan.fits(zone.house_ids, config.grid(day))):
         return CONFIG_CHANGED
     if plan.controls_any and now < plan.grid.end - USUALLY_UNPUBLISHED_S:
         with suppress(NoForecast):

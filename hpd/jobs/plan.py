@@ -157,9 +157,10 @@ class _Job:
         if (
             self.if_worthwhile
             and previous
+            and last_digest
             and not is_worth_a_revision(inputs, problem, previous, plan, solution.on)
         ):
-            return _Draft(previous, last_digest or digest)
+            return _Draft(previous, last_digest)
         provenance = inputs.outdoor_c.provenance | {"houses": len(problem.fleet)}
         provenance |= config.model_dump(mode="json", include={"risk", "planning"})
         return _Draft(plan, digest, None, solution, margins.used, provenance)
@@ -176,7 +177,8 @@ class _Job:
         was_run = self.now >= end and (on_thermostats or any(r.made_at < end for r in revisions))
         last_digest = revisions[-1].digest if revisions and not was_run else None
         still_fits = previous is not None and previous.fits(zone.house_ids, self.horizon.published)
-        last_digest = last_digest if still_fits else None
+        if not (still_fits and revisions[-1].is_made_for(self.config.bearing_on(zone))):
+            last_digest = None
         try:
             draft = self.draft(zone, previous, last_digest)
         except NoForecast as error:

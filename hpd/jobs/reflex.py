@@ -41,13 +41,17 @@ class ReflexJob:
     def __init__(
         self, config: Config, database: Database, schedule: ActiveSchedule, latest: Latest
     ) -> None:
-        self._config, self._database = config, database
+        self._config = self._acted_under = config
+        self._database = database
         self._schedule, self._reported = schedule, latest
         self._faulty: set[Key] = set()
         self._marks_read_at: Stamp = 0
         self._zones: dict[str, _ZoneReflex] = {}
         self._decided: Stamp | None = None
         self._unstored: dict[tuple[str, Stamp], Act] = {}
+
+    def follow(self, config: Config) -> None:
+        self._config = config
 
     def act(self, now: Stamp) -> None:
         """Decide the slot that is about to begin, or has begun undecided."""
@@ -56,6 +60,12 @@ class ReflexJob:
         start = now + _AHEAD_S - (now + _AHEAD_S - config.grid(day).start) % step_s
         if not (config.guard.enabled and self._schedule.edition):
             return
+        if config is not self._acted_under:
+            before = self._acted_under
+            is_alike = config.planning == before.planning
+            same = [zone for zone in config.zones if is_alike and zone in before.zones]
+            self._zones = {z.id: self._zones[z.id] for z in same if z.id in self._zones}
+            self._acted_under = config
         is_decided, is_next = self._decided == start, self._decided == start - step_s
         self._decided, acts = start, []
         for zone in config.zones:
@@ -180,7 +190,8 @@ class _ZoneReflex:
         self._plan, self._output = plan, output_of(self._zone.houses, plan.outdoor_c)
         ids, first = self._zone.house_ids, plan.grid.next_edge(plan.revised_from)
         self._planned_kw = float((plan.feeder_kw + plan.power_margin_kw)[first:].max())
-        controlled = plan.by_house(ids, "controlled") == 1
-        self._planned = np.where(controlled[:, None], plan.by_house(ids, "on"), np.nan)
+        is_taken = np.arange(plan.grid.slots) >= plan.by_house(ids, "controlled_from")[:, None]
+        controlled = is_taken & (plan.by_house(ids, "controlled") == 1)[:, None]
+        self._planned = np.where(controlled, plan.by_house(ids, "on"), np.nan)
         self._floor_c, self._tank_c = (plan.by_house(ids, c) for c in ("comfort_min_c", "tank_c"))
         self._slack_k = plan.by_house(ids, "indoor_c")[:, :-1] - self._floor_c

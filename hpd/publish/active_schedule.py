@@ -36,7 +36,8 @@ class ActiveSchedule:
     def __init__(self, config: Config, database: Database) -> None:
         self._config = config
         self._database = database
-        self._plan_ids: list[int] | None = None
+        self._read_for: tuple[int, list[int]] | None = None
+        self._configs = 0
         self._intervals: dict[str, list[StateInterval]] = {}
         self._plans: dict[tuple[str, date], Plan] = {}
         self._acts: dict[str, list[Act]] = {}
@@ -44,12 +45,16 @@ class ActiveSchedule:
         self._answered_at = 0.0
         self.edition = 0  # rises with each change; 0 until the plans have been read
 
+    def follow(self, config: Config) -> None:
+        """From the next `refresh` on. The reflex's acts stand."""
+        self._config, self._configs = config, self._configs + 1
+
     def refresh(self, now: Stamp) -> None:
-        today = local_date(now, self._config.timezone)
+        configs, today = self._configs, local_date(now, self._config.timezone)
         with self._database.read() as connection:
             plan_ids = plans_in_force(connection, today, today + ONE_DAY)
             self._answered_at = time.monotonic()
-            if plan_ids == self._plan_ids:
+            if (configs, plan_ids) == self._read_for:
                 return
             plans = [read_plan_by_id(connection, plan_id) for plan_id in plan_ids]
         intervals: dict[str, list[StateInterval]] = defaultdict(list)
@@ -59,7 +64,7 @@ class ActiveSchedule:
                 if house and house.zone == plan.zone:
                     intervals[house.id] += intervals_of(plan, part)
         with self._changing:
-            self._intervals, self._plan_ids = dict(intervals), plan_ids
+            self._intervals, self._read_for = dict(intervals), (configs, plan_ids)
             self._plans = {(plan.zone, plan.day): plan for plan in plans}
             self.edition += 1
 
@@ -119,12 +124,12 @@ def _overruled(interval: StateInterval, act: Act) -> list[StateInterval]:
 
 
 def intervals_of(plan: Plan, part: HousePlan) -> list[StateInterval]:
-    grid = plan.grid
-    if not part.controlled:
-        return [StateInterval(grid.start, grid.end, "thermostat", plan.day, plan.revision)]
-    edges = [grid.start, *(edge for run in part.on_intervals(grid) for edge in run), grid.end]
-    return [
-        StateInterval(start, end, "on" if index % 2 else "off", plan.day, plan.revision)
-        for index, (start, end) in enumerate(pairwise(edges))
-        if start < end
+    grid, origin = plan.grid, (plan.day, plan.revision)
+    taken_at = grid.edge(part.controlled_from) if part.controlled else grid.end
+    runs = (max(edge, taken_at) for run in part.on_intervals(grid) for edge in run)
+    switched = [
+        StateInterval(start, end, "on" if index % 2 else "off", *origin)
+        for index, (start, end) in enumerate(pairwise([taken_at, *runs, grid.end]))
     ]
+    alone = StateInterval(grid.start, taken_at, "thermostat", *origin)
+    return [interval for interval in (alone, *switched) if interval.start < interval.end]

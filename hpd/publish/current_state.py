@@ -9,7 +9,7 @@ from hpd.publish.home_assistant import discovery
 from hpd.publish.payload import encode
 from hpd.store.database import Database
 from hpd.store.key_value import read_stored, write_stored
-from hpd.timegrid import MINUTE, Stamp, iso
+from hpd.timegrid import MINUTE, ONE_DAY, Stamp, iso, local_date
 
 _MOST_INTERVALS = 200  # Home Assistant keeps no history of attributes over 16 KiB
 _BATCH_MESSAGES = 500
@@ -25,7 +25,9 @@ class StatePublisher:
         self._broker = broker
         self._schedule = schedule
         prefix = broker.settings.topic_prefix
-        self._topics = {house: f"{prefix}/{house}/now" for house in config.houses}
+        houses = config.houses if config.publish.mqtt or config.publish.home_assistant else {}
+        self._topics = {house: f"{prefix}/{house}/now" for house in houses}
+        self._plan_topics = [f"{prefix}/{h}/plan/" for h in houses if config.publish.mqtt]
         self._discoveries = [
             discovery(broker.settings, config.publish.discovery_prefix, house, topic)
             for house, topic in self._topics.items()
@@ -48,7 +50,7 @@ class StatePublisher:
         messages = [self._state(house, now) for house in self._topics] + self._discoveries
         refusals = self._retain([m for m in messages if self._retained.get(m.topic) != m.body])
         if not self._has_tidied:
-            refusals |= self._tidy([message.topic for message in messages])
+            refusals |= self._tidy([m.topic for m in messages] + self._plan_topics, now)
         if refusals:
             raise BrokerError(next(iter(refusals.values())))
 
@@ -73,10 +75,15 @@ class StatePublisher:
                     self._retained[message.topic] = message.body
         return refusals
 
-    def _tidy(self, topics: list[str]) -> dict[str, str]:
-        """Take down what an earlier run left for houses that have since gone from the config."""
+    def _tidy(self, topics: list[str], now: Stamp) -> dict[str, str]:
+        """Take down what an earlier config left. A removed house's plans get a last revision."""
         with self._database.read() as connection:
             gone = set(read_stored(connection, _STATE_KEY) or ()) - set(topics)
+        today, own = local_date(now, self._config.timezone), self._broker.settings.topic_prefix
+        for stem in [topic for topic in gone if topic.endswith("/plan/")]:
+            gone.remove(stem)
+            if not (self._config.publish.mqtt and stem.rsplit("/", 3)[0] == own):
+                gone |= {f"{stem}{day}" for day in (today, today + ONE_DAY)}
         refusals = self._retain([Message(topic, b"") for topic in sorted(gone)])
         with self._database.write() as connection:
             write_stored(connection, _STATE_KEY, [*topics, *refusals])

@@ -60,6 +60,8 @@ def _keep_names(folder: Path) -> None:
 
 def _table(house: HousePlan, document: dict[str, Any], edges: list[str]) -> bytes:
     """A row for each slot, with the temperatures at its start. No cell needs quoting."""
+    first = house.controlled_from * house.controlled
+    house, edges = house.from_slot(first), edges[first:]
     words = ("off", "on") if house.controlled else ("thermostat", "thermostat")
     indoor_c, tank_c = (
         ["" if value is None else value for value in document["predicted"][name]]

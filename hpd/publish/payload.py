@@ -10,14 +10,17 @@ import numpy as np
 
 from hpd.arrays import Floats
 from hpd.plans import HousePlan, Plan
-from hpd.timegrid import iso
+from hpd.timegrid import Grid, iso
 
 SCHEMA_VERSION = 1
 
 
 def payload(plan: Plan, house_plan: HousePlan) -> dict[str, Any]:
     """The same plan always gives the same payload, whenever and wherever it is sent."""
-    intervals = house_plan.on_intervals(plan.grid) if house_plan.controlled else []
+    grid = plan.grid
+    if house_plan.controlled and (first := house_plan.controlled_from):
+        grid, house_plan = grid.part(first, grid.slots), house_plan.from_slot(first)
+    intervals = house_plan.on_intervals(grid) if house_plan.controlled else []
     return {
         "schema_version": SCHEMA_VERSION,
         "house": house_plan.house,
@@ -25,12 +28,12 @@ def payload(plan: Plan, house_plan: HousePlan) -> dict[str, Any]:
         "day": plan.day.isoformat(),
         "revision": plan.revision,
         "issued_at": iso(plan.known_at),
-        "valid_from": iso(plan.grid.start),
+        "valid_from": iso(grid.start),
         "valid_until": iso(plan.grid.end),
         "on_expiry": "thermostat",
         "mode": "schedule" if house_plan.controlled else "thermostat",
         "on_intervals": [{"start": iso(start), "end": iso(end)} for start, end in intervals],
-        "comfort_floor": _floor(plan, house_plan),
+        "comfort_floor": _floor(grid, house_plan),
         "predicted": {
             "step_seconds": plan.grid.step_s,
             "indoor_c": _temperatures(house_plan.indoor_c),
@@ -49,8 +52,8 @@ def encode(document: dict[str, Any]) -> bytes:
     return json.dumps(document, separators=(",", ":"), ensure_ascii=False, allow_nan=False).encode()
 
 
-def _floor(plan: Plan, house_plan: HousePlan) -> list[dict[str, Any]]:
-    min_c, grid = house_plan.comfort_min_c.round(2), plan.grid
+def _floor(grid: Grid, house_plan: HousePlan) -> list[dict[str, Any]]:
+    min_c = house_plan.comfort_min_c.round(2)
     edges = [0, *(np.flatnonzero(np.diff(min_c)) + 1).tolist(), grid.slots]
     return [
         {"start": iso(grid.edge(first)), "end": iso(grid.edge(last)), "min_c": min_c[first].item()}

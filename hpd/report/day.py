@@ -1,5 +1,6 @@
 """One day's plans in figures, for the pages, the terminal and the API alike."""
 
+from dataclasses import replace
 from datetime import date
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
@@ -68,7 +69,10 @@ def plan_document(plan: Plan, *, temperatures: bool = False) -> dict[str, Any]:
     published = ["on_intervals", "predicted"] if temperatures else ["on_intervals"]
     houses = []
     for part in plan.houses:
-        figures, sent = prediction_of(plan, part)._asdict(), payload(plan, part)
+        figures, sent = (
+            prediction_of(plan, part)._asdict(),
+            payload(plan, replace(part, controlled_from=0)),
+        )
         del figures["day"], figures["zone"]
         houses.append(figures | {key: sent[key] for key in published})
     document = {

@@ -1,7 +1,6 @@
 """The view of the present moment."""
 
 from collections.abc import Sequence
-from zoneinfo import ZoneInfo
 
 from sqlalchemy import Connection
 
@@ -29,12 +28,13 @@ def now_view(connection: Connection, config: Config, live: Live) -> View:
     blocks: list[Block] = [] if chart is None else [chart]
     blocks += [zones_now(live.zones)] if len(live.zones) > 1 else []
     blocks.append(houses_now(live.houses, config))
-    return View("Now", tiles=now_tiles(live, config.timezone, basis), blocks=blocks)
+    return View("Now", tiles=now_tiles(live, config, basis), blocks=blocks)
 
 
-def now_tiles(live: Live, timezone: ZoneInfo, basis: str = "measured") -> list[Tile]:
+def now_tiles(live: Live, config: Config, basis: str = "measured") -> list[Tile]:
     zone, several = _fullest(live.zones), len(live.zones) > 1
     planned = "No plan" if zone.planned_kw is None else f"Planned {number(zone.planned_kw)}"
+    scope = ", of those listed" * (len(live.houses) < len(config.houses))
     switching = [house for house in live.houses if house.next_switch]
     soonest = min((house.next_switch or 0 for house in switching), default=None)
     first = [f"{h.house} {h.next_command}" for h in switching if h.next_switch == soonest]
@@ -47,10 +47,10 @@ def now_tiles(live: Live, timezone: ZoneInfo, basis: str = "measured") -> list[T
             "no reading" if zone.feeder_kw is None else basis,
             alarming=(zone.feeder_kw or 0) > zone.capacity_kw,
         ),
-        room_tile(live.houses[0], "Room nearest its floor", basis),
+        room_tile(live.houses[0], f"Room nearest its floor{scope}", basis),
         Tile(
-            "Next switch",
-            clock(soonest, timezone) if soonest else "–",
+            f"Next switch{scope}",
+            clock(soonest, config.timezone) if soonest else "–",
             detail=some(first, 3) or "None is planned",
         ),
     ]

@@ -26,7 +26,7 @@ _LEFT_ALONE: dict[LeftAlone | None, str] = {
 }
 _REFLEX: dict[ActReason, str] = {
     "floor": "On against the plan: the room has come down to its band's floor of {} °C.",
-    "peak": "Held back against the plan: the feeder is full, and the room is above its {} °C.",
+    "peak": "Held back against the plan: the load is at its limit, and the room is over {} °C.",
     "min_run": "On against the plan, until its shortest run is over.",
     "min_rest": "Off against the plan, until its shortest rest is over.",
 }
@@ -44,6 +44,9 @@ class Why:
     def sentence(self, reflex: ActReason | None) -> str:
         if not self.part.controlled:
             return f"Its own thermostat decides, since {self._left_alone()}."
+        if self._slot < self.part.controlled_from:
+            begins = self._at(self.part.controlled_from)
+            return f"Its own thermostat decides until its plan begins at {begins}."
         if reflex:
             return _REFLEX[reflex].format(number(self.part.comfort_min_c[self._slot]))
         sentence = self._on() if self.part.on[self._slot] else self._off()
@@ -101,9 +104,12 @@ class Why:
             return f"Off while the price is {prices}. {coasts}"
         load_kw = plan.feeder_kw + plan.power_margin_kw
         if load_kw[slot] + self.power_kw > load_kw.max() and plan.heat_pumps_kw.any():
+            is_full = load_kw[slot] + self.power_kw > plan.capacity_kw
+            cause = "while the feeder is full" if is_full else "to keep the day's peak down"
+            limit_kw = plan.capacity_kw if is_full else load_kw.max()
             return (
-                f"Off while the feeder is full, at {number(load_kw[slot])} of the "
-                f"{number(load_kw.max())} kW planned with the margin. {coasts}"
+                f"Off {cause}: with the margin, {number(load_kw[slot])} of "
+                f"{number(limit_kw)} kW are taken. {coasts}"
             )
         return f"Off since it is warm enough. {coasts}"
 

@@ -53,7 +53,7 @@ class Reflex:
         """Set `on`, and return for each house why it differs from the plan, if it does."""
         controlled, planned = np.isfinite(now.planned), now.planned == 1
         # A room that its plan would take under the floor is as good as at the floor.
-        slack_k = now.slack_k - np.maximum(now.fall_k - _HEAT_BELOW_K, 0)
+        slack_k = now.slack_k - np.fmax(now.fall_k - _HEAT_BELOW_K, 0)
         cold = controlled & (slack_k < np.where(self._rescuing, _HEAT_UNTIL_K, _HEAT_BELOW_K))
         too_soon = self._held_s < np.where(self.on, self._min_run_s, self._min_rest_s)
         # A plan keeps its own minimum times, but knows nothing of the reflex's switches.

@@ -11,6 +11,7 @@ from hpd.arrays import finite, true_runs
 from hpd.plans import HousePlan, MarginUsed, Plan, Reason
 from hpd.store.bulk import insert_new
 from hpd.store.packing import (
+    digest_of,
     pack_curves,
     pack_temperatures,
     unpack_curves,
@@ -47,6 +48,12 @@ _REVISIONS = (
     .where(*_OF_DAY)
     .order_by(_p.revision)
 )
+_ELSEWHERE = select(_p.zone, _p.day).where(
+    _p.day.between(bindparam("first"), bindparam("last")),
+    _p.zone != bindparam("zone"),
+    _p.in_force,
+    exists().where(house_plans.c.plan_id == _p.id, house_plans.c.house.in_(bindparam("houses"))),
+)
 _PARTS = select(house_plans).where(house_plans.c.plan_id == bindparam("id"))
 _SOME_PARTS = _PARTS.where(house_plans.c.house.in_(bindparam("houses")))
 
@@ -61,6 +68,10 @@ class Revision(NamedTuple):
     status: str  # of its run
     made_at: Stamp  # by the clock; a past day is planned as of an earlier time
     inputs: dict[str, Any]
+
+    def is_made_for(self, config: Sequence[object]) -> bool:
+        """hpd 0.1.0 did not say, so its plans count as made for any."""
+        return self.inputs.get("config") in (None, digest_of(*config))
 
 
 def add_plan(
@@ -110,6 +121,14 @@ def read_addressees(connection: Connection, zone: str, day: date) -> set[str]:
     """The houses for which any of the day's revisions was queued, by the ids they had then."""
     query = select(deliveries.c.house).join_from(plans, deliveries).where(*_OF_DAY).distinct()
     return set(connection.scalars(query, {"zone": zone, "day": day}))
+
+
+def read_former_zones(
+    connection: Connection, zone: str, houses: Collection[str], first: date, last: date
+) -> list[tuple[str, date]]:
+    """Each other zone and day whose plan in force holds any of these houses."""
+    asked = {"zone": zone, "houses": list(houses), "first": first, "last": last}
+    return [(other, day) for other, day in connection.execute(_ELSEWHERE, asked)]
 
 
 def read_unexpired(connection: Connection, now: Stamp) -> list[tuple[str, date]]:

@@ -49,7 +49,7 @@ def test_data_is_beside_the_config_unless_the_release_left_it_elsewhere(
         Feeder(load_config(site / "hpd.toml"), stray, before=0, after=0)
     (tmp_path / "plans/2025-01-21").mkdir(parents=True)
     assert places(site) == (tmp_path, tmp_path)
-    write_config(tmp_path)
+    write_config(tmp_path).rename(tmp_path / "north.toml")
     assert places(site) == (site, site)
     monkeypatch.setenv("STATE_DIRECTORY", str(tmp_path / "state"))
     assert places(site) == (tmp_path / "state",) * 2

@@ -198,3 +198,29 @@ def test_an_alert_is_acknowledged_clears_and_comes_back(start, mosquitto, hook):
     wait_for(lambda: len(told()) == 3, lambda: winter.wait(3))
     assert told() == ["broker_down", "cleared", "broker_down"]
     mosquitto.start()
+
+
+def test_a_reload_does_not_take_heat_from_a_house_that_the_reflex_is_warming(start, mosquitto):
+    winter, sensor = start(), mosquitto.client()
+    winter.edit(("[web]", f"{ROOMS}[web]"))
+    store_plan(winter.config, winter.database, winter.day, revision=2, on=())
+
+    def chill():
+        sensor.publish("room/h1", {"t": winter.now, "c": 18.2})
+        winter.wait(15)
+
+    def states(client):
+        client.catch_up()
+        return [json.loads(message.payload)["heat_pump"] for message in client.messages]
+
+    wait_for(lambda: states(mosquitto.client("hpd/h1/now")) == ["on"], chill)
+    watcher = mosquitto.client("hpd/h1/now")
+    winter.daemon.ask("reload")
+    assert set(states(watcher)) == {"on"}
+
+
+def test_topics_are_cleared_when_publishing_is_turned_off(start, mosquitto):
+    winter = start()
+    assert len(mosquitto.retained("hpd/h1/#")) == 2
+    winter.edit(("mqtt = true", "mqtt = false"))
+    assert set(mosquitto.retained()) == {"hpd/status"}

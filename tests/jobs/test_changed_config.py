@@ -7,11 +7,13 @@ import pytest
 from hpd.errors import InputError
 from hpd.jobs.clear_alerts import clear_alerts
 from hpd.jobs.follow_config import rename_houses
+from hpd.publish.active_schedule import ActiveSchedule
+from hpd.publish.payload import payload
 from hpd.quantities import Quantity
 from hpd.report.document import write_report
 from hpd.store.overrides import Override, add_override
 from hpd.store.parameters import add_versions, read_in_force
-from hpd.timegrid import HOUR, ONE_DAY
+from hpd.timegrid import HOUR, ONE_DAY, iso
 from tests.support.history import DAY, SHORT_MEMORY, Feeder, codes
 from tests.support.publishing import rows
 from tests.support.site import edited_config, make_config
@@ -117,3 +119,44 @@ def test_a_plans_alert_clears_with_the_revision_that_mends_it(tmp_path, database
     feeder.plan(now=now)
     clear_alerts(feeder.config, database, now=now)
     assert rows(database, query) == [(False,)]
+
+
+def test_a_house_that_joins_within_a_slot_has_its_thermostat_until_the_next(tmp_path, database):
+    feeder = Feeder(make_config(tmp_path, SHORT_MEMORY), database)
+    feeder.plan()
+    feeder.config, now = edited_config(tmp_path, ('"h1"', '"h4"')), feeder.grid.edge(40) + 60
+    plan, schedule = feeder.plan(now=now).plan, ActiveSchedule(feeder.config, database)
+    schedule.refresh(now)
+    assert schedule.command("h4", now) == "thermostat"
+    assert schedule.command("h4", feeder.grid.edge(41)) != "thermostat"
+    sent = payload(plan, plan.part("h4"))
+    assert (sent["valid_from"], len(sent["predicted"]["indoor_c"])) == (
+        iso(feeder.grid.edge(41)),
+        56,
+    )
+
+
+def test_a_moved_house_starts_from_where_its_old_zones_plan_left_it(tmp_path, database):
+    feeder = Feeder(make_config(tmp_path, SHORT_MEMORY), database)
+    before = feeder.plan().plan.part("h1")
+    zone = '[[zones]]\nid = "z0"\ncapacity_kw = 9\npeak_price_per_kw = 1\n[[zones]]'
+    feeder.config = edited_config(
+        tmp_path, ("[[zones]]", zone), ('"h1"\nzone = "z1"', '"h1"\nzone = "z0"')
+    )
+    after = feeder.plan(DAY + ONE_DAY).plan
+    assert (after.zone, "assumed_start" in codes(after)) == ("z0", False)
+    assert after.part("h1").indoor_c[0] == pytest.approx(before.indoor_c[-1], abs=0.7)
+
+
+def test_a_new_capacity_is_stored_even_if_no_house_is_scheduled(tmp_path, database):
+    feeder = Feeder(make_config(tmp_path, SHORT_MEMORY), database)
+    with database.write() as connection:
+        for house in feeder.config.houses:
+            period = {"known_at": 0, "start": 0, "end": feeder.grid.end}
+            add_override(
+                connection,
+                Override(house=house, author="operator", reason="", released=True, **period),
+            )
+    feeder.plan()
+    feeder.config = make_config(tmp_path, SHORT_MEMORY, capacity_kw=25)
+    assert [feeder.plan().is_new for _ in range(2)] == [True, False]

@@ -33,9 +33,10 @@ class Relays:
         self._lock = threading.Lock()
         self._handed_back = False
         self._session = 0
-        self.follow(config, schedule)
+        self._schedule = schedule
+        self.follow(config)
 
-    def follow(self, config: Config, schedule: ActiveSchedule) -> None:
+    def follow(self, config: Config) -> None:
         """A relay that stays keeps its state. One that has gone from the config is handed back."""
         with self._lock:
             known = {_device(relay.house, relay.entry): relay for relay in self._relays}
@@ -47,7 +48,7 @@ class Relays:
                     self._relays.append(relay)
             for relay in known.values():
                 relay.hand_back()
-            self._schedule, self._revert_s = schedule, config.publish.relay_revert_minutes * MINUTE
+            self._revert_s = config.publish.relay_revert_minutes * MINUTE
             self._done_for: object = None
             with self._subscriptions.pop_all():
                 self._listen()
