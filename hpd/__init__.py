@@ -2,5 +2,10 @@
 
 from importlib.metadata import version
 
+import os
+
+# hpd's matrices are tiny. BLAS threads would only spin, on the cores that the solver needs.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 __version__ = version("hpd")
 __all__ = ["__version__"]

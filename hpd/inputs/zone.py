@@ -30,7 +30,7 @@ from hpd.series import first_known
 from hpd.store.parameters import read_fitted
 from hpd.store.realised_errors import read_house_errors
 from hpd.store.unplanned_loads import read_unplanned_loads
-from hpd.timegrid import MINUTE, local_hours
+from hpd.timegrid import DAY, HOUR, MINUTE, Grid, local_hours
 
 _RECENT_S = 15 * MINUTE
 _WHILE = {
@@ -63,6 +63,9 @@ def read_zone_inputs(
         since=horizon.day - timedelta(days=config.risk.window_days + 1),
         as_of=as_of,
     )
+    tried_s = DAY * min(filter(None, map(len, model_errors_k.values())), default=0)
+    tried = Grid.between(as_of - DAY - tried_s, as_of - DAY, HOUR)
+    seen_c = Measurements(connection, tried, as_of).outdoor_c().value
     state = estimate_until(connection, config, zone, fleet, grid.start, as_of, outdoor.value[0])
     band = read_band(connection, zone, grid, config.timezone, as_of)
     usual = band_of(zone.houses, grid, config.timezone)  # no override turns a thermostat
@@ -111,6 +114,7 @@ def read_zone_inputs(
         fleet=fleet,
         versions=versions,
         model_errors_k=list(model_errors_k.values()),
+        coldest_seen_c=float(np.fmin.reduce(seen_c)),
         start=state.end,
         running_above_steady_k=state.running_above_steady_k,
         band=band,

@@ -162,7 +162,9 @@ class _Job:
         ):
             return _Draft(previous, last_digest)
         provenance = inputs.outdoor_c.provenance | {"houses": len(problem.fleet)}
-        provenance |= config.model_dump(mode="json", include={"risk", "planning"})
+        provenance["risk"] = {"method": config.risk.method}
+        if last_digest is None:  # or an earlier revision has the same settings
+            provenance |= config.model_dump(mode="json", include={"risk", "planning"})
         return _Draft(plan, digest, None, solution, margins.used, provenance)
 
     def plan_zone(self, zone: Zone) -> Planned:

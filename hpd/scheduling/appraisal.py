@@ -10,7 +10,7 @@ from hpd.scheduling.zone_inputs import ZoneInputs
 from hpd.thermal.model import INDOOR, exact_step
 from hpd.thermal.operation import Trace
 
-_WORTH_A_REVISION = 0.005  # of the cost of the rest of the day, with its peak
+_WORTH_A_REVISION = 0.01  # of the cost of the rest of the day, with its peak
 _PAST_MIDNIGHT_HOURS = 4
 _TIE = 1e-6
 _MILD_DUTY = 0.05

@@ -21,12 +21,13 @@ from hpd.thermal.model import (
 
 _FEEDBACK_HOURS = 1.5  # for the reflex or a re-plan to see an error and answer it
 _TOO_BUSY_DUTY = 0.9, 1.1  # from where a heat pump is slow to catch up, to where it cannot
+_UNSEEN_COUNTS = 1.5  # times over again
 _RESERVE_SHARE = 2 / 3  # of a watched house's cold margin, which a plan may spend on a lower peak
 _LEAST_BAND_K = 2  # or half of a band that is narrower than twice this
 
 
 def with_margins_that_fit(
-    problem: Problem, band: Band, weather: Weather, watched: Bools
+    problem: Problem, band: Band, weather: Weather, watched: Bools, coldest_seen_c: float
 ) -> Problem:
     """The errors of a house's model, of the temperature and of the sun are independent, so their
     margins add in squares. A house that the guard watches needs them only for errors that it
@@ -55,7 +56,9 @@ def with_margins_that_fit(
     cold = inputs_of(fleet, problem.outdoor_c - problem.cold_margin_k, 0, problem.cold_gain_kw)
     warm = inputs_of(fleet, problem.outdoor_c + problem.warm_margin_k, 0, problem.warm_gain_kw)
     cold_k, kept_cold_k = full_and_needed(
-        problem.comfort_min_c - band.min_c, forecast - cold, watched * _can_catch_up(problem, band)
+        problem.comfort_min_c - band.min_c,
+        forecast - cold,
+        watched * _can_catch_up(problem, band, coldest_seen_c),
     )
     warm_k, kept_warm_k = full_and_needed(
         band.max_c - problem.comfort_max_c, warm - forecast, watched
@@ -72,9 +75,13 @@ def with_margins_that_fit(
     )
 
 
-def _can_catch_up(problem: Problem, band: Band) -> Floats:
-    """By house, from 1 to 0: by its duty at the coldest time, which the emitters may limit."""
+def _can_catch_up(problem: Problem, band: Band, coldest_seen_c: float) -> Floats:
+    """By house, from 1 to 0: by its duty at the coldest time, which the emitters may limit.
+
+    A model is not trusted far in weather that is colder than any that it has been tried in.
+    """
     fleet, outdoor_c = problem.fleet, problem.outdoor_c - problem.cold_margin_k
+    outdoor_c = outdoor_c - _UNSEEN_COUNTS * np.fmax(coldest_seen_c - problem.outdoor_c, 0)
     need_kw = steady_heat_kw(fleet, band.min_c.T, outdoor_c[:, None])
     emitted_kw = np.maximum(fleet.tank_max_c - band.min_c.T, 1) / fleet.tank_r_k_per_kw
     duty = (need_kw / np.minimum(problem.heat_kw.T, emitted_kw)).max(axis=0)

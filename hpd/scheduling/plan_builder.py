@@ -82,10 +82,10 @@ def build_plan(
     return replace(
         blank,
         notes=tuple(notes),
-        outdoor_c=_rounded(inputs.outdoor_c.value[:slots]),
+        outdoor_c=_rounded(inputs.outdoor_c.value[:slots], 16),
         net_load_kw=inputs.net_load_kw.value[:slots],
         power_margin_kw=margins.power_kw[:slots],
-        heat_pumps_kw=_rounded(power_kw.sum(axis=0)[:slots]),
+        heat_pumps_kw=_rounded(power_kw.sum(axis=0)[:slots], 256),
         price_per_kwh=inputs.price_per_kwh[:slots],
         houses=tuple(houses),
     )
@@ -115,9 +115,9 @@ def with_the_past(previous: Plan | None, plan: Plan) -> Plan:
     return replace(plan, grid=previous.grid, houses=houses, **joined(previous, plan))
 
 
-def _rounded(values: Floats) -> Floats:
-    """To a binary fraction of about 0.004, which the database packs into a quarter of the space."""
-    return np.round(values * 256) / 256
+def _rounded(values: Floats, parts: int) -> Floats:
+    """To a binary fraction, which the database packs into a quarter of the space or less."""
+    return np.round(values * parts) / parts
 
 
 def _shortfalls(

@@ -24,9 +24,6 @@ _COLD_KWH_PER_KH, _WARM_KWH_PER_KH, _TANK_KWH_PER_K, _START_KWH = 50, 10, 20, 0.
 _WATCHED_COLD_KWH_PER_KH = 15  # what is priced is mostly margin, and the reflex stands behind that
 _RESERVE_PRICE_SHARE = 0.25  # of that, for the part of a margin that few errors reach
 
-# Heat that is moved into cheap hours is made at a hotter tank. If twice the usual heat costs a
-# share s more for each kWh, the last kWh of it costs 2s more, and takes s more of the peak.
-_COP_LOSS_AT_THE_MARGIN = 3
 
 _WIDTH_FOR_A_WARM_UP_K = 4  # it may pass through the top of a holiday's band
 
@@ -81,20 +78,23 @@ def build_problem(inputs: ZoneInputs, margins: Margins, planning: Planning) -> P
         start_cost=priced(planning.start_cost, _START_KWH),
     )
     band = Band(min_c[chosen], max_c[chosen])
-    return with_margins_that_fit(problem, band, inputs.weather, inputs.watched[chosen])
+    return with_margins_that_fit(
+        problem, band, inputs.weather, inputs.watched[chosen], inputs.coldest_seen_c
+    )
 
 
 def _price_for_shifting(inputs: ZoneInputs) -> Floats:
     """The prices, drawn towards their mean by what moving heat costs in COP.
 
-    The linear problem sees none of that cost. Without a datasheet, nothing is known of it.
+    Twice the usual heat is made at a hotter tank, which the linear problem does not see.
+    Without a datasheet, nothing is known of it.
     """
     indoor_c, usual_c = inputs.band.min_c.mean(axis=1, keepdims=True), inputs.running_tank_c
     usual_cop, hot_cop = (
         np.divide(*inputs.output.at(tank_c))[inputs.controlled].mean()
         for tank_c in (usual_c, 2 * usual_c - indoor_c)
     )
-    kept = 1 / (1 + _COP_LOSS_AT_THE_MARGIN * max(usual_cop / hot_cop - 1, 0))
+    kept = min(hot_cop / usual_cop, 1)
     return np.asarray(kept * inputs.price_per_kwh + (1 - kept) * inputs.price_per_kwh.mean())
 
 

@@ -41,6 +41,7 @@ class ZoneInputs:
     fleet: Fleet
     versions: list[int]  # of the houses' parameters
     model_errors_k: list[Floats]  # for each house, as (day, hour)
+    coldest_seen_c: float  # outdoors, on the days of those errors
     start: State
     band: Band
     later_min_c: Floats  # (house, hour beyond the horizon)

@@ -19,6 +19,7 @@ any ``dx/dt = A x + B u``, however many nodes ``x`` and inputs ``u`` it has.
 """
 
 from dataclasses import dataclass, fields
+from functools import lru_cache
 
 import numpy as np
 from scipy.linalg import expm
@@ -155,8 +156,16 @@ class Step:
 def exact_step(fleet: Fleet, hours: float) -> Step:
     """[carry drive] is the top of exp([[A, B], [0, 0]] × hours)."""
     rates = np.pad(_rates(fleet), [(0, 0), (0, len(INPUTS)), (0, 0)])
-    carry, drive = np.split(expm(rates * hours)[:, : len(NODES)], [len(NODES)], axis=2)
+    solved = _exponentials((rates * hours).tobytes())
+    carry, drive = np.split(solved[:, : len(NODES)], [len(NODES)], axis=2)
     return Step(carry.copy(), drive.copy())
+
+
+@lru_cache(maxsize=16)
+def _exponentials(matrices: bytes) -> Floats:
+    """Remembered, since one plan asks for the same a dozen times."""
+    size = len(NODES) + len(INPUTS)
+    return np.asarray(expm(np.frombuffer(matrices).reshape(-1, size, size).copy()))
 
 
 def inputs_of(

@@ -150,5 +150,5 @@ def test_the_forecasts_present_error_fades_over_some_hours(
         add_readings(connection, Key(key.quantity), Series.samples([now], [-colder_k]))
     [planned] = plan_day(config, database, Inline(), DAY, now=now)
     assert planned.plan.outdoor_c[[0, 24]] == pytest.approx(
-        [-believed_k, -believed_k / np.e], abs=0.01
+        [-believed_k, -believed_k / np.e], abs=0.04
     )
