@@ -12,7 +12,6 @@ from hpd.errors import HpdError
 from hpd.feeder import Zone
 from hpd.forecast import Merged, per_slot, repeat_last_day
 from hpd.inputs.forecasts import expected_net_load, expected_outdoor, lead_hours
-from hpd.inputs.measurements import Measurements
 from hpd.inputs.weather import FROM_PV, expected_irradiance
 from hpd.plans import Note
 from hpd.risk.lead_times import Errors, usual_errors
@@ -21,11 +20,9 @@ from hpd.scheduling.horizon import Horizon
 from hpd.scheduling.zone_inputs import Forecast
 from hpd.series import bridged, slot_means
 from hpd.store.realised_errors import SITE, ErrorKind, read_forecast_errors
-from hpd.timegrid import DAY, HOUR, Grid, Stamp, iso, local_text
+from hpd.timegrid import DAY, HOUR, Stamp, iso, local_text
 
 _LONGEST_GAP_S = 3 * HOUR
-_BELIEVED_K = 3  # more may be a sensor in the sun
-_PRESENT_S, _ERROR_FADES_S = 2 * HOUR, 6 * HOUR
 
 
 class NoForecast(HpdError):
@@ -121,24 +118,6 @@ def without_bias(
     value = np.maximum(forecast.value + per_slot(hourly, horizon.whole)[horizon.first :], lowest)
     value = np.where(forecast.value > lowest, value, forecast.value)
     return replace(forecast, value=value, correction=value - forecast.value)
-
-
-def with_present_error(
-    connection: Connection, forecast: Forecast, risk: Risk, horizon: Horizon
-) -> Forecast:
-    """A temperature forecast that is wrong now stays wrong for some hours."""
-    if risk.method not in METHODS_WITH_LEVEL:
-        return forecast
-    as_of, step_s = horizon.as_of, horizon.whole.step_s
-    recent = Grid.between((as_of - _PRESENT_S) // step_s * step_s, as_of, step_s)
-    error_k = Measurements(connection, recent, as_of).outdoor_c().value
-    error_k -= expected_outdoor(connection, recent, as_of).value + np.ravel(forecast.correction)[0]
-    if not len(known := np.flatnonzero(np.isfinite(error_k))):
-        return forecast
-    age_s = horizon.grid.starts - recent.edge(int(known[-1]))
-    present_k = error_k[known[-1]].clip(-_BELIEVED_K, _BELIEVED_K)
-    lasting_k = present_k * np.exp(-age_s / _ERROR_FADES_S)
-    return replace(forecast, value=forecast.value + lasting_k)
 
 
 def read_errors(

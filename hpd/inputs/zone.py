@@ -16,9 +16,9 @@ from hpd.inputs.plan_forecasts import (
     read_net_load_forecast,
     read_outdoor_forecast,
     read_sun_forecast,
-    with_present_error,
     without_bias,
 )
+from hpd.inputs.present_errors import with_present_errors
 from hpd.inputs.prices import read_prices
 from hpd.inputs.state_estimation import estimate_until, read_fleet
 from hpd.plans import LeftAlone, Note, Plan
@@ -46,8 +46,8 @@ def read_zone_inputs(
     """``previous`` is the day's plan so far. Raises `NoForecast`."""
     grid, as_of = horizon.grid, horizon.as_of
     outdoor = without_bias(read_outdoor_forecast(connection, config, horizon), config.risk, horizon)
-    outdoor = with_present_error(connection, outdoor, config.risk, horizon)
     sun = without_bias(read_sun_forecast(connection, config, horizon), config.risk, horizon, 0)
+    outdoor, sun = with_present_errors(connection, config, horizon, outdoor, sun)
     net_load = read_net_load_forecast(connection, config, zone, horizon)
     since = horizon.day - timedelta(days=LOAD_HISTORY_DAYS)
     history = read_unplanned_loads(connection, zone.id, since=since, as_of=as_of)

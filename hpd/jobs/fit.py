@@ -63,14 +63,14 @@ class Fitted:
 
 
 def fit_due(config: Config, database: Database, executor: Executor, *, now: Stamp) -> list[Fitted]:
-    """Fit the houses whose turn it is: weekly, but sooner while their data is doubling."""
+    """Fit the houses whose turn it is: weekly, but sooner while their data grows by half."""
     if not config.learning.enabled:
         return []
     today, due = local_date(now, config.timezone), []
     with database.read() as connection:
         for house, versions in read_versions(connection, config.houses).items():
             last = versions[-1] if versions else None
-            rest_days = min(config.learning.every_days, last.days or 0) if last else 0
+            rest_days = min(config.learning.every_days, (last.days or 0) // 2) if last else 0
             if last and last.not_identified and (last.days or 0) < config.learning.every_days:
                 rest_days = 1  # a new house is waiting
             if not last or (today - local_date(last.known_at, config.timezone)).days >= rest_days:
