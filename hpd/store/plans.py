@@ -5,7 +5,7 @@ from datetime import date
 from typing import Any, NamedTuple
 
 import numpy as np
-from sqlalchemy import Connection, bindparam, exists, func, insert, select, update
+from sqlalchemy import Connection, bindparam, delete, exists, func, insert, select, update
 
 from hpd.arrays import finite, true_runs
 from hpd.plans import HousePlan, MarginUsed, Plan, Reason
@@ -89,6 +89,10 @@ def add_plan(
     """
     same_day = (plans.c.day == plan.day) & (plans.c.zone == plan.zone)
     connection.execute(update(plans).where(same_day).values(in_force=False))
+    # The margins of the first plan stay whole. A revision keeps those of the hours that it ruled.
+    ids = connection.scalars(select(plans.c.id).where(same_day).order_by(plans.c.revision)).all()
+    unused = margins.c.plan_id.in_(ids[1:]), margins.c.time >= plan.revised_from
+    connection.execute(delete(margins).where(*unused))
     copied = "zone", "day", "revision", "reason", "known_at", "revised_from", "capacity_kw"
     row = {
         **{name: getattr(plan, name) for name in copied},
