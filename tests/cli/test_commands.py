@@ -79,8 +79,10 @@ def test_a_dry_run_prints_the_rows_and_stores_nothing(run, tmp_path):
 
 
 def test_from_init_to_a_first_plan(run, tmp_path):
-    run("init", "--latitude", 52.5, "--longitude", 13.4, "--timezone", "Europe/Berlin")
-    providers = FakeProviders(time.time, "Europe/Berlin")
+    # Where it is midday. In the small hours, tomorrow ends beyond the backfill's longest lead.
+    timezone = f"Etc/GMT{time.gmtime().tm_hour - 12:+d}"
+    run("init", "--latitude", 52.5, "--longitude", 13.4, "--timezone", timezone)
+    providers = FakeProviders(time.time, timezone)
     with (tmp_path / "hpd.toml").open("a") as file:
         url = f"{providers.url}/open-meteo"
         file.write(f'[sources.open-meteo]\nurl = "{url}"\nprevious_runs_url = "{url}/previous"\n')

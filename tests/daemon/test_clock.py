@@ -6,13 +6,14 @@ from datetime import datetime, timedelta
 import pytest
 
 from hpd.daemon.scheduler import Clock, Duty, Scheduler
+from hpd.publish.alerts import Alerter
 from hpd.timegrid import DAY, HOUR, MINUTE
 from tests.support.publishing import rows
 from tests.support.waiting import wait_for
 
 
 @pytest.mark.parametrize("days", [-1, 20_000])
-def test_the_duties_go_on(monkeypatch, days):
+def test_the_duties_go_on(monkeypatch, config, database, days):
     class Stepped(datetime):
         step = timedelta()
 
@@ -23,7 +24,8 @@ def test_the_duties_go_on(monkeypatch, days):
     for module in ("apscheduler.schedulers.base", "hpd.daemon.scheduler"):
         monkeypatch.setattr(f"{module}.datetime", Stepped)
     done = threading.Semaphore(0)
-    scheduler = Scheduler([Duty("renew", done.release, 0.01)], Clock(), alerter=None)
+    scheduler = Scheduler(Clock(), Alerter(config, database, now=int))
+    scheduler.assign([Duty("renew", done.release, 0.01)])
     scheduler.start()
     assert done.acquire(timeout=60)
     Stepped.step = timedelta(days=days)

@@ -63,12 +63,13 @@ def test_a_house_that_is_leaving_its_band_gets_more_heat_and_the_past_is_kept(fe
 
 def test_re_plans_are_rationed(feeder, plan):
     made = []
-    for edge in range(NOON, NOON + 10):
+    for edge in range(NOON, NOON + 11):
         house = feeder.in_force().houses[0]
         cold_c = 17.5 - (edge - NOON) / 2
         feeder.measure(Quantity.INDOOR_TEMP_C, [feeder.grid.edge(edge)], cold_c, house=house.house)
-        made.append(len(check(feeder, edge)))
-    assert made == [1, 0, 0, 0, 0, 0, 0, 0, 1, 0]  # two hours apart
+        reasons = [planned.plan.notes[0].message for planned in check(feeder, edge)]
+        made += [edge for reason in reasons if "no heat planned" not in reason]
+    assert np.diff(made).tolist() == [8]  # two hours apart
 
 
 def test_a_feeder_near_its_capacity_sheds_heat_pumps(feeder, plan):

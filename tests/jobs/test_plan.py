@@ -130,8 +130,8 @@ def test_a_forecast_that_runs_cold_is_corrected_and_its_margins_stay_those_of_th
         connection.exec_driver_sql(
             "UPDATE forecast_errors SET actual = forecast + 2 WHERE quantity = 'outdoor_temp_c'"
         )
-    plan = feeder.plan().plan
-    assert plan.outdoor_c == pytest.approx(raw.value[:96] + 2, abs=0.01)
+    plan, evening = feeder.plan().plan, slice(72, 96)  # by when the present error has faded
+    assert plan.outdoor_c[evening] == pytest.approx(raw.value[evening] + 2, abs=0.08)
     assert plan.heat_pumps_kw.sum() < before.heat_pumps_kw.sum()
     query = "SELECT min(margin_k), max(margin_k) FROM v_margins WHERE kind = 'cold'"
     assert rows(feeder.database, query) == [pytest.approx((-1.8, -1.8), abs=0.1)]

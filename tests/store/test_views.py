@@ -26,7 +26,7 @@ from tests.support.publishing import rows
 from tests.support.site import make_config
 
 PAGE = (ROOT / "docs/sql.md").read_text()
-DIFFER_BY_RUN = {"run_id", "duration_s"}
+DIFFER_BY_RUN = {"run_id", "duration_s", "alert_id"}
 
 
 @pytest.fixture(scope="module")
