@@ -23,6 +23,7 @@ from hpd.inputs.prices import read_prices
 from hpd.inputs.state_estimation import estimate_until, read_fleet
 from hpd.plans import LeftAlone, Note, Plan
 from hpd.scheduling.horizon import Horizon
+from hpd.scheduling.reflex import answers_in_time
 from hpd.scheduling.trial import arm_of
 from hpd.scheduling.unplanned_load import unplanned_samples_kw
 from hpd.scheduling.zone_inputs import ZoneInputs
@@ -121,7 +122,7 @@ def read_zone_inputs(
         later_min_c=read_band(connection, zone, horizon.beyond, config.timezone, as_of).min_c,
         thermostat=read_thermostat(connection, config, zone, usual.min_c, as_of),
         controlled=controlled,
-        watched=state.fresh & config.has_reflex,
+        watched=state.fresh & config.has_reflex & answers_in_time(fleet),
         left_alone=left_alone,
         notes=notes,
     )

@@ -9,6 +9,9 @@ from itertools import compress
 from statistics import fmean
 
 import numpy as np
+from datetime import date
+from sqlalchemy import Connection
+from hpd.inputs.state_estimation import read_fleet
 
 from hpd.arrays import Floats, finite
 from hpd.config import Config
@@ -19,7 +22,7 @@ from hpd.inputs.measurements import POWER_HOLD_S, TEMPERATURE_BRIDGE_S, Measurem
 from hpd.plans import Act, Plan
 from hpd.publish.active_schedule import ActiveSchedule
 from hpd.quantities import Key, Quantity
-from hpd.scheduling.reflex import AS_PLANNED, REASONS, Moment, Reflex, feeder_limit_kw
+from hpd.scheduling.reflex import AS_PLANNED, REASONS, Moment, Reflex, answers_in_time, feeder_limit_kw
 from hpd.series import first_known
 from hpd.store.database import Database, DatabaseError
 from hpd.store.reflex_acts import add_acts
@@ -86,7 +89,7 @@ class ReflexJob:
             self._unstored |= {(act.house, act.start): act for act in acts}
 
     def store(self) -> None:
-        """Write the acts down, and look up which sensors are at fault. Either can wait."""
+        """Write the acts down, and look up faulty sensors and new fits. All of it can wait."""
         if waiting := dict(self._unstored):
             with self._database.write() as connection:
                 add_acts(connection, waiting.values())
@@ -97,6 +100,8 @@ class ReflexJob:
             sensors = [key for own in list(self._zones.values()) for key in own.sensors]
             with self._database.read() as connection:
                 self._faulty = set(compress(sensors, read_faulty(connection, sensors, now)))
+                for own in list(self._zones.values()):
+                    own.read_models(connection, now, learnt=self._config.learning.enabled)
             self._marks_read_at = now
 
     def _latest(self, keys: Sequence[Key], since: Stamp) -> Floats:
@@ -134,7 +139,15 @@ class _ZoneReflex:
         )
         self._feeder = Key(Quantity.FEEDER_KW, zone.id)
         self.sensors = [self._feeder, *self._rooms, *self._tanks, *self._meters]
+        self._is_quick, self._models_read_on = np.ones(len(zone.houses), np.bool_), date.min
         self._follow(plan)
+
+    def read_models(self, connection: Connection, now: Stamp, *, learnt: bool) -> None:
+        """Once a day."""
+        plan = self._plan
+        if self._models_read_on != plan.day and plan.fits(self._zone.house_ids, plan.grid):
+            fleet, _ = read_fleet(connection, self._zone, now, learnt=learnt)
+            self._is_quick, self._models_read_on = answers_in_time(fleet), plan.day
 
     def act(self, plan: Plan, start: Stamp, latest: Latest) -> list[Act]:
         """Decide each slot once, and again if a revision changes it afterwards."""
@@ -165,6 +178,7 @@ class _ZoneReflex:
             slack_k=room_c - floor_c[:, 0],
             rise_k=floor_c.max(axis=1) - floor_c[:, 0],
             fall_k=planned_slack_k[:, 0] - planned_slack_k.min(axis=1),
+            is_quick=self._is_quick,
             drawn_kw=latest(self._meters, powers_since),
             running_kw=self._output.at(tank_c, slot)[1],
             feeder_kw=feeder_kw,

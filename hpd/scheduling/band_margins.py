@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from hpd.arrays import Bools, Floats
 from hpd.feeder import Band
 from hpd.planner.problem import Problem
+from hpd.scheduling.reflex import FEEDBACK_HOURS
 from hpd.thermal.model import (
     GAIN,
     INDOOR,
@@ -19,7 +20,6 @@ from hpd.thermal.model import (
     steady_heat_kw,
 )
 
-_FEEDBACK_HOURS = 1.5  # for the reflex or a re-plan to see an error and answer it
 _TOO_BUSY_DUTY = 0.9, 1.1  # from where a heat pump is slow to catch up, to where it cannot
 _UNSEEN_COUNTS = 1.5  # times over again
 _RESERVE_SHARE = 2 / 3  # of a watched house's cold margin, which a plan may spend on a lower peak
@@ -35,7 +35,7 @@ def with_margins_that_fit(
 
     Every band stays wide enough to switch in. The warm margin yields first: too warm does no harm.
     """
-    fleet, slots = problem.fleet, max(1, round(_FEEDBACK_HOURS / problem.slot_hours))
+    fleet, slots = problem.fleet, max(1, round(FEEDBACK_HOURS / problem.slot_hours))
     step, forecast = exact_step(fleet, problem.slot_hours), weather.inputs(fleet)
     fading = np.linalg.matrix_power(step.carry, slots).mT
 

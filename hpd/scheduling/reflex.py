@@ -7,10 +7,13 @@ import numpy as np
 
 from hpd.arrays import Bools, Floats, Ints
 from hpd.plans import ActReason
+from hpd.thermal.model import HEAT, INDOOR, Fleet, exact_step
 
 REASONS: tuple[ActReason, ...] = get_args(ActReason)
 AS_PLANNED, FLOOR, PEAK, MIN_RUN, MIN_REST = range(-1, len(REASONS))
 
+FEEDBACK_HOURS = 1.5  # for the reflex or a re-plan to see an error and answer it
+_FELT_IN_TIME = 0.4  # of the most that a burst of heat will do for the room
 _HEAT_BELOW_K, _HEAT_UNTIL_K = 0.3, 0.5  # above the floor, since a room lags its heat pump
 _RESERVE = 0.3  # of the power margin, for load that will start within the slot
 _PLAN_NEEDS = 0.6  # of the margin: the peak that a day of such slots is likely to reach anyway
@@ -31,7 +34,14 @@ class Moment:
     feeder_kw: float
     limit_kw: float
     fall_k: Floats | float = 0  # how far the plan lets that slack shrink in the next hours
+    is_quick: Bools | bool = True  # if not, heat before the floor is reached would not help
     hard_limit_kw: float = np.inf  # for which even a cold house waits
+
+
+def answers_in_time(fleet: Fleet) -> Bools:
+    """Behind a large tank a room feels heat only hours later, so its plan must see to it alone."""
+    rise_k = exact_step(fleet, FEEDBACK_HOURS / 6).pulse(HEAT, 96)[:, :, INDOOR]
+    return np.asarray(rise_k[:, 5] >= _FELT_IN_TIME * rise_k.max(axis=1))
 
 
 def feeder_limit_kw(paid_kw: float, planned_kw: float, margin_kw: float) -> float:
@@ -54,6 +64,7 @@ class Reflex:
         controlled, planned = np.isfinite(now.planned), now.planned == 1
         # A room that its plan would take under the floor is as good as at the floor.
         slack_k = now.slack_k - np.fmax(now.fall_k - _HEAT_BELOW_K, 0)
+        slack_k = np.where(now.is_quick, slack_k, now.slack_k + _HEAT_BELOW_K)
         cold = controlled & (slack_k < np.where(self._rescuing, _HEAT_UNTIL_K, _HEAT_BELOW_K))
         too_soon = self._held_s < np.where(self.on, self._min_run_s, self._min_rest_s)
         # A plan keeps its own minimum times, but knows nothing of the reflex's switches.

@@ -49,7 +49,7 @@ class ZoneInputs:
     recent_other_kw: float  # the most that the feeder has just carried beside the planned heating
     running_above_steady_k: Floats  # by house: how much hotter its tank is while it heats
     controlled: Bools
-    watched: Bools  # the guard has its readings
+    watched: Bools  # the reflex has its readings, and can answer them in time
     left_alone: dict[str, LeftAlone]
     notes: list[Note]
 

@@ -206,7 +206,7 @@ def test_a_reload_does_not_take_heat_from_a_house_that_the_reflex_is_warming(sta
     store_plan(winter.config, winter.database, winter.day, revision=2, on=())
 
     def chill():
-        sensor.publish("room/h1", {"t": winter.now, "c": 18.2})
+        sensor.publish("room/h1", {"t": winter.now, "c": 17.9})
         winter.wait(15)
 
     def states(client):

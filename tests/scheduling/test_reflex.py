@@ -1,7 +1,9 @@
+from dataclasses import replace
+from tests.support.problems import plain
 import numpy as np
 import pytest
 
-from hpd.scheduling.reflex import AS_PLANNED, REASONS, Moment, Reflex
+from hpd.scheduling.reflex import AS_PLANNED, REASONS, Moment, Reflex, answers_in_time
 
 STEP_S = 300
 
@@ -10,7 +12,7 @@ class Street:
     """Heat pumps of 3 kW with 15 minutes of minimum run and rest."""
 
     def __init__(self, on):
-        count = len(on)
+        count, self.is_quick = len(on), True
         self.rise_k, self.fall_k, self.hard_limit_kw = np.zeros(count), np.zeros(count), np.inf
         minimum_s, long_ago_s = np.full(count, 900), np.full(count, np.inf)
         self.reflex = Reflex(minimum_s, minimum_s, np.array(on, bool), long_ago_s)
@@ -22,6 +24,7 @@ class Street:
             slack_k=np.array(slack_k, float),
             rise_k=self.rise_k,
             fall_k=self.fall_k,
+            is_quick=self.is_quick,
             drawn_kw=drawn_kw,
             running_kw=np.full(len(planned), 3.0),
             feeder_kw=other_kw + drawn_kw.sum(),
@@ -104,3 +107,11 @@ def test_a_house_that_its_plan_would_take_under_the_floor_gets_heat_early():
     street = Street([0, 0])
     street.fall_k = np.array([0.5, 0.9])
     assert street.slot([0, 0], [0.8, 0.8]) == [None, "floor"]
+
+
+def test_a_house_behind_a_large_tank_gets_heat_only_once_it_is_at_its_floor():
+    fleet = plain(2).fleet
+    street = Street([0, 0])
+    street.is_quick = answers_in_time(replace(fleet, tank_c_kwh_per_k=np.array([5, 0.3])))
+    assert street.slot([0, 0], [0.1, 0.1]) == [None, "floor"]
+    assert street.slot([0, 0], [-0.1, 0.1]) == ["floor", "floor"]
