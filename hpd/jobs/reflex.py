@@ -5,13 +5,12 @@ It works from memory, so it is quick, and goes on while the database is away.
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from datetime import date
 from itertools import compress
 from statistics import fmean
 
 import numpy as np
-from datetime import date
 from sqlalchemy import Connection
-from hpd.inputs.state_estimation import read_fleet
 
 from hpd.arrays import Floats, finite
 from hpd.config import Config
@@ -19,10 +18,18 @@ from hpd.feeder import Zone, output_of
 from hpd.inputs.comfort import read_faulty
 from hpd.inputs.commands import read_commands
 from hpd.inputs.measurements import POWER_HOLD_S, TEMPERATURE_BRIDGE_S, Measurements
+from hpd.inputs.state_estimation import read_fleet
 from hpd.plans import Act, Plan
 from hpd.publish.active_schedule import ActiveSchedule
 from hpd.quantities import Key, Quantity
-from hpd.scheduling.reflex import AS_PLANNED, REASONS, Moment, Reflex, answers_in_time, feeder_limit_kw
+from hpd.scheduling.reflex import (
+    AS_PLANNED,
+    REASONS,
+    Moment,
+    Reflex,
+    answers_in_time,
+    feeder_limit_kw,
+)
 from hpd.series import first_known
 from hpd.store.database import Database, DatabaseError
 from hpd.store.reflex_acts import add_acts

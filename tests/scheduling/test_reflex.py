@@ -1,9 +1,10 @@
 from dataclasses import replace
-from tests.support.problems import plain
+
 import numpy as np
 import pytest
 
 from hpd.scheduling.reflex import AS_PLANNED, REASONS, Moment, Reflex, answers_in_time
+from tests.support.problems import plain
 
 STEP_S = 300
 
