@@ -77,8 +77,8 @@ def lost_rows(site: Site, first: date, last: date) -> dict[str, int]:
 def doubled_rows(site: Site) -> dict[str, int]:
     """A second scheduled plan is a double unless it has a cause.
 
-    That is hours which the first left to the thermostats, a source that has been mended since, or
-    a change to the day before.
+    That is hours which the first left to the thermostats, a source that has been mended since,
+    prices in place of stand-ins, or a change to the day before.
     """
     queries = {
         "plans in force": "SELECT count(*) - 1 FROM plans WHERE in_force GROUP BY zone, day",
@@ -89,6 +89,8 @@ def doubled_rows(site: Site) -> dict[str, int]:
             JOIN runs first_run ON first_run.id = first.run
             WHERE again.reason = 'scheduled' AND first_run.status <> 'thermostat'
                 AND CAST(again_run.notes AS text) NOT LIKE '%has answered%'
+                AND NOT (CAST(again_run.notes AS text) LIKE '%New prices%'
+                    AND CAST(first_run.notes AS text) LIKE '%Prices for%')
                 AND first.start <= again.revised_from
                 AND NOT EXISTS (SELECT 1 FROM runs WHERE job = 'plan'
                     AND run_id = again_run.run_id AND day < again.day)""",

@@ -50,7 +50,8 @@ def _better_inputs(
 ) -> Note | None:
     rest = horizon.published
     prices = read_prices(connection, config, rest, day_end=rest.end, as_of=horizon.as_of)
-    differs = ~np.isclose(prices.per_kwh, plan.on_grid(plan.price_per_kwh, rest))
+    planned = plan.on_grid(plan.price_per_kwh, rest)  # NaN before it, if the clock has stepped back
+    differs = np.isfinite(planned) & ~np.isclose(prices.per_kwh, planned)
     if (differs & (rest.starts < rest.end - USUALLY_UNPUBLISHED_S)).any():
         return PRICES_CHANGED
     if used := stand_ins(plan.notes):

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from hpd.errors import InputError
+from hpd.inputs.outdated import why_outdated
 from hpd.jobs.clear_alerts import clear_alerts
 from hpd.jobs.follow_config import rename_houses
 from hpd.publish.active_schedule import ActiveSchedule
@@ -160,3 +161,11 @@ def test_a_new_capacity_is_stored_even_if_no_house_is_scheduled(tmp_path, databa
     feeder.plan()
     feeder.config = make_config(tmp_path, SHORT_MEMORY, capacity_kw=25)
     assert [feeder.plan().is_new for _ in range(2)] == [True, False]
+
+
+def test_a_clock_that_steps_back_to_before_a_plan_does_not_outdate_it(tmp_path, database):
+    feeder = Feeder(make_config(tmp_path, SHORT_MEMORY), database)
+    feeder.plan(now=feeder.grid.edge(48))
+    [zone] = feeder.config.zones
+    with database.read() as connection:
+        assert why_outdated(connection, feeder.config, zone, DAY, feeder.grid.edge(44)) is None
