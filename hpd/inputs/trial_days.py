@@ -11,6 +11,7 @@ from hpd.quantities import Key, Quantity
 from hpd.settlement.trial import TrialDay
 from hpd.store.outcomes import read_outcomes
 from hpd.store.runs import read_runs
+from hpd.store.simulated import is_simulated
 from hpd.store.time_series import read_readings
 from hpd.timegrid import DAY
 
@@ -37,7 +38,9 @@ def read_trial_days(connection: Connection, first: date, last: date) -> list[Tri
 
 
 def _figures(connection: Connection, day: ZoneOutcome) -> list[float] | None:
-    if day.basis != "measured" and not _has_power_readings(connection, day):
+    # A replay's plant stands for the houses, and its readings are not kept.
+    is_read = day.basis == "measured" or is_simulated(connection, day.grid)
+    if not (is_read or _has_power_readings(connection, day)):
         return None
     total = None if day.cost is None or day.peak_cost is None else day.cost + day.peak_cost
     row = day.mean_outdoor_c, day.comfort.warm_enough_rate, day.peak_kw, total, day.energy_kwh

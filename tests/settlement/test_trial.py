@@ -4,11 +4,15 @@ import numpy as np
 import pytest
 
 from hpd.inputs.trial_days import read_trial_days
+from hpd.replay.backtest import replay, trial_of
+from hpd.replay.policies import policies_of
 from hpd.report.document import write_report
 from hpd.scheduling.trial import arm_of
 from hpd.settlement.trial import TrialDay, trial_result
-from tests.support.history import DAY
+from hpd.store.replays import Scenario
+from tests.support.history import DAY, SHORT_MEMORY, Feeder, Inline
 from tests.support.living import Living
+from tests.support.site import make_config
 
 
 def winter(seed, days=48):
@@ -45,3 +49,12 @@ def test_a_trial_leaves_whole_blocks_to_the_thermostats_and_reports(tmp_path, da
     assert len(set(arms)) == 2
     write_report(lived.config, database, tmp_path / "r.html", now=lived.config.grid(DAY).end * 2)
     assert "Too few days to tell" in (tmp_path / "r.html").read_text()
+
+
+def test_a_replayed_trial_counts_its_blocks_though_it_keeps_no_readings(tmp_path, database):
+    config = make_config(tmp_path, SHORT_MEMORY)
+    Feeder(config, database, after=4)
+    scenario = Scenario(first_day=DAY, last_day=DAY + timedelta(3), trial=2, guard=False)
+    done = replay(config, database, Inline(), scenario, policies_of(["kde"], [0.1]), now=0)
+    result = trial_of(database, *done.policies)
+    assert result.planned_blocks + result.thermostat_blocks == 2
