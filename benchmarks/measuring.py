@@ -3,13 +3,20 @@
 import subprocess
 import sys
 import time
-from contextlib import suppress
+from contextlib import closing, suppress
+from datetime import date, timedelta
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from hpd.config import load_config
+from hpd.demo.weather import write_history
+from hpd.store.database import Database
+
 ZONE_HOUSES = 100
+DAY = date(2025, 1, 21)
+HISTORY_DAYS = 60
 
 _SETTINGS = """houses_file = "houses.csv"
 [site]
@@ -30,7 +37,7 @@ class Usage(NamedTuple):
     peak_mb: float  # resident, of the command and its workers together
 
 
-def write_feeder(folder: Path, houses: int, extra: str = "") -> Path:
+def write_feeder(folder: Path, houses: int, extra: str = "", *, peak_price: float = 10) -> Path:
     """Houses like the paper's, in zones of a hundred. Return the config's path."""
     ranges = {
         "r_k_per_kw": (2.6, 3.3),
@@ -45,11 +52,18 @@ def write_feeder(folder: Path, houses: int, extra: str = "") -> Path:
     rows += [[f"h{n:05}", f"z{n // ZONE_HOUSES:03}", *row] for n, row in enumerate(values.round(2))]
     (folder / "houses.csv").write_text("".join(",".join(map(str, row)) + "\n" for row in rows))
     zones = "".join(
-        f'[[zones]]\nid = "{zone}"\ncapacity_kw = 600\npeak_price_per_kw = 10\n'
+        f'[[zones]]\nid = "{zone}"\ncapacity_kw = 600\npeak_price_per_kw = {peak_price}\n'
         for zone in sorted({row[1] for row in rows[1:]})
     )
     (folder / "hpd.toml").write_text(_SETTINGS + zones + extra)
     return folder / "hpd.toml"
+
+
+def write_past(config_path: Path) -> None:
+    """Generated weather, load and forecasts, up to `DAY`."""
+    config = load_config(config_path)
+    with closing(Database.open(config.database)) as database:
+        write_history(config, database, DAY - timedelta(days=HISTORY_DAYS), DAY, seed=0)
 
 
 def run_hpd(folder: Path, *arguments: object) -> Usage:

@@ -8,24 +8,18 @@ The plan is an installation's first, so it also scores 60 days of history for ev
 import argparse
 import tempfile
 from contextlib import closing
-from datetime import date, timedelta
 from pathlib import Path
 
-from measuring import run_hpd, write_feeder
+from measuring import DAY, HISTORY_DAYS, run_hpd, write_feeder, write_past
 
 from hpd.config import load_config
-from hpd.demo.weather import write_history
 from hpd.planner.solve import warm_up
 from hpd.store.database import Database
 
-DAY = date(2025, 1, 21)
-HISTORY_DAYS = 60
-
 
 def measure(folder: Path, houses: int) -> None:
-    config = load_config(write_feeder(folder, houses))
-    with closing(Database.open(config.database)) as database:
-        write_history(config, database, DAY - timedelta(days=HISTORY_DAYS), DAY, seed=0)
+    write_past(path := write_feeder(folder, houses))
+    with closing(Database.open(load_config(path).database)) as database:
         plan, settle = (run_hpd(folder, job, "--date", DAY) for job in ("plan", "settle"))
         with database.read() as connection:
             query = "SELECT tbl_name, sum(pgsize) FROM dbstat JOIN sqlite_schema USING (name)"

@@ -1,50 +1,27 @@
-"""The feeder: zones, their houses, and the things that follow the wall clock."""
+"""The feeder: its head, its zones and their houses."""
 
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass, fields
-from typing import NamedTuple
+from dataclasses import astuple, dataclass, fields, replace
+from math import ceil
+from typing import Literal, NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from hpd.arrays import Bools, Floats, Ints
+from hpd.arrays import Bools, Floats
+from hpd.billing import PeakCharge
+from hpd.contract import BlockLedger, Contract
 from hpd.errors import some
 from hpd.series import first_known
 from hpd.thermal.heat_pump import HeatPump, Output
 from hpd.thermal.model import Fleet, Parameters, State, steady_tank_c
 from hpd.timegrid import Grid, wall_clock
+from hpd.timetable import Period, Timetable, within
 
+Control = Literal["switch", "block", "sg_ready"]
 
-@dataclass(frozen=True)
-class Period:
-    """A stretch of local time. One that passes midnight belongs to the day on which it starts."""
-
-    from_minute: int
-    to_minute: int
-    weekdays: tuple[int, ...] = tuple(range(7))
-
-    def covers(self, weekday: Ints, minute: Ints) -> Bools:
-        started = np.isin(weekday, self.weekdays) & (minute >= self.from_minute)
-        if self.from_minute < self.to_minute:
-            return started & (minute < self.to_minute)
-        return started | (np.isin((weekday - 1) % 7, self.weekdays) & (minute < self.to_minute))
-
-
-@dataclass(frozen=True)
-class Timetable:
-    """A value by local time. Where periods overlap, the later one wins."""
-
-    usual: float
-    periods: tuple[tuple[Period, float], ...] = ()
-
-    def on(self, grid: Grid, timezone: ZoneInfo) -> Floats:
-        return self.at(*wall_clock(grid.starts, timezone))
-
-    def at(self, weekday: Ints, minute: Ints) -> Floats:
-        values = np.full(len(minute), self.usual, dtype=np.float64)
-        for period, value in self.periods:
-            values[period.covers(weekday, minute)] = value
-        return values
+HEAD = ""
+"""The id of the feeder head, which no zone can have."""
 
 
 @dataclass(frozen=True)
@@ -66,6 +43,9 @@ class House:
     tank_max_c: float
     min_run_minutes: float
     min_rest_minutes: float
+    control: Control
+    contract: Contract
+    quiet_hours: tuple[Period, ...]  # in which it is not boosted
     comfort_min_c: Timetable
     comfort_max_c: Timetable
     set_point_c: float | None  # of its own thermostat, outside comfort periods
@@ -73,14 +53,29 @@ class House:
     initial_indoor_c: float  # assumed until there is a reading or a plan to go by
     initial_tank_c: float | None
 
+    @property
+    def is_switched_at_will(self) -> bool:
+        return self.control != "block" and not (self.contract.has_limits or self.quiet_hours)
+
 
 @dataclass(frozen=True, kw_only=True)
-class Zone:
-    """One transformer and all that hangs on it."""
+class MeteredPoint:
+    """A transformer or the feeder head."""
 
     id: str
-    capacity_kw: float
-    peak_price_per_kw: float
+    capacity: Timetable  # in kW
+    peak_charge: PeakCharge
+
+    @property
+    def capacity_kw(self) -> float:
+        return self.capacity.usual
+
+
+@dataclass(frozen=True, kw_only=True)
+class Zone(MeteredPoint):
+    """One transformer and all that hangs on it."""
+
+    export_limit_kw: float | None
     houses: tuple[House, ...]
     roofs: tuple[Roof, ...]  # those of its houses, and its own
 
@@ -129,6 +124,26 @@ def band_of(houses: Sequence[House], grid: Grid, timezone: ZoneInfo) -> Band:
         np.array([house.comfort_min_c.at(*clock) for house in houses]),
         np.array([house.comfort_max_c.at(*clock) for house in houses]),
     )
+
+
+def may_boost(houses: Sequence[House], grid: Grid, timezone: ZoneInfo) -> Bools:
+    """(house, slot): whether hpd can make it run, whatever its thermostat says."""
+    clock, allowed = wall_clock(grid.starts, timezone), np.ones((len(houses), grid.slots), np.bool_)
+    for own, house in zip(allowed, houses, strict=True):
+        if not house.is_switched_at_will:
+            own &= (house.control != "block") & ~within(house.quiet_hours, *clock)
+    return allowed
+
+
+def unused_ledger(houses: Sequence[House], step_s: int) -> BlockLedger:
+    """Where a contract with limits names no pause between blocks, one shortest run must fit."""
+
+    def with_pause(house: House) -> Contract:
+        if house.contract.has_limits and house.contract.min_minutes_between_blocks is None:
+            return replace(house.contract, min_minutes_between_blocks=ceil(house.min_run_minutes))
+        return house.contract
+
+    return BlockLedger.unused([with_pause(house) for house in houses], step_s)
 
 
 def initial_state(houses: Sequence[House], fleet: Fleet, outdoor_c: float) -> State:

@@ -51,13 +51,41 @@ class ZoneOutcome:
     overload_kwh: float | None
     energy_kwh: float | None
     cost: float | None
-    peak_cost: float | None
+    billed_peak_kw: float | None  # as metered, within the windows
+    peak_cost: float | None  # what the day adds to its billing period's peak charge
+    export_kwh: float | None
+    over_export_minutes: float | None
     mean_outdoor_c: float | None
     # The same houses on room thermostats, always simulated.
     thermostat_peak_kw: float | None
+    thermostat_billed_peak_kw: float | None
+    thermostat_peak_cost: float | None
     thermostat_cost: float | None
     feeder_kw: Floats  # per slot
     houses: tuple[HouseOutcome, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class HeadOutcome:
+    day: date
+    basis: Basis
+    coverage: float
+    capacity_kw: float
+    peak_kw: float | None
+    billed_peak_kw: float | None
+    peak_cost: float | None
+    overload_minutes: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Delivered:
+    """The load during an ordered reduction, as far as that has passed."""
+
+    basis: Basis
+    coverage: float
+    mean_kw: float | None
+    max_kw: float | None
+    over_minutes: float | None
 
 
 def common_basis(bases: Iterable[Basis]) -> Basis:

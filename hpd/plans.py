@@ -3,16 +3,32 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from itertools import pairwise
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from hpd.arrays import Bools, Floats, true_runs
+from hpd.billing import price_with_export
 from hpd.timegrid import Grid, Stamp
 
 Reason = Literal["scheduled", "manual", "guard"]
-ActReason = Literal["floor", "peak", "min_run", "min_rest"]
+ActReason = Literal["floor", "peak", "min_run", "min_rest", "contract", "export"]
+Command = Literal["on", "off", "thermostat"]
 LeftAlone = Literal["not_learnt", "no_saving", "trial", "bad_sensor"]
+
+DUTIES: dict[Command, float] = {"on": 1.0, "off": 0.0, "thermostat": np.nan}
+SG_READY_STATES: dict[Command, int] = {"off": 1, "thermostat": 2, "on": 3}
+
+
+def command_of(duty: float) -> Command:
+    return "on" if duty == 1 else "off" if duty == 0 else "thermostat"
+
+
+def coldest_first(slack_k: Floats) -> Floats:
+    """Each house's turn, from 0 to 1, by how far it is above its floor. The unknown go first."""
+    rank = np.nan_to_num(slack_k, nan=-np.inf).argsort(kind="stable").argsort()
+    return rank / max(len(rank) - 1, 1)
 
 
 # These are part of normal life, or of an installation's first weeks: shown, but not alerted.
@@ -72,7 +88,7 @@ class Act(NamedTuple):
     end: Stamp
     zone: str
     day: date
-    on: bool
+    command: Command
     reason: ActReason
     indoor_c: float | None
     feeder_kw: float | None
@@ -83,8 +99,9 @@ class HousePlan:
     """One house's part of a plan. Values that could not be predicted are NaN."""
 
     house: str
-    controlled: bool  # if not, it follows its own thermostat, and ``on`` is only a prediction
+    controlled: bool  # if not, it follows its own thermostat from this revision on
     on: Bools  # per slot
+    free: Bools  # per slot: its thermostat decides, and ``on`` is only a prediction
     indoor_c: Floats  # per edge, under the forecast weather
     tank_c: Floats  # per edge
     comfort_min_c: Floats  # per slot
@@ -93,6 +110,7 @@ class HousePlan:
     parameters_version: int
     left_alone: LeftAlone | None = None  # why hpd chose not to control it
     controlled_from: int = 0  # the first slot, if an earlier revision left it to its thermostat
+    return_after_s: int = 0  # for which a block outlasts the plan, if no other plan follows
 
     @classmethod
     def on_thermostat(
@@ -108,6 +126,7 @@ class HousePlan:
             house=house,
             controlled=False,
             on=np.zeros(slots, dtype=np.bool_),
+            free=np.ones(slots, dtype=np.bool_),
             indoor_c=np.full(slots + 1, np.nan),
             tank_c=np.full(slots + 1, np.nan),
             comfort_min_c=np.full(slots, min_c),
@@ -115,6 +134,19 @@ class HousePlan:
             model_margin_k=0,
             parameters_version=parameters_version,
         )
+
+    @property
+    def duty(self) -> Floats:
+        """Per slot: 1 or 0 as it is told, and NaN on its thermostat."""
+        return np.where(self.free, np.nan, self.on)
+
+    def commands(self, grid: Grid) -> list[tuple[Stamp, Stamp, Command]]:
+        """What it is told, back to back through the grid."""
+        if not self.controlled:
+            return [(grid.start, grid.end, "thermostat")]
+        duty, changes = self.duty, np.flatnonzero(np.diff(np.where(self.free, 2, self.on))) + 1
+        edges = pairwise([0, *changes.tolist(), grid.slots])
+        return [(grid.edge(a), grid.edge(b), command_of(duty[a])) for a, b in edges]
 
     def from_slot(self, first: int) -> "HousePlan":
         curves: dict[str, Any] = {
@@ -138,13 +170,17 @@ class Plan:
     grid: Grid  # ends at midnight; starts at midnight too, unless the first plan came late
     revised_from: Stamp  # the first slot that this revision decided
     notes: tuple[Note, ...]
-    capacity_kw: float
+    capacity_kw: float  # the usual one
     # Per slot. The forecasts are NaN where there was none and the houses were left alone.
     outdoor_c: Floats
     net_load_kw: Floats  # without the margin
     power_margin_kw: Floats
     heat_pumps_kw: Floats
     price_per_kwh: Floats
+    export_price_per_kwh: Floats  # NaN if none is set
+    limit_kw: Floats  # the capacity at each time, and any reduction that was ordered
+    head_share_kw: Floats  # of the feeder head's limit; infinite if there is no head
+    head_peak_share_kw: Floats  # of the peak that is planned there
     houses: tuple[HousePlan, ...]
 
     @property
@@ -158,7 +194,9 @@ class Plan:
 
     @property
     def heat_pump_cost(self) -> float:
-        return float(self.heat_pumps_kw @ self.price_per_kwh * self.grid.slot_hours)
+        prices = self.price_per_kwh, self.export_price_per_kwh
+        price_per_kwh = price_with_export(*prices, self.net_load_kw, self.heat_pumps_kw)
+        return float(self.heat_pumps_kw @ price_per_kwh * self.grid.slot_hours)
 
     @property
     def controls_any(self) -> bool:
@@ -175,9 +213,10 @@ class Plan:
     def by_house(self, houses: Sequence[str], name: str) -> Floats:
         """One field of these houses' parts, stacked. NaN for a house that the plan lacks."""
         values = {part.house: getattr(part, name) for part in self.houses}
-        blank = HousePlan.on_thermostat("", self.grid.slots)
-        unknown = np.full(np.shape(getattr(blank, name)), np.nan)
-        return np.array([values.get(house, unknown) for house in houses], np.float64)
+        if lacking := [house for house in houses if house not in values]:
+            blank = getattr(HousePlan.on_thermostat("", self.grid.slots), name)
+            values |= dict.fromkeys(lacking, np.full(np.shape(blank), np.nan))
+        return np.array([values[house] for house in houses], np.float64)
 
     def on_grid(self, per_slot: Floats, grid: Grid) -> Floats:
         """Put one of this plan's curves on another grid, with NaN outside the plan."""

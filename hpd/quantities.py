@@ -1,8 +1,12 @@
 """One name for each thing that is measured or forecast. The unit is in the name."""
 
 import math
+from collections.abc import Callable, Sequence
 from enum import StrEnum
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
+
+if TYPE_CHECKING:
+    from hpd.arrays import Floats
 
 Level = Literal["site", "zone", "house"]
 
@@ -72,6 +76,10 @@ class Key(NamedTuple):
     @property
     def name(self) -> str:
         return f"{self.house or self.zone or 'site'} {self.quantity}"
+
+
+Latest = Callable[[Sequence[Key], int], "Floats"]
+"""Each sensor's last value, or NaN if it has had none since the given stamp."""
 
 
 def figure(value: float | None, form: str = ".1f") -> str:

@@ -65,9 +65,21 @@ triggers:
     event: start
 
 actions:
-  # Not at the top level, where a queued run would act on the state at the time of its trigger.
+  # When hpd goes away, resting houses take turns to come back, so that they set no new peak.
   - variables:
       plan: !input plan
+  - if: >-
+      {{ trigger.id == '0' and not has_value(plan) and trigger.from_state is not none
+         and trigger.from_state.attributes.get('heat_pump') == 'off' }}
+    then:
+      - wait_template: "{{ has_value(plan) }}"
+        timeout: >-
+          {% set last = trigger.from_state.attributes %}
+          {% set left = as_timestamp(last.get('next_switch'), 0) - as_timestamp(now()) %}
+          {{ [0, [last.get('return_after_seconds', 0), left] | min] | max | int }}
+
+  # Not at the top level, where a queued run would act on the state at the time of its trigger.
+  - variables:
       heat_pump: !input heat_pump
       room: !input room
       asked_to_run: !input run_target

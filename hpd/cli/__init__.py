@@ -19,6 +19,7 @@ from hpd.cli import (
     imports,
     jobs,
     readings,
+    reductions,
     replay,
     setup,
     show,
@@ -41,6 +42,7 @@ app.add_typer(house.app, name="house")
 app.add_typer(imports.app, name="import", help="Load history from a file.", no_args_is_help=True)
 app.add_typer(alerts.app, name="alerts")
 app.add_typer(readings.app, name="readings")
+app.add_typer(reductions.app, name="reduction")
 app.add_typer(db.app, name="db", help="Care for the database.", no_args_is_help=True)
 
 

@@ -20,6 +20,7 @@ from rich.text import Text
 
 from hpd.errors import InputError, some
 from hpd.quantities import figure
+from hpd.timegrid import DAY, HOUR, Stamp
 
 if TYPE_CHECKING:
     from hpd.config import Config
@@ -28,11 +29,16 @@ if TYPE_CHECKING:
 
 DEFAULT_CONFIGS = Path("hpd.toml"), Path("/etc/hpd/hpd.toml")
 WHEN = "local, as 2025-01-21 or '2025-01-21 18:00'"
+LONGEST_PERIOD_S = 366 * DAY
 _PIPE_COLUMNS = 200
 _QUIET_S = 1
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
 CsvFlag = Annotated[bool, typer.Option("--csv", help="Print CSV instead of a table.")]
+FromOption = Annotated[str | None, typer.Option("--from", metavar="WHEN", help=f"Start, {WHEN}.")]
+UntilOption = Annotated[str | None, typer.Option(metavar="WHEN", help=f"End, {WHEN}.")]
+HoursOption = Annotated[float | None, typer.Option(min=0.1, max=8784, help="In place of --until.")]
+ReasonOption = Annotated[str, typer.Option(help="A note, kept with it.")]
 EffortOption = Annotated[
     Literal["quick", "standard", "thorough"], typer.Option(help="How hard each solve tries.")
 ]
@@ -60,6 +66,23 @@ def parse_time(flag: str, text: str, timezone: ZoneInfo) -> int:
         return int(moment.replace(tzinfo=moment.tzinfo or timezone).timestamp())
     except (ValueError, OverflowError):
         raise InputError(f"{flag} {text!r} is not a time. Give it {WHEN}.") from None
+
+
+def parse_period(
+    timezone: ZoneInfo, start: str | None, until: str | None, hours: float | None
+) -> tuple[Stamp, Stamp]:
+    if (until is None) == (hours is None):
+        raise InputError("Say when it ends, with either --until or --hours.")
+    now = int(time.time())
+    begins = parse_time("--from", start, timezone) if start else now
+    ends = (
+        begins + round((hours or 0) * HOUR)
+        if until is None
+        else parse_time("--until", until, timezone)
+    )
+    if not max(begins, now) < ends <= now + LONGEST_PERIOD_S:
+        raise InputError("The period must end after it starts, after now, and within a year.")
+    return begins, ends
 
 
 def day_option(name: str, help: str) -> Any:
@@ -128,27 +151,29 @@ def print_json(result: Any) -> None:
 
 def print_table(title: str, headers: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     """The first column names the row; the others are set to the right."""
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for index, header in enumerate(headers):
-        table.add_column(Text(header), justify="right" if index else "left", overflow="fold")
-    for row in rows:
-        table.add_row(*map(Text, row))
-    console().print(title, style="bold")
-    console().print(table)
+    columns = [(header, index > 0) for index, header in enumerate(headers)]
+    _print_cells(title, columns, ([*map(Text, row)] for row in rows))
 
 
 def print_view_table(table: "ViewTable") -> None:
-    shown = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for column in table.columns:
-        shown.add_column(
-            Text(column.heading), justify="right" if column.form else "left", overflow="fold"
-        )
-    for row in table.rows:
-        shown.add_row(*(Text(c.text(row), "red" * c.is_alarming(row)) for c in table.columns))
-    console().print(table.title, style="bold")
-    console().print(shown)
+    columns = table.columns
+    rows = ([Text(c.text(row), "red" * c.is_alarming(row)) for c in columns] for row in table.rows)
+    _print_cells(table.title, [(column.heading, bool(column.form)) for column in columns], rows)
     if table.caption:
         console().print(table.caption, style="dim")
+
+
+def _print_cells(
+    title: str, columns: Sequence[tuple[str, bool]], rows: Iterable[list[Text]]
+) -> None:
+    """Each column has a heading, and says whether it is set to the right."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for heading, is_number in columns:
+        table.add_column(Text(heading), justify="right" if is_number else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*row)
+    console().print(title, style="bold")
+    console().print(table)
 
 
 def print_figures(

@@ -41,7 +41,7 @@ def demo(
 
 
 def _print_savings(done: "Demo") -> None:
-    days, price = done.outcomes, done.config.zones[0].peak_price_per_kw
+    days, price = done.outcomes, done.config.zones[0].peak_charge.price_per_kw
 
     def mean(name: str) -> float:
         return fmean(getattr(day, name) for day in days)

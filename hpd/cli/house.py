@@ -7,18 +7,22 @@ from zoneinfo import ZoneInfo
 import typer
 
 from hpd.cli.common import (
-    WHEN,
+    LONGEST_PERIOD_S,
+    FromOption,
+    HoursOption,
     JsonFlag,
+    ReasonOption,
+    UntilOption,
     console,
     opened,
     opened_to_read,
-    parse_time,
+    parse_period,
     print_figures,
     print_json,
 )
 from hpd.cli.fit import FIT_COLUMNS
 from hpd.errors import InputError
-from hpd.timegrid import DAY, HOUR, Grid, Stamp, iso, local_text
+from hpd.timegrid import DAY, Grid, Stamp, iso, local_text
 
 if TYPE_CHECKING:
     from hpd.config import Config
@@ -27,13 +31,8 @@ if TYPE_CHECKING:
 
 app = typer.Typer(help="Show one house, or overrule hpd for it.", no_args_is_help=True)
 
-_LONGEST_S = 366 * DAY
 _NOT_SHOWN = "house", "known_at", "parameters"
 _House = Annotated[str, typer.Argument(metavar="HOUSE")]
-_From = Annotated[str | None, typer.Option("--from", metavar="WHEN", help=f"Start, {WHEN}.")]
-_Until = Annotated[str | None, typer.Option(metavar="WHEN", help=f"End, {WHEN}.")]
-_Hours = Annotated[float | None, typer.Option(min=0.1, max=8784, help="In place of --until.")]
-_Reason = Annotated[str, typer.Option(help="A note, kept with it.")]
 
 
 @app.command()
@@ -55,7 +54,7 @@ def show(context: typer.Context, name: _House, json: JsonFlag = False) -> None:
             | vars(v.parameters)
             for v in read_versions(connection, [name])[name]
         ]
-        found = read_overrides(connection, now, now + 2 * _LONGEST_S, as_of=now)
+        found = read_overrides(connection, now, now + 2 * LONGEST_PERIOD_S, as_of=now)
     overrides = [override for override in found if override.house == name]
     if json:
         print_json(
@@ -103,14 +102,14 @@ def unpin(context: typer.Context, name: _House) -> None:
 def release(
     context: typer.Context,
     name: _House,
-    start: _From = None,
-    until: _Until = None,
-    hours: _Hours = None,
-    reason: _Reason = "",
+    start: FromOption = None,
+    until: UntilOption = None,
+    hours: HoursOption = None,
+    reason: ReasonOption = "",
 ) -> None:
     """Leave a house to its own thermostat for a period, and plan it as uncontrolled load."""
     with opened(context) as (config, database):
-        period = _period(config.timezone, start, until, hours)
+        period = parse_period(config.timezone, start, until, hours)
         _override(config, database, name, period, reason=reason, released=True)
 
 
@@ -120,16 +119,16 @@ def band(
     name: _House,
     min_c: Annotated[float | None, typer.Option(min=5, max=35, help="The lower end.")] = None,
     max_c: Annotated[float | None, typer.Option(min=5, max=35, help="The upper end.")] = None,
-    start: _From = None,
-    until: _Until = None,
-    hours: _Hours = None,
-    reason: _Reason = "",
+    start: FromOption = None,
+    until: UntilOption = None,
+    hours: HoursOption = None,
+    reason: ReasonOption = "",
 ) -> None:
     """Change a house's comfort band for a period."""
     if min_c is None and max_c is None:
         raise InputError("Give --min-c, --max-c or both.")
     with opened(context) as (config, database):
-        period = _period(config.timezone, start, until, hours)
+        period = parse_period(config.timezone, start, until, hours)
         band_c = {"comfort_min_c": min_c, "comfort_max_c": max_c}
         _override(config, database, name, period, reason=reason, **band_c)
 
@@ -142,23 +141,6 @@ def resume(context: typer.Context, name: _House) -> None:
     with opened(context) as (config, database), database.write() as connection:
         count = cancel_overrides(connection, config.house(name).id, int(time.time()))
     console().print(f"{name} is under control, in its usual band. Overrides ended: {count}.")
-
-
-def _period(
-    timezone: ZoneInfo, start: str | None, until: str | None, hours: float | None
-) -> tuple[Stamp, Stamp]:
-    if (until is None) == (hours is None):
-        raise InputError("Say when it ends, with either --until or --hours.")
-    now = int(time.time())
-    begins = parse_time("--from", start, timezone) if start else now
-    ends = (
-        begins + round((hours or 0) * HOUR)
-        if until is None
-        else parse_time("--until", until, timezone)
-    )
-    if not max(begins, now) < ends <= now + _LONGEST_S:
-        raise InputError("The period must end after it starts, after now, and within a year.")
-    return begins, ends
 
 
 def _override(

@@ -18,7 +18,7 @@ from hpd.errors import HpdError
 from hpd.timegrid import DAY, ONE_DAY, local_date
 
 if TYPE_CHECKING:
-    from hpd.jobs.plan import Planned
+    from hpd.jobs.revisions import Planned
     from hpd.jobs.settle import Settled
     from hpd.store.runs import Run
 

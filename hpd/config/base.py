@@ -20,7 +20,7 @@ from pydantic import (
 )
 
 from hpd.errors import InputError, suggest
-from hpd.feeder import Period
+from hpd.timetable import Period
 
 
 class Section(BaseModel):

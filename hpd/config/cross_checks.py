@@ -31,8 +31,8 @@ def _check_relays(relays: tuple[RelayEntry, ...], houses: list[str]) -> None:
         for house in relay.houses or ():
             _check_known(place, "house", house, houses)
         for house in relay.houses or houses:
-            output = relay.output or int(relay.kind == "tasmota")
-            claims = {house, (relay.topic.replace("{house}", house), output)}
+            topic = relay.topic.replace("{house}", house)
+            claims = {house, *((topic, contact.output) for contact in relay.contacts.values())}
             if claims & taken:
                 raise InputError(f"{place}: house {house!r} or its relay is in an earlier entry.")
             taken |= claims

@@ -1,4 +1,4 @@
-"""Zones and houses as the config gives them, and how they become the feeder."""
+"""Houses as the config gives them, and what is worked out for them."""
 
 from dataclasses import replace
 from typing import Annotated, Any, Self
@@ -6,11 +6,14 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, field_validator, model_validator
 
-from hpd.config.base import Id, PeriodEntry, Section, between
-from hpd.feeder import House, Roof, Timetable
+from hpd.config.base import Id, PeriodEntry, between
+from hpd.config.zones import RoofEntry
+from hpd.contract import Contract
+from hpd.feeder import Control, House
 from hpd.thermal import survey
 from hpd.thermal.heat_pump import HeatPump, Point
 from hpd.thermal.model import Parameters
+from hpd.timetable import Timetable
 
 _Cop = Annotated[float, between(0.5, 10)]
 _OutdoorC = Annotated[float, between(-50, 50)]
@@ -18,25 +21,8 @@ _FlowC = Annotated[float, between(20, 90)]
 _HeatKw = Annotated[float, between(0.2, 1000)]
 _PowerKw = Annotated[float, between(0.1, 100)]
 _RoomC = Annotated[float, between(5, 35)]
+_SG_READY_BLOCK_MINUTES = 120  # the longest, by its specification
 _AnyCase = BeforeValidator(lambda word: word.lower() if isinstance(word, str) else word)
-
-
-class RoofEntry(Section):
-    pv_kwp: Annotated[float, between(0, 1e5)] = 0
-    pv_tilt_deg: Annotated[float, between(0, 90)] = 30
-    pv_azimuth_deg: Annotated[float, between(0, 360)] | None = None
-
-    def roof(self, latitude: float | None) -> Roof | None:
-        """It faces the equator unless it is said not to."""
-        sunward_deg = 0 if (latitude or 0) < 0 else 180
-        azimuth_deg = sunward_deg if self.pv_azimuth_deg is None else self.pv_azimuth_deg
-        return Roof(self.pv_kwp, self.pv_tilt_deg, azimuth_deg) if self.pv_kwp else None
-
-
-class ZoneEntry(RoofEntry):
-    id: Id
-    capacity_kw: Annotated[float, between(1, 1e5)]
-    peak_price_per_kw: Annotated[float, between(0, 1e6)]
 
 
 class ComfortPeriod(PeriodEntry):
@@ -74,6 +60,12 @@ class HouseDefaults(RoofEntry):
     tank_max_c: Annotated[float, between(25, 95)] = 60
     min_run_minutes: Annotated[float, between(0, 240)] = 20
     min_rest_minutes: Annotated[float, between(0, 240)] = 20
+
+    control: Annotated[Control, _AnyCase] = "switch"
+    max_block_minutes: Annotated[int, between(10, 1440)] | None = None
+    max_blocks_per_day: Annotated[int, between(0, 24)] | None = None
+    min_minutes_between_blocks: Annotated[int, between(0, 1440)] | None = None
+    quiet_hours: tuple[PeriodEntry, ...] = ()
 
     comfort_min_c: _RoomC = 18
     comfort_max_c: _RoomC = 24
@@ -114,8 +106,8 @@ class HouseEntry(HouseDefaults):
     renamed_from: Id | None = None
 
 
-TEXT_KEYS = {"id", "zone", "renamed_from", "construction", "emitter", "heats_water"}
-LIST_KEYS = {"performance", "cop_curve", "comfort_periods"}
+TEXT_KEYS = {"id", "zone", "renamed_from", "construction", "emitter", "heats_water", "control"}
+LIST_KEYS = {"performance", "cop_curve", "comfort_periods", "quiet_hours"}
 
 # A house that gives a key on the left is not bound by the defaults on the right.
 _DISPLACES = {
@@ -153,12 +145,24 @@ def build_house(
         tank_max_c=entry.tank_max_c,
         min_run_minutes=entry.min_run_minutes,
         min_rest_minutes=entry.min_rest_minutes,
+        control=entry.control,
+        contract=_contract(entry),
+        quiet_hours=tuple(quiet.period for quiet in entry.quiet_hours),
         comfort_min_c=low,
         comfort_max_c=high,
         set_point_c=entry.set_point_c,
         roof=entry.roof(latitude),
         initial_indoor_c=entry.comfort_min_c + 1 if indoor_c is None else indoor_c,
         initial_tank_c=entry.initial_tank_c,
+    )
+
+
+def _contract(entry: HouseEntry) -> Contract:
+    usual_minutes = _SG_READY_BLOCK_MINUTES if entry.control == "sg_ready" else None
+    return Contract(
+        entry.max_block_minutes or usual_minutes,
+        entry.max_blocks_per_day,
+        entry.min_minutes_between_blocks,
     )
 
 

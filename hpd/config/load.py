@@ -20,14 +20,14 @@ from hpd.config.houses import (
     TEXT_KEYS,
     HouseDefaults,
     HouseEntry,
-    ZoneEntry,
     build_house,
 )
 from hpd.config.messaging import Publish
 from hpd.config.model import Config, Settings
 from hpd.config.system import DatabaseSettings
+from hpd.config.zones import MeteredEntry, ZoneEntry
 from hpd.errors import InputError, suggest
-from hpd.feeder import House, Zone
+from hpd.feeder import HEAD, House, MeteredPoint, Zone
 from hpd.tabular.records import read_records
 from hpd.tabular.text import read_text
 from hpd.timegrid import clock_change_minutes
@@ -46,6 +46,7 @@ _Model = TypeVar("_Model", bound=Section)
 
 class _File(Settings):
     zones: tuple[ZoneEntry, ...]
+    head: MeteredEntry | None = None
     house_defaults: HouseDefaults = HouseDefaults()
     houses: tuple[HouseEntry, ...] = ()
     houses_file: ConfigPath | None = None
@@ -70,6 +71,7 @@ def load_config(path: Path) -> Config:
     files |= checksums(filter(None, [file.houses_file]))
     entries = list(_house_entries(file, path))
     zones = _zones(file, entries, path)
+    settings["head"] = file.head and MeteredPoint(id=HEAD, **_metered(file, file.head, path))
     return Config.model_construct(**settings, zones=zones, renamed=_renamed(entries), files=files)
 
 
@@ -120,10 +122,21 @@ def _zones(file: _File, entries: list[tuple[str, HouseEntry]], path: Path) -> tu
             members[zone].append(build_house(entry, file.house_defaults, zone, latitude))
         except ValueError as error:
             raise InputError(f"{place}: house {entry.id!r}: {_sentence(str(error))}") from None
-    return tuple(_zone(entry, members[entry.id], latitude, path) for entry in file.zones)
+    return tuple(_zone(file, entry, members[entry.id], path) for entry in file.zones)
 
 
-def _zone(entry: ZoneEntry, houses: list[House], latitude: float | None, path: Path) -> Zone:
+def _metered(file: _File, entry: MeteredEntry, path: Path) -> dict[str, Any]:
+    try:
+        return {
+            "capacity": entry.capacity,
+            "peak_charge": entry.peak_charge(file.planning.slot_minutes),
+        }
+    except ValueError as error:
+        place = f"zone {entry.id!r}" if isinstance(entry, ZoneEntry) else "head"
+        raise InputError(f"{path}: {place}: {error}.") from None
+
+
+def _zone(file: _File, entry: ZoneEntry, houses: list[House], path: Path) -> Zone:
     if not houses:
         raise InputError(
             f"{path}: zone {entry.id!r} has no house. Add [[houses]] tables, or name a CSV file "
@@ -134,11 +147,11 @@ def _zone(entry: ZoneEntry, houses: list[House], latitude: float | None, path: P
             f"{path}: zone {entry.id!r} has {len(houses):,} houses, and the limit is "
             f"{MAX_HOUSES_PER_ZONE:,}. Split it into one zone per transformer."
         )
-    roofs = [entry.roof(latitude), *(house.roof for house in houses)]
+    roofs = [entry.roof(file.site.latitude), *(house.roof for house in houses)]
     return Zone(
         id=entry.id,
-        capacity_kw=entry.capacity_kw,
-        peak_price_per_kw=entry.peak_price_per_kw,
+        **_metered(file, entry, path),
+        export_limit_kw=entry.export_limit_kw,
         houses=tuple(houses),
         roofs=tuple(roof for roof in roofs if roof),
     )

@@ -2,11 +2,12 @@
 
 import re
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
 from hpd.config.base import ConfigPath, Id, Secret, Section, between
+from hpd.plans import Command
 from hpd.quantities import Level, Quantity
 
 Unit = Literal["C", "F", "K", "W", "kW", "MW"]
@@ -121,12 +122,18 @@ class SignedWebhook(Webhook):
     secret: Secret
 
 
+class Contact(NamedTuple):
+    output: int
+    acts_when_on: bool
+
+
 class RelayEntry(Section):
     kind: Literal["shelly", "tasmota"]
     topic: _Topic
     houses: tuple[Id, ...] | None = Field(default=None, min_length=1)
     output: Annotated[int, between(0, 32)] | None = None
-    invert: bool = False
+    boost_output: Annotated[int, between(0, 32)] | None = None
+    invert: bool | None = None
 
     @model_validator(mode="after")
     def _is_one_relay_a_house(self) -> Self:
@@ -134,9 +141,22 @@ class RelayEntry(Section):
             raise ValueError("{house} is the only placeholder in a relay's topic")
         if "{house}" not in self.topic and len(self.houses or ()) != 1:
             raise ValueError('put {house} in the topic, or name its one house as houses = ["id"]')
-        if self.kind == "tasmota" and self.output == 0:
+        if self.kind == "tasmota" and 0 in (self.output, self.boost_output):
             raise ValueError("Tasmota counts its outputs from 1")
+        if self.boost_output == self.contacts["off"].output:
+            raise ValueError("boost_output must be another output than the one that blocks")
         return self
+
+    @property
+    def contacts(self) -> dict[Command, Contact]:
+        """By the command that each gives. SG Ready blocks when its first contact is closed."""
+        output = int(self.kind == "tasmota") if self.output is None else self.output
+        if self.boost_output is None:
+            return {"off": Contact(output, bool(self.invert))}
+        return {
+            "off": Contact(output, self.invert is not False),
+            "on": Contact(self.boost_output, True),
+        }
 
 
 class Publish(Section):

@@ -14,7 +14,7 @@ from hpd.config.sources import Sources
 from hpd.config.system import Daemon, DatabaseSettings, ExecutorSettings
 from hpd.config.web import Web
 from hpd.errors import InputError, suggest
-from hpd.feeder import House, Zone
+from hpd.feeder import House, MeteredPoint, Zone
 from hpd.timegrid import ONE_DAY, Grid, Stamp, at_local
 
 
@@ -42,6 +42,7 @@ class Settings(Section):
 
 class Config(Settings):
     zones: tuple[InstanceOf[Zone], ...]
+    head: InstanceOf[MeteredPoint] | None = None
     renamed: Mapping[str, str] = {}  # from each former id to the present one
     files: Mapping[str, int | None] = {}  # what it was read from, with checksums; its own first
     is_replayed: bool = False
@@ -75,7 +76,7 @@ class Config(Settings):
     def bearing_on(self, zone: Zone) -> tuple[object, ...]:
         """All that shapes this zone's plans."""
         site = self.site.timezone, self.site.latitude, self.site.longitude
-        model = self.thermostat, self.learning.enabled, self.has_reflex
+        model = self.thermostat, self.learning.enabled, self.has_reflex, self.head
         return zone, site, self.tariff, self.sources, self.risk, self.planning, self.trial, model
 
     def grid(self, day: date) -> Grid:

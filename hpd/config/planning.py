@@ -11,10 +11,11 @@ from pydantic import field_validator
 from hpd.arrays import Floats
 from hpd.config.base import ClockTime, PeriodEntry, Section, between
 from hpd.errors import suggest
-from hpd.feeder import House, Timetable
+from hpd.feeder import House
 from hpd.planner.problem import Effort, GivesWay
 from hpd.risk.methods import Method
 from hpd.thermal import operation
+from hpd.timetable import Timetable
 
 Price = Annotated[float, between(-1e4, 1e4)]
 RiskLevel = Annotated[float, between(1e-6, 0.99)]
@@ -45,6 +46,7 @@ class TariffPeriod(PeriodEntry):
 class Tariff(Section):
     price_per_kwh: Price = 1
     periods: tuple[TariffPeriod, ...] = ()
+    export_price_per_kwh: Price | None = None
 
     @property
     def timetable(self) -> Timetable:

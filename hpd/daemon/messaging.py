@@ -74,7 +74,7 @@ class MessagingDuties:
 
     def close(self) -> None:
         if self._relays:
-            self._relays.hand_back()
+            self._relays.hand_back(self._context.now())
         if self._broker:
             self._broker.close()
 

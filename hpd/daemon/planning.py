@@ -16,11 +16,13 @@ from hpd.jobs.fetch import fetch_forecasts
 from hpd.jobs.follow_config import withdraw_strays
 from hpd.jobs.guard import guard
 from hpd.jobs.plan import plan_day
+from hpd.jobs.reduce import follow_reductions
 from hpd.plans import Note
 from hpd.store.plans import read_plan, read_revisions
+from hpd.store.reductions import read_standing
 from hpd.store.runs import read_plan_runs
 from hpd.store.summaries import Period, read_plan_days
-from hpd.timegrid import HOUR, MINUTE, ONE_DAY, Stamp, is_due, local_date
+from hpd.timegrid import DAY, HOUR, MINUTE, ONE_DAY, Stamp, is_due, local_date
 
 log = structlog.get_logger()
 
@@ -37,6 +39,7 @@ class PlanningDuties:
         self._planned: dict[date, set[str]] = {}
         self._looked_at: Stamp = 0
         self._tried_at: dict[date, Stamp] = {}
+        self._orders: list[int] = []
         self.status = "Starting."
 
     @property
@@ -50,7 +53,11 @@ class PlanningDuties:
         due = [day for day in (today, today + ONE_DAY) if now >= self._config.planning_time(day)]
         known = self._planned if now >= self._looked_at else {}  # or the clock has stepped back
         self._planned, self._looked_at = {day: known.get(day, set()) for day in due}, now
-        if abs(now - self._reviewed_at) >= self._config.daemon.source_retry_minutes * MINUTE:
+        is_review = (
+            abs(now - self._reviewed_at) >= self._config.daemon.source_retry_minutes * MINUTE
+        )
+        self._follow_reductions(now, in_any_case=is_review)
+        if is_review:
             withdraw_strays(self._config, self._context.database, now=now)
             for day in (today, today + ONE_DAY):
                 self._revise_if_outdated(day)
@@ -72,6 +79,17 @@ class PlanningDuties:
         context = self._context
         with self._revising:
             guard(self._config, context.database, context.executor, now=context.now())
+
+    def _follow_reductions(self, now: Stamp, *, in_any_case: bool) -> None:
+        context = self._context
+        with context.database.read() as connection:
+            orders = [order.id for order in read_standing(connection, now, now + 2 * DAY, now)]
+        if in_any_case or orders != self._orders:
+            with self._revising:
+                follow_reductions(
+                    self._config, context.database, context.executor, now=context.now()
+                )
+            self._orders = orders
 
     def _revise_if_outdated(self, day: date) -> None:
         context, config = self._context, self._config

@@ -61,7 +61,7 @@ class _Daemon:
         self._refusal: str | None = None
         self._awaiting_restart: list[str] = []
         self._collector = Collector(context.config, context.database, now=context.now)
-        self._schedule = ActiveSchedule(context.config, context.database)
+        self._schedule = ActiveSchedule(context.config, context.database, self._collector.latest)
         self._reflex = ReflexJob(
             context.config, context.database, self._schedule, self._collector.latest
         )

@@ -9,6 +9,7 @@ from hpd.config import Config
 from hpd.feeder import Zone
 from hpd.inputs.comfort import read_band
 from hpd.inputs.commands import read_commands
+from hpd.inputs.loading import read_limit_kw
 from hpd.inputs.measurements import TEMPERATURE_BRIDGE_S, Measurements, Sourced
 from hpd.inputs.prices import read_prices
 from hpd.inputs.state_estimation import estimate, read_fleet
@@ -70,6 +71,9 @@ def read_day_record(
         weather=weather,
         weather_coverage=weather_coverage,
         price_per_kwh=prices.per_kwh,
+        export_price_per_kwh=config.tariff.export_price_per_kwh,
+        limit_kw=read_limit_kw(connection, config, zone, grid, now),
+        timezone=config.timezone,
         band=band,
         measured_c=measured_c,
         measured_kw=measured_kw,

@@ -8,9 +8,11 @@ from sqlalchemy import Connection
 
 from hpd.arrays import Bools
 from hpd.config import Config
-from hpd.feeder import Zone, band_of
+from hpd.feeder import Zone, band_of, may_boost
 from hpd.forecast import LOAD_HISTORY_DAYS, per_slot
 from hpd.inputs.comfort import read_band, read_controlled, read_distrusted, read_thermostat
+from hpd.inputs.commands import read_ledger
+from hpd.inputs.loading import read_terms
 from hpd.inputs.measurements import Measurements
 from hpd.inputs.plan_forecasts import (
     read_net_load_forecast,
@@ -27,7 +29,6 @@ from hpd.scheduling.reflex import answers_in_time
 from hpd.scheduling.trial import arm_of
 from hpd.scheduling.unplanned_load import unplanned_samples_kw
 from hpd.scheduling.zone_inputs import ZoneInputs
-from hpd.series import first_known
 from hpd.store.parameters import read_fitted
 from hpd.store.realised_errors import read_house_errors
 from hpd.store.unplanned_loads import read_unplanned_loads
@@ -93,12 +94,11 @@ def read_zone_inputs(
             left_alone |= {zone.houses[row].id: reason for row in np.flatnonzero(houses)}
             controlled &= ~houses
 
-    past = horizon.whole.part(0, horizon.first)
-    feeder_kw = Measurements(connection, past, as_of).feeder_kw(zone)
     other_kw = np.empty(0)
-    if previous:
+    if previous and horizon.first:
+        past = horizon.whole.part(0, horizon.first)
+        feeder_kw = Measurements(connection, past, as_of).feeder_kw(zone)
         other_kw = feeder_kw - previous.on_grid(previous.heat_pumps_kw, past)
-        feeder_kw = first_known([feeder_kw, previous.on_grid(previous.feeder_kw, past)])
     return ZoneInputs(
         zone=zone,
         horizon=horizon,
@@ -111,7 +111,10 @@ def read_zone_inputs(
             np.nanmax(other_kw[-max(1, _RECENT_S // grid.step_s) - 1 :], initial=-np.inf)
         ),
         price_per_kwh=prices.per_kwh,
-        peak_so_far_kw=float(np.nanmax(feeder_kw, initial=0)),
+        export_price_per_kwh=config.tariff.export_price_per_kwh,
+        terms=read_terms(connection, config, zone, horizon),
+        ledger=read_ledger(connection, zone.houses, grid, config.timezone, as_of),
+        may_boost=may_boost(zone.houses, grid, config.timezone),
         fleet=fleet,
         versions=versions,
         model_errors_k=list(model_errors_k.values()),

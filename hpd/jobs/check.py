@@ -39,6 +39,7 @@ def check(config: Config, *, now: Stamp, offline: bool = False) -> Iterator[Find
     """``offline`` leaves the sources and the broker alone. Nothing is published."""
     yield attempt("config", partial(_config, config))
     yield from _weak_houses(config)
+    yield from _wiring(config)
     yield attempt("plan folder", partial(_folder, config))
     if config.mqtt and not offline:
         yield attempt("broker", partial(_broker, config))
@@ -80,6 +81,20 @@ def _weak_houses(config: Config) -> Iterator[Finding]:
             "Check their power_kw, heat loss and tank_max_c."
         )
         yield Finding("houses", "warning", message)
+
+
+def _wiring(config: Config) -> Iterator[Finding]:
+    """A plan must not count on what a house's relay cannot do."""
+    blockers = (relay for relay in config.publish.relays if relay.boost_output is None)
+    houses = [config.houses.get(name) for r in blockers for name in r.houses or config.houses]
+    advice = {
+        "switch": 'as if ON forced heat. Set control = "block", and give set_point_c',
+        "sg_ready": "with boosts. Give their relays a boost_output",
+    }
+    for control, words in advice.items():
+        if names := [house.id for house in houses if house and house.control == control]:
+            message = f"The relays of {some(names)} can only block, but they are planned {words}."
+            yield Finding("relays", "warning", message)
 
 
 def _folder(config: Config) -> str:

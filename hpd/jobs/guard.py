@@ -15,7 +15,8 @@ from hpd.inputs.commands import read_commands
 from hpd.inputs.heating import read_heating
 from hpd.inputs.measurements import Measurements
 from hpd.inputs.weather import read_weather
-from hpd.jobs.plan import Planned, plan_day
+from hpd.jobs.plan import plan_day
+from hpd.jobs.revisions import Planned
 from hpd.jobs.screen import EVERY_S, screen
 from hpd.plans import Note
 from hpd.scheduling.deviations import Deviations, Readings

@@ -5,59 +5,48 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from datetime import date
-from typing import Any
 
 import structlog
 
+from hpd.arrays import Floats
 from hpd.config import Config
 from hpd.executor import Closed, Executor, TaskFailed
-from hpd.feeder import Zone
+from hpd.feeder import HEAD, MeteredPoint, Zone
 from hpd.inputs.comfort import read_band
+from hpd.inputs.head import read_head
+from hpd.inputs.loading import read_limit_kw
 from hpd.inputs.plan_forecasts import NoForecast
 from hpd.inputs.state_estimation import read_fleet
 from hpd.inputs.zone import read_zone_inputs
+from hpd.jobs.head import HeadJob
+from hpd.jobs.revisions import Draft, Planned, Reviser, Standing, read_standing
 from hpd.jobs.score import catch_up
 from hpd.jobs.screen import screen
 from hpd.logs import logged_run
-from hpd.planner.problem import Solution
-from hpd.plans import MarginUsed, Note, Plan, Reason
+from hpd.planner.condensing import condensed
+from hpd.planner.problem import Problem
+from hpd.plans import Note, Reason
 from hpd.scheduling.appraisal import is_worth_a_revision, not_worth_switching
+from hpd.scheduling.head_shares import Share
 from hpd.scheduling.horizon import Horizon
-from hpd.scheduling.margins import margins_for
-from hpd.scheduling.plan_builder import build_plan, thermostat_plan, with_the_past
+from hpd.scheduling.margins import margins_for, with_thermostats_kw
+from hpd.scheduling.plan_builder import build_plan, thermostat_plan
 from hpd.scheduling.problem_builder import build_problem
+from hpd.scheduling.returns import with_returns
 from hpd.scheduling.solver_task import solve_task
-from hpd.scheduling.trial import arm_of
-from hpd.store.alerts import raise_alert
+from hpd.scheduling.zone_inputs import ZoneInputs
 from hpd.store.database import Database, DatabaseError
-from hpd.store.outcomes import read_outcomes
 from hpd.store.packing import digest_of
 from hpd.store.parameters import record_configured
-from hpd.store.plans import add_plan, next_revision, read_addressees, read_plan, read_revisions
-from hpd.store.runs import Run, add_run, run_of
-from hpd.timegrid import ONE_DAY, Stamp
+from hpd.store.plans import read_revisions
+from hpd.store.runs import add_run, run_of
+from hpd.timegrid import MINUTE, ONE_DAY, Stamp
 
 log = structlog.get_logger()
 
-
-@dataclass(frozen=True)
-class Planned:
-    plan: Plan  # the one in force
-    is_new: bool
-    failure: Note | None = None  # why no schedule was made
-    what_if: Run | None = None  # then the plan is not the one in force, and neither is stored
-
-
-@dataclass(frozen=True)
-class _Draft:
-    plan: Plan
-    digest: str  # of its inputs
-    failure: Note | None = None
-    solution: Solution | None = None
-    margins_used: list[MarginUsed] = field(default_factory=list)
-    provenance: dict[str, Any] = field(default_factory=dict)
+_AVERAGE_HOUSES = 40  # of all zones together, by which the feeder head is split
 
 
 def plan_day(
@@ -87,9 +76,14 @@ def plan_day(
         catch_up(config, database, None, as_of=horizon.as_of)
         if reason != "guard":  # which has just done it
             screen(config, database, None, until=horizon.as_of, as_of=horizon.as_of)
-        terms = tuple(why), if_worthwhile, rationed, optional or if_worthwhile or reason == "manual"
-        job = _Job(config, database, executor, horizon, now, reason, *terms)
-        results = executor.each(job.plan_zone, config.zones if zones is None else zones)
+        is_optional = optional or if_worthwhile or reason == "manual"
+        reviser = Reviser(config, database, horizon, now, reason, why, rationed, is_optional)
+        job = _Job(config, database, executor, horizon, reviser, if_worthwhile)
+        zones = config.zones if zones is None else zones
+        if config.head:
+            results = [reviser.conclude(draft) for draft in job.under_head(config.head, zones)]
+        else:
+            results = executor.each(lambda zone: reviser.conclude(job.attempt(zone)), zones)
 
         revised = [result.plan.zone for result in results if result.is_new and horizon.first]
         with database.read() as connection:
@@ -115,133 +109,115 @@ class _Job:
     database: Database
     executor: Executor
     horizon: Horizon
-    now: Stamp
-    reason: Reason
-    why: tuple[Note, ...]
+    reviser: Reviser
     if_worthwhile: bool
-    rationed: bool  # it counts towards the guard's limit
-    optional: bool
 
-    def draft(self, zone: Zone, previous: Plan | None, last_digest: str | None) -> _Draft:
+    def draft(self, standing: Standing, share: Share | None) -> Draft:
         """The night, step by step."""
-        config, planning, as_of = self.config, self.config.planning, self.horizon.as_of
-        catch_up(config, self.database, zone, as_of=as_of)
-        if self.reason != "guard":
-            screen(config, self.database, zone, until=as_of, as_of=as_of)
-        with self.database.read() as connection:
-            inputs = read_zone_inputs(connection, config, zone, self.horizon, previous)
+        config, planning, previous = self.config, self.config.planning, standing.plan
+        inputs, ids = self._inputs(standing), standing.zone.house_ids
         margins = margins_for(inputs, config.risk)
         if not inputs.controlled.any():
-            return _Draft(
-                build_plan(inputs, margins),
-                digest_of(
-                    zone.house_ids,
-                    inputs.left_alone,
-                    inputs.band.min_c[:, -1],
-                    inputs.band.max_c[:, -1],
-                ),
-            )
+            digest = digest_of(ids, inputs.left_alone, *(ends_c[:, -1] for ends_c in inputs.band))
+            return Draft(standing, build_plan(inputs, margins), digest)
 
-        problem = build_problem(inputs, margins, planning)
-        digest = digest_of(*problem.parts, zone.house_ids, planning, inputs.versions)
-        if previous and digest == last_digest:
-            return _Draft(previous, digest)
+        problem = own = build_problem(inputs, margins, planning, config.head)
+        if share and config.head:
+            problem = share.applied_to(own, config.head.peak_charge.price_per_kw)
+        digest = digest_of(*problem.parts, ids, planning, inputs.versions)
+        if previous and digest == standing.digest:
+            return Draft(standing, previous, digest)
         try:
             solution = self.executor.run(solve_task(problem, planning))
         except TaskFailed as error:
             failure = Note("solver_failed", f"The solver failed: {error}.")
-            return _Draft(build_plan(inputs, margins), digest_of(failure.code, digest), failure)
+            digest = digest_of(failure.code, digest)
+            return Draft(standing, build_plan(inputs, margins), digest, failure)
 
-        no_saving = not_worth_switching(inputs, margins, problem, solution.on, previous)
+        no_saving = not_worth_switching(inputs, margins, problem, solution, previous)
         plan = build_plan(inputs, margins, solution, no_saving)
         if (
             self.if_worthwhile
             and previous
-            and last_digest
-            and not is_worth_a_revision(inputs, problem, previous, plan, solution.on)
+            and standing.digest
+            and not is_worth_a_revision(inputs, problem, previous, plan, solution)
         ):
-            return _Draft(previous, last_digest)
+            return Draft(standing, previous, standing.digest)
+        plan = with_returns(plan, inputs.ledger, config.publish.relay_revert_minutes * MINUTE)
+        if self.executor.fallback:
+            plan = replace(
+                plan, notes=(*plan.notes, Note("cluster_failed", self.executor.fallback))
+            )
         provenance = inputs.outdoor_c.provenance | {"houses": len(problem.fleet)}
         provenance["risk"] = {"method": config.risk.method}
-        if last_digest is None:  # or an earlier revision has the same settings
+        if standing.digest is None:  # or an earlier revision has the same settings
             provenance |= config.model_dump(mode="json", include={"risk", "planning"})
-        return _Draft(plan, digest, None, solution, margins.used, provenance)
+        return Draft(standing, plan, digest, None, own, None, solution, margins.used, provenance)
 
-    def plan_zone(self, zone: Zone) -> Planned:
-        began = time.perf_counter()
-        with self.database.write() as connection:
-            record_configured(connection, zone.houses, self.now)
-            previous = read_plan(connection, zone.id, self.horizon.day)
-            revisions = read_revisions(connection, zone.id, self.horizon.day)
-            outcomes = read_outcomes(connection, self.horizon.day, self.horizon.day, houses=[])
-        end = self.horizon.published.end
-        on_thermostats = not revisions and any(outcome.zone == zone.id for outcome in outcomes)
-        was_run = self.now >= end and (on_thermostats or any(r.made_at < end for r in revisions))
-        last_digest = revisions[-1].digest if revisions and not was_run else None
-        still_fits = previous is not None and previous.fits(zone.house_ids, self.horizon.published)
-        if not (still_fits and revisions[-1].is_made_for(self.config.bearing_on(zone))):
-            last_digest = None
+    def attempt(self, zone: Zone, share: Share | None = None) -> Draft:
+        """Whatever is wrong with this zone, its houses get an answer."""
+        standing = self._standing(zone)
         try:
-            draft = self.draft(zone, previous, last_digest)
+            draft = self.draft(standing, share)
         except NoForecast as error:
-            draft = self._on_thermostats(zone, Note("no_forecast", str(error)))
+            draft = self._on_thermostats(standing, Note("no_forecast", str(error)))
         except (Closed, DatabaseError):
             raise
-        except Exception as error:  # whatever is wrong with this zone, its houses need an answer
+        except Exception as error:
             log.exception("planning failed", zone=zone.id)
             message = f"Planning failed: {type(error).__name__}: {error}."
-            draft = self._on_thermostats(zone, Note("planning_failed", message))
+            draft = self._on_thermostats(standing, Note("planning_failed", message))
+        return replace(draft, share=share)
 
-        if previous and draft.digest == last_digest:
-            return Planned(previous, is_new=False, failure=draft.failure)
-        run = self._run(zone, draft, began)
-        if was_run:
-            plan = replace(draft.plan, revision=0, notes=run.notes)
-            return Planned(plan, is_new=False, failure=draft.failure, what_if=run)
-        if draft.failure and self.optional and previous and previous.controls_any and still_fits:
-            with self.database.write() as connection:
-                add_run(connection, replace(run, status="failed"))
-            return Planned(previous, is_new=False, failure=draft.failure)
-        plan = replace(with_the_past(previous, draft.plan), reason=self.reason, notes=run.notes)
-        return Planned(self._store(plan, run, draft), is_new=True, failure=draft.failure)
-
-    def _on_thermostats(self, zone: Zone, failure: Note) -> _Draft:
-        config, horizon = self.config, self.horizon
+    def under_head(self, point: MeteredPoint, zones: Sequence[Zone]) -> list[Draft]:
+        config, horizon, began = self.config, self.horizon, time.perf_counter()
         with self.database.read() as connection:
-            band = read_band(connection, zone, horizon.published, config.timezone, horizon.as_of)
-            _, versions = read_fleet(
-                connection, zone, horizon.as_of, learnt=config.learning.enabled
-            )
-        plan = thermostat_plan(zone, horizon, band, versions)
-        return _Draft(plan, digest_of(failure.code, zone.house_ids), failure)
+            head = read_head(connection, config, point, horizon, zones)
+        done = HeadJob(
+            head, zones, config.planning, self.executor, self._outline, self.attempt
+        ).run()
+        if done.objective and done.bound is not None and not done.drafts[0].standing.was_run:
+            gap = (done.objective - done.bound) / abs(done.objective)
+            figures = {"objective": done.objective, "bound": done.bound, "gap": gap}
+            run = run_of("head", HEAD, horizon.day, self.reviser.now, began, (), **figures)
+            with self.database.write() as connection:
+                add_run(connection, run)
+        return done.drafts
 
-    def _run(self, zone: Zone, draft: _Draft, began: float) -> Run:
-        notes = [*self.why, *draft.plan.notes]
-        trial, inputs = self.config.trial, draft.provenance | {"rationed": self.rationed}
-        inputs["config"] = digest_of(*self.config.bearing_on(zone))
-        if trial.enabled:
-            arm = arm_of(self.horizon.day, trial.block_days, self.config.planning.seed)
-            inputs["trial"] = {"arm": arm, "block_days": trial.block_days}
-        more: dict[str, Any] = {"as_of": self.horizon.as_of, "inputs": inputs}
-        if draft.failure:
-            notes.insert(0, draft.failure)
-            more |= {"status": "thermostat", "error": draft.failure.message}
-        if found := draft.solution:
-            more |= {"objective": found.objective, "bound": found.bound, "gap": found.gap}
-            if self.executor.fallback:
-                notes.append(Note("cluster_failed", self.executor.fallback))
-        return run_of("plan", zone.id, self.horizon.day, self.now, began, notes, **more)
+    def _outline(self, zone: Zone) -> Problem | Floats | None:
+        config = self.config
+        try:
+            inputs = self._inputs(self._standing(zone))
+            margins = margins_for(inputs, config.risk)
+            if not inputs.controlled.any():
+                return with_thermostats_kw(inputs, margins, ~inputs.controlled)
+            problem = build_problem(inputs, margins, config.planning, config.head)
+            return condensed(problem, max(_AVERAGE_HOUSES // len(config.zones), 1))
+        except (Closed, DatabaseError):
+            raise
+        except Exception:  # its own attempt will meet the same, and say so
+            return None
 
-    def _store(self, plan: Plan, run: Run, draft: _Draft) -> Plan:
-        margins, channels = draft.margins_used, self.config.publish.channels
+    def _standing(self, zone: Zone) -> Standing:
+        now, began = self.reviser.now, time.perf_counter()
         with self.database.write() as connection:
-            houses = [part.house for part in plan.houses]
-            plan = replace(plan, revision=next_revision(connection, plan.zone, plan.day, houses))
-            leavers = read_addressees(connection, plan.zone, plan.day) - self.config.houses.keys()
-            add_plan(connection, plan, run, draft.digest, margins, channels, leavers)
-            for note in plan.notes:
-                if note.needs_attention and self.now < plan.grid.end:
-                    raise_alert(connection, note, subject=plan.zone, day=plan.day, now=self.now)
-        day = plan.day.isoformat()
-        log.info("planned", zone=plan.zone, day=day, revision=plan.revision, status=run.status)
-        return plan
+            record_configured(connection, zone.houses, now)
+            return read_standing(connection, self.config, zone, self.horizon, now, began)
+
+    def _inputs(self, standing: Standing) -> ZoneInputs:
+        config, zone, as_of = self.config, standing.zone, self.horizon.as_of
+        catch_up(config, self.database, zone, as_of=as_of)
+        if self.reviser.reason != "guard":
+            screen(config, self.database, zone, until=as_of, as_of=as_of)
+        with self.database.read() as connection:
+            return read_zone_inputs(connection, config, zone, self.horizon, standing.plan)
+
+    def _on_thermostats(self, standing: Standing, failure: Note) -> Draft:
+        config, horizon, zone = self.config, self.horizon, standing.zone
+        grid, as_of = horizon.published, horizon.as_of
+        with self.database.read() as connection:
+            band = read_band(connection, zone, grid, config.timezone, as_of)
+            _, versions = read_fleet(connection, zone, as_of, learnt=config.learning.enabled)
+            limit_kw = read_limit_kw(connection, config, zone, grid, as_of)
+        plan = thermostat_plan(zone, horizon, band, versions, limit_kw)
+        return Draft(standing, plan, digest_of(failure.code, zone.house_ids), failure)

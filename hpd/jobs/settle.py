@@ -1,31 +1,44 @@
 """The settle job: a finished day's realised errors, comfort, peak and cost."""
 
 import time
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from datetime import date
 
 import structlog
+from sqlalchemy import Connection
 
 from hpd.config import Config
 from hpd.errors import InputError
-from hpd.feeder import Zone
+from hpd.feeder import MeteredPoint, Zone
 from hpd.inputs.comfort import read_thermostat
+from hpd.inputs.commands import read_blocks
 from hpd.inputs.finished_day import read_day_record
+from hpd.inputs.loading import read_limit_kw
 from hpd.inputs.measurements import Measurements
 from hpd.inputs.model_errors import model_errors
+from hpd.inputs.reductions import read_delivered
 from hpd.jobs.score import catch_up, score_day
 from hpd.logs import logged_run
 from hpd.outcomes import ZoneOutcome
 from hpd.plans import Note
 from hpd.settlement.baseline import on_thermostats
+from hpd.settlement.loading import charged, charges, head_outcome_of
 from hpd.settlement.outcome import findings_of, outcome_of
 from hpd.store.alerts import raise_alert
 from hpd.store.database import Database
-from hpd.store.outcomes import add_outcome, read_thermostat_end
+from hpd.store.outcomes import (
+    add_head_outcome,
+    add_outcome,
+    read_head_outcomes,
+    read_outcomes,
+    read_thermostat_end,
+    replace_blocks,
+)
 from hpd.store.parameters import record_configured
 from hpd.store.plans import read_plan
 from hpd.store.realised_errors import add_house_errors
+from hpd.store.reductions import read_reductions, record_delivered
 from hpd.store.runs import add_run, read_runs, run_of
 from hpd.store.time_series import last_known_at
 from hpd.thermal.operation import Trace
@@ -57,10 +70,19 @@ def settle_day(
         for subject in (None, *config.zones):
             catch_up(config, database, subject, as_of=now, before=day)
             score_day(config, database, subject, day, as_of=now)
-        return [
+        results = [
             _settle_zone(config, database, zone, day, now, truth[zone.id] if truth else None)
             for zone in config.zones
         ]
+        with database.write() as connection:
+            outcomes = [result.outcome for result in results if result.outcome]
+            if config.head and len(outcomes) == len(results):
+                _settle_head(connection, config, config.head, outcomes, now)
+            for order in read_reductions(connection, config.grid(day).start, config.grid(day).end):
+                record_delivered(
+                    connection, order.id, read_delivered(connection, config, order, now)
+                )
+        return results
 
 
 def _settle_zone(
@@ -82,6 +104,7 @@ def _settle_zone(
                 connection, [zone.id], zone.house_ids, record.grid.start, record.grid.end
             ),
         )
+        blocks = read_blocks(connection, zone.houses, record.grid, config.timezone)
         runs = {(run.job, run.zone) for run in read_runs(connection, day, day)}
 
     baseline = on_thermostats(record, thermostat, day_before)
@@ -91,12 +114,56 @@ def _settle_zone(
 
     with database.write() as connection:
         add_house_errors(connection, errors, known_at=known_at)
-        is_new = outcome is not None and add_outcome(
-            connection, outcome, baseline.end, known_at=now
-        )
+        replace_blocks(connection, zone.id, day, blocks)
+        is_new = False
+        if outcome:
+            outcome = _charged(connection, zone, outcome, now)
+            is_new = add_outcome(connection, outcome, baseline.end, known_at=now)
         if is_new or ("settle", zone.id) not in runs:
             add_run(connection, run_of("settle", zone.id, day, now, began, notes))
             log.info("settled", zone=zone.id, day=day.isoformat())
         for note in findings if outcome and outcome.basis != "simulated" else ():
             raise_alert(connection, note, subject=zone.id, day=day, now=now)
     return Settled(zone.id, outcome, is_new, notes)
+
+
+def _charged(connection: Connection, zone: Zone, outcome: ZoneOutcome, now: Stamp) -> ZoneOutcome:
+    """With its peak's cost. Later days of its month, if they are settled, are charged anew."""
+    charge, day = zone.peak_charge, outcome.day
+    period = charge.first_day(day), charge.last_day(day)
+    stored = {o.day: o for o in read_outcomes(connection, *period, zone=zone.id, houses=())}
+    days = [own for _, own in sorted((stored | {day: outcome}).items())]
+    for old, new in zip(days, charged(charge, days), strict=True):
+        costs = {name: getattr(new, name) for name in ("peak_cost", "thermostat_peak_cost")}
+        if new.day == day:
+            outcome = new
+        elif new.day > day and any(getattr(old, name) != cost for name, cost in costs.items()):
+            [whole] = read_outcomes(connection, new.day, new.day, zone=zone.id)
+            end = read_thermostat_end(connection, zone.id, new.day)
+            add_outcome(connection, replace(whole, **costs), end, known_at=now)
+    return outcome
+
+
+def _settle_head(
+    connection: Connection,
+    config: Config,
+    head: MeteredPoint,
+    zones: Sequence[ZoneOutcome],
+    now: Stamp,
+) -> None:
+    charge, day = head.peak_charge, zones[0].day
+    limit_kw = read_limit_kw(connection, config, head, zones[0].grid, now)
+    outcome = head_outcome_of(head, zones, limit_kw, config.timezone)
+    stored = read_head_outcomes(connection, charge.first_day(day), charge.last_day(day))
+    days = [own for _, own in sorted({own.day: own for own in (*stored, outcome)}.items())]
+    for own, cost in zip(days, charges(charge, [d.billed_peak_kw for d in days]), strict=True):
+        if own.day >= day:
+            add_head_outcome(connection, replace(own, peak_cost=cost), known_at=now)
+    if outcome.overload_minutes and outcome.basis != "simulated":
+        message = (
+            f"The feeder head was above its limit for {outcome.overload_minutes:g} minutes, "
+            f"at up to {outcome.peak_kw:.1f} kW ({outcome.basis})."
+        )
+        raise_alert(
+            connection, Note("head_was_overloaded", message), subject="head", day=day, now=now
+        )

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpd.arrays import Bools, Floats
+from hpd.planner.blocking import BlockTable, best_cover, block_table_for
 from hpd.planner.compiled import add_pulse, inlined, kernel
 from hpd.planner.moves import Candidate, draw, list_switches, propose, undo
 from hpd.planner.superposition import Houses, Superposition
@@ -40,9 +41,11 @@ class CostCache(NamedTuple):
     scratch_k: Floats  # (slot,)
     trial_k: _Singles  # (2, padded slot)
     trial: Floats  # (2, 3): discomfort, end_short_k and tank_least_k after the move
+    blocks: BlockTable
 
 
-def cost_cache_for(houses: Houses) -> CostCache:
+def cost_cache_for(linear: Superposition) -> CostCache:
+    houses = linear.houses
     count, slots = houses.heat_kw.shape
     padded = -(-slots // _LANES) * _LANES
     band_k = np.full((count, padded), 2 * _FAR_K, np.float32)
@@ -60,7 +63,7 @@ def cost_cache_for(houses: Houses) -> CostCache:
         np.zeros((count, slots), np.bool_),
         np.zeros(slots),
     )
-    trial = trial_k, np.zeros((2, 3))
+    trial = trial_k, np.zeros((2, 3)), block_table_for(linear)
     return CostCache(short_k, band_k, reserve_k, pulse, discomfort, end_short_k, *tank, *trial)
 
 
@@ -75,8 +78,8 @@ def anneal(
 ) -> float:
     """Change ``candidate`` in place. Return what it then costs, apart from its peaks.
 
-    Almost no single move would change a peak. So in its place, each slot in which the heat pumps
-    draw more than ``ceiling_kw`` pays the peak price for the excess.
+    Almost no single move would change a peak. So in its place, each metering interval in which the
+    heat pumps draw more than ``ceiling_kw`` pays the peak price for the excess.
     """
     _recount(linear, candidate, cache)
     house = draw(candidate, len(candidate.on))
@@ -99,7 +102,8 @@ def anneal(
 @inlined
 def _shift_load(linear: Superposition, candidate: Candidate, ceiling_kw: Floats) -> float:
     """Return the change in all that is paid for energy, load and starts."""
-    change = linear.prices.start * candidate.starts[0]
+    change, feeder = linear.prices.start * candidate.starts[0], linear.feeder
+    by_interval = len(feeder.interval_edges) <= len(ceiling_kw)
     for who in range(2):
         for flip in range(candidate.flips[who]):
             slot = candidate.slot[who, flip]
@@ -110,8 +114,16 @@ def _shift_load(linear: Superposition, candidate: Candidate, ceiling_kw: Floats)
             )
             candidate.pumps_kw[slot] = after_kw
             change += _load_cost(linear, slot, after_kw) - _load_cost(linear, slot, before_kw)
+            if by_interval:
+                interval = feeder.interval[slot]
+                first, last = feeder.interval_edges[interval], feeder.interval_edges[interval + 1]
+                others_kw = -after_kw
+                for other in range(first, last):
+                    others_kw += candidate.pumps_kw[other]
+                before_kw = (others_kw + before_kw) / (last - first)
+                after_kw = (others_kw + after_kw) / (last - first)
             above_kw = max(after_kw, ceiling_kw[slot]) - max(before_kw, ceiling_kw[slot])
-            change += linear.feeder.peak_price[linear.feeder.period[slot]] * above_kw
+            change += feeder.peak_price[feeder.period[slot]] * above_kw
     return float(change)
 
 
@@ -131,6 +143,9 @@ def _load_cost(linear: Superposition, slot: int, pumps_kw: float) -> float:
     if over_kw > _TOLERANCE:
         fixed_cost = feeder.overload_fixed_cost if feeder.may_overload else _FORBIDDEN
         cost += fixed_cost + feeder.overload_price * over_kw
+    for each, side in enumerate(feeder.surcharge_side):
+        beyond_kw = side * (pumps_kw - feeder.surcharge_level_kw[each, slot])
+        cost += feeder.surcharge_price[each, slot] * max(beyond_kw, 0.0)
     return cost
 
 
@@ -160,6 +175,14 @@ def _houses_afford(
             return False
         cache.trial[who, _DISCOMFORT] = _try_room(linear, candidate, cache, who)
         allowance -= cache.trial[who, _DISCOMFORT]
+    for who in range(involved):
+        house = candidate.house[who]
+        if linear.thermostats.has_say[house] and allowance >= 0:
+            cost = _against_thermostat(
+                linear, cache, house, candidate.on[house], cache.trial_k[who]
+            )
+            cache.trial[who, _DISCOMFORT] += cost
+            allowance -= cost
     if allowance < 0:
         return False
     for who in range(involved):
@@ -198,6 +221,26 @@ def _discomfort(linear: Superposition, short_k: _Singles, cache: CostCache, hous
         cold_k += max(short_k[at] - reserve_k[at], zero)
         warm_k += max(-short_k[at] - band_k[at], zero)
     return float(prices.cold * cold_k + prices.reserve * (under_k - cold_k) + prices.warm * warm_k)
+
+
+@inlined
+def _against_thermostat(
+    linear: Superposition, cache: CostCache, house: int, row: Bools, short_k: _Singles
+) -> float:
+    """The price of the runs and rests that neither hpd nor the thermostat would bring about."""
+    terms, min_rise_k = linear.thermostats, linear.houses.min_rise_k[house]
+    calls_k, stops_k = terms.calls_rise_k[house], terms.stops_rise_k[house]
+    weight_k, over_k, under_k = cache.blocks.weight_k, 0.0, 0.0
+    for slot in range(len(row)):
+        rise_k = min_rise_k[slot] - short_k[slot]
+        over_k += max(rise_k - stops_k[slot], 0.0) * row[slot]
+        weight_k[slot] = max(calls_k[slot] - rise_k, 0.0) * (not row[slot])
+        under_k += weight_k[slot]
+    if terms.has_limits[house] and under_k > 0:
+        over_k += (
+            under_k - best_cover(terms, house, linear.feeder.day_slots, cache.blocks, False)[0]
+        )
+    return linear.prices.cold * over_k
 
 
 @inlined
@@ -253,6 +296,9 @@ def _recount(linear: Superposition, candidate: Candidate, cache: CostCache) -> f
             was_on = on
         list_switches(candidate, house)
         cache.discomfort[house] = _discomfort(linear, cache.short_k[house], cache, house)
+        if linear.thermostats.has_say[house]:
+            row, own_k = candidate.on[house], cache.short_k[house]
+            cache.discomfort[house] += _against_thermostat(linear, cache, house, row, own_k)
         cache.tank_least_k[house] = 0.0  # so the next move that adds heat finds out
         cost += cache.discomfort[house] + prices.tank_end * max(cache.end_short_k[house], 0.0)
     for slot, pumps_kw in enumerate(candidate.pumps_kw):

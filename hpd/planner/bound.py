@@ -2,12 +2,14 @@
 
 Put prices on the temperature bounds in place of enforcing them. Any such prices give a lower
 bound, and the relaxation's give a close one. Each ON slot then has a cost of its own, and under a
-given peak the best that a slot can do is to fill its room with the cheapest heat pumps.
+given peak the best that a metering interval can do is to fill its room with the cheapest of them.
 """
+
+from functools import partial
 
 import numpy as np
 
-from hpd.arrays import Floats
+from hpd.arrays import Floats, Ints
 from hpd.planner.relax import Relaxed
 from hpd.planner.superposition import (
     DAY,
@@ -16,7 +18,6 @@ from hpd.planner.superposition import (
     committed,
     convolve,
     peaks_kw,
-    pumps_kw,
 )
 
 _MOST_SUMS = 20_000
@@ -49,10 +50,11 @@ class Bound:
     def __init__(self, linear: Superposition, grid_kw: Floats) -> None:
         """``grid_kw`` is (period, point), and rises through the whole of `peak_range_kw`."""
         self._linear, self._grid_kw = linear, grid_kw
-        self._sums_kw = _subset_sums(linear.houses.power_kw)
-        self._headrooms_kw = self.usable_kw(
-            grid_kw[linear.feeder.period] - linear.feeder.net_kw[:, None]
-        )
+        feeder, first = linear.feeder, linear.feeder.interval_edges[:-1]
+        self._period, slots = feeder.period[first], np.diff(feeder.interval_edges)[:, None]
+        self._sums_kw = _subset_sums(linear.houses.power_kw) if slots.max() == 1 else None
+        under_peak_kw = grid_kw[self._period] - feeder.net_kw[first, None]
+        self._headrooms_kw = self.usable_kw(slots * under_peak_kw)
 
     def by_peak(self, relaxed: Relaxed) -> Floats:
         """As (period, point). A schedule costs at least the sum over the periods, each at the
@@ -60,8 +62,8 @@ class Bound:
         """
         feeder = self._linear.feeder
         fixed, cost = _priced(self._linear, relaxed)
-        by_slot = self._filled(cost)
-        filled = np.array([by_slot[feeder.period == p].sum(axis=0) for p in (DAY, LOOKAHEAD)])
+        by_interval = self._filled(cost)
+        filled = np.array([by_interval[self._period == p].sum(axis=0) for p in (DAY, LOOKAHEAD)])
         # Each point gets its own room, for the price of the point before.
         before_kw = np.column_stack([self._grid_kw[:, 0], self._grid_kw[:, :-1]])
         return np.asarray(fixed / 2 + filled + feeder.peak_price[:, None] * before_kw)
@@ -74,21 +76,28 @@ class Bound:
         return np.asarray(self._sums_kw[index.clip(min=0)])
 
     def _filled(self, cost: Floats) -> Floats:
-        """The least that each slot can cost under each peak of its grid, as (slot, peak)."""
+        """The least that each interval can cost under each peak of its grid.
+
+        Its slots are pooled: loads are their sums.
+        """
         houses, feeder = self._linear.houses, self._linear.feeder
         forced, free = committed(houses), np.arange(cost.shape[1]) >= houses.held[:, None]
-        per_kw = np.where(free, np.minimum(cost / houses.power_kw, 0), 0).T
+        pooled = partial(_pooled, feeder.interval_edges)
+        per_kw = pooled(np.where(free, np.minimum(cost / houses.power_kw, 0), 0))
         order = np.argsort(per_kw, axis=1)
-        per_kw, steps_kw = (np.take_along_axis(x, order, 1) for x in (per_kw, houses.power_kw.T))
-        loads_kw = np.column_stack([pumps_kw(houses, forced), steps_kw]).cumsum(axis=1)
-        paid = np.column_stack([(cost * forced).sum(axis=0), per_kw * steps_kw]).cumsum(axis=1)
+        per_kw, steps_kw = (
+            np.take_along_axis(x, order, 1) for x in (per_kw, pooled(houses.power_kw))
+        )
+        forced_kw, forced_cost = (pooled(x * forced).sum(axis=1) for x in (houses.power_kw, cost))
+        loads_kw = np.column_stack([forced_kw, steps_kw]).cumsum(axis=1)
+        paid = np.column_stack([forced_cost, per_kw * steps_kw]).cumsum(axis=1)
 
         def paid_for(drawn_kw: Floats) -> Floats:
             return np.array(
                 [np.interp(*slot) for slot in zip(drawn_kw, loads_kw, paid, strict=True)]
             )
 
-        headroom_kw = feeder.headroom_kw[:, None]
+        headroom_kw = pooled(feeder.headroom_kw[None]).sum(axis=1, keepdims=True)
         within = paid_for(np.minimum(self._headrooms_kw, self.usable_kw(headroom_kw)))
         if not feeder.may_overload:
             return within
@@ -101,22 +110,34 @@ class Bound:
         return np.asarray(np.minimum(within, paid_for(drawn_kw) + fine))
 
 
+def _pooled(edges: Ints, values: Floats) -> Floats:
+    """From (house, slot) to (interval, any house in any of its slots), padded with zeros."""
+    slot = edges[:-1, None] + np.arange(np.diff(edges).max())
+    inside = slot < edges[1:, None]
+    return (values.T[slot * inside] * inside[:, :, None]).reshape(len(slot), -1)
+
+
 def _priced(linear: Superposition, relaxed: Relaxed) -> tuple[float, Floats]:
     """What the priced bounds cost with every heat pump off, and what each ON slot adds."""
-    houses = linear.houses
+    houses, feeder = linear.houses, linear.feeder
+    signed_price = feeder.surcharge_side[:, None] * relaxed.surcharge_paid
+    extreme_kw = (feeder.surcharge_side[:, None] > 0) * houses.power_kw.sum(axis=0)
+    most_beyond_kw = feeder.surcharge_side[:, None] * (extreme_kw - feeder.surcharge_level_kw)
     fixed = (
         (relaxed.cold_price * houses.min_rise_k).sum()
         - ((relaxed.cold_price - linear.prices.reserve).clip(min=0) * houses.reserve_k).sum()
         - (relaxed.warm_price * houses.max_rise_k).sum()
         - (relaxed.limit_price * houses.tank_headroom_k).sum()
         + (relaxed.end_price * houses.tank_end_rise_k).sum()
+        - (signed_price * feeder.surcharge_level_kw).sum()
+        + (feeder.surcharge_price.clip(max=0) * most_beyond_kw.clip(min=0)).sum()
     )
     tank_price = relaxed.limit_price.copy()
     tank_price[:, -1] -= relaxed.end_price
     # Heat pays the prices of all later slots: a convolution, with time reversed.
     per_kw = convolve((relaxed.warm_price - relaxed.cold_price)[:, ::-1], houses.indoor_pulse)
     per_kw += convolve(tank_price[:, ::-1], houses.tank_pulse)
-    energy = houses.power_kw * linear.feeder.energy_price
+    energy = houses.power_kw * (feeder.energy_price + signed_price.sum(axis=0))
     return float(fixed), per_kw[:, ::-1] * houses.heat_kw + energy
 
 

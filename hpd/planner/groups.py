@@ -38,6 +38,7 @@ def relax_in_groups(linear: Superposition, block_slots: int, deadline: Deadline)
     prices = [field.name for field in fields(Relaxed) if field.name.endswith("_price")]
     return Relaxed(
         peak_kw=np.sum([plan.peak_kw for plan in plans], axis=0),
+        surcharge_paid=np.mean([plan.surcharge_paid for plan in plans], axis=0),
         duty=np.concatenate([plan.duty for plan in plans])[order],
         **{name: np.concatenate([getattr(p, name) for p in priced])[order] for name in prices},
     )
@@ -58,6 +59,7 @@ def _share(linear: Superposition, group: Ints) -> Superposition:
     own = feeder._replace(
         net_kw=share * feeder.net_kw,
         headroom_kw=share * free_kw + pumps_kw(houses, committed(houses)),
+        surcharge_level_kw=share * feeder.surcharge_level_kw,
         least_peak_kw=share * feeder.least_peak_kw,
     )
     return linear._replace(houses=houses, feeder=own)

@@ -56,10 +56,10 @@ def improve(
 
 class _Search:
     def __init__(self, linear: Superposition, seed: int, deadline: Deadline) -> None:
-        self._linear, self._cache, self._deadline = linear, cost_cache_for(linear.houses), deadline
+        self._linear, self._cache, self._deadline = linear, cost_cache_for(linear), deadline
         self._seeds = np.random.SeedSequence(seed)
         feeder = linear.feeder
-        peak_share = feeder.peak_price[DAY] / (feeder.period == DAY).sum()
+        peak_share = feeder.peak_price[DAY] / feeder.day_slots
         self._unit = linear.houses.power_kw.mean() * (abs(feeder.energy_price).mean() + peak_share)
 
         self._searched = linear

@@ -12,7 +12,7 @@ import numpy as np
 
 from hpd.arrays import Floats, Ints
 from hpd.planner.linear_program import LinearProgram
-from hpd.planner.superposition import Superposition, committed
+from hpd.planner.superposition import Superposition, committed, metered_kw
 from hpd.thermal.model import INDOOR, TANK
 
 
@@ -36,12 +36,27 @@ class Blocks:
     def mean(self, per_slot: Floats) -> Floats:
         return self.total(per_slot) / self.slots
 
+    def metering(self, interval_edges: Ints) -> Floats:
+        """(block, block): how much of the first's load the meter shows in the second."""
+        members = np.repeat(np.eye(len(self.slots)), self.slots, axis=1)
+        return self.mean(metered_kw(interval_edges, members))
 
-class Model(LinearProgram):
-    """Minimise the price of the peaks, energy, overload, discomfort and tanks left short."""
 
-    def __init__(self, linear: Superposition, blocks: Blocks, *, on_or_off: bool = False) -> None:
-        super().__init__()
+class Model:
+    """Minimise the price of the peaks, energy, overload, discomfort and tanks left short.
+
+    Several zones' models can stand in one program.
+    """
+
+    def __init__(
+        self,
+        program: LinearProgram,
+        linear: Superposition,
+        blocks: Blocks,
+        *,
+        on_or_off: bool = False,
+    ) -> None:
+        self.variables, self.constrain = program.variables, program.constrain
         self._houses, self._feeder, self._prices = linear.houses, linear.feeder, linear.prices
         self._blocks, self._each = blocks, (len(linear.houses.rating_kw), len(blocks.slots))
         self._add_duty(on_or_off)
@@ -50,6 +65,7 @@ class Model(LinearProgram):
         self._add_tank_end()
         self._add_peaks()
         self._add_capacity()
+        self._add_surcharges()
 
     def _add_duty(self, on_or_off: bool) -> None:
         """pumps = Σ power × duty. A run or rest that is under way is finished first."""
@@ -103,10 +119,11 @@ class Model(LinearProgram):
         self.tank_end = self.constrain(self._each[:1], *terms, lower=self._houses.tank_end_rise_k)
 
     def _add_peaks(self) -> None:
-        """net + pumps ≤ peak. The day and the look-ahead each have a peak of their own."""
+        """net + pumps ≤ peak, as metered. The day and the look-ahead each have their own peak."""
         feeder, blocks = self._feeder, self._blocks
         self.peak_kw = self.variables((2,), feeder.least_peak_kw, cost=feeder.peak_price)
-        terms = (1, self.pumps_kw), (-1, self.peak_kw[feeder.period[blocks.last]])
+        metered = blocks.metering(feeder.interval_edges), self.pumps_kw[:, None]
+        terms = metered, (-1, self.peak_kw[feeder.period[blocks.last]])
         self.under_peak = self.constrain(self._each[1:], *terms, upper=-blocks.mean(feeder.net_kw))
 
     def _add_capacity(self) -> None:
@@ -116,3 +133,11 @@ class Model(LinearProgram):
         self.overload_kw = self.variables(shape, 0, most_kw, cost=price)
         terms = (1, self.pumps_kw), (-1, self.overload_kw)
         self.under_capacity = self.constrain(shape, *terms, upper=blocks.mean(feeder.headroom_kw))
+
+    def _add_surcharges(self) -> None:
+        """side × (pumps − level) ≤ beyond. A negative price is not convex, and is left out."""
+        feeder, blocks = self._feeder, self._blocks
+        side, prices = feeder.surcharge_side[:, None], blocks.total(feeder.surcharge_price.clip(0))
+        terms = (side, self.pumps_kw), (-1, self.variables(prices.shape, cost=prices))
+        level_kw = blocks.mean(feeder.surcharge_level_kw)
+        self.surcharged = self.constrain(prices.shape, *terms, upper=side * level_kw)

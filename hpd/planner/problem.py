@@ -1,11 +1,12 @@
 """What the planner is asked, and what it answers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, is_dataclass
 from typing import Literal
 
 import numpy as np
 
 from hpd.arrays import Bools, Floats, Ints
+from hpd.contract import BlockLedger
 from hpd.thermal.model import INDOOR, TANK, Fleet, State, exact_step, inputs_of
 
 Effort = Literal["quick", "standard", "thorough"]
@@ -13,16 +14,68 @@ GivesWay = Literal["comfort", "capacity"]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Problem:
-    """One zone's deterministic problem, with its margins worked out.
+class Wiring:
+    """What hpd cannot do to each house. Temperatures are (house, slot), under the forecast.
+
+    A thermostat's timing cannot be known, but its limits can. A schedule that counts on a rest
+    that is no block, or on a run that is no boost, pays the cold price beyond those limits.
+    """
+
+    calls_c: Floats  # unless it is blocked, a colder room is heated
+    stops_c: Floats  # a warmer room is not; infinite where hpd may boost
+    alone_c: Floats  # the room as its thermostat would keep it
+    ledger: BlockLedger
+    shortest_block: Ints  # (house,), of a new one
+
+
+@dataclass(frozen=True)
+class Surcharge:
+    """A price for each kWh by which the heat pumps draw more than a level, or less."""
+
+    side: Literal[1, -1]  # above it, or below
+    level_kw: Floats  # (slot,)
+    price_per_kwh: Floats  # (slot,)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Supply:
+    """A transformer or the feeder head.
 
     The first ``day_slots`` slots are published. The rest look ahead, under a peak of their own.
-    Temperature bounds apply at the end of each slot: lower ones with the outdoor temperature at
-    ``outdoor_c - cold_margin_k`` and with ``cold_gain_kw``, upper ones at the warm counterparts.
     """
 
     slot_hours: float
     day_slots: int
+    capacity_kw: Floats | float  # (slot,)
+    peak_price_per_kw: float
+    lookahead_peak_price_per_kw: float = 0.0
+    peak_so_far_kw: float = 0.0  # the day's peak is paid for up to here already
+    lookahead_peak_so_far_kw: float = 0.0
+    metering_slots: int = 1  # a peak is a mean over so many, counted from the end of the day
+    is_billed: Bools | bool = True  # (slot,): its metering interval counts for the peak
+
+    def peaks_kw(self, load_kw: Floats) -> tuple[float, float]:
+        """As billed, for the day and for the look-ahead."""
+        interval = (np.arange(len(load_kw)) - self.day_slots) // self.metering_slots
+        index = interval - interval[0]
+        mean_kw = (np.bincount(index, load_kw) / np.bincount(index))[index]
+        return (
+            mean_kw[(interval < 0) & self.is_billed].max(initial=self.peak_so_far_kw),
+            mean_kw[(interval >= 0) & self.is_billed].max(initial=self.lookahead_peak_so_far_kw),
+        )
+
+    def peak_cost(self, load_kw: Floats) -> float:
+        day_kw, lookahead_kw = self.peaks_kw(load_kw)
+        return self.peak_price_per_kw * day_kw + self.lookahead_peak_price_per_kw * lookahead_kw
+
+
+@dataclass(frozen=True, kw_only=True)
+class Problem(Supply):
+    """One zone's deterministic problem, with its margins worked out.
+
+    Temperature bounds apply at the end of each slot: lower ones with the outdoor temperature at
+    ``outdoor_c - cold_margin_k`` and with ``cold_gain_kw``, upper ones at the warm counterparts.
+    """
 
     fleet: Fleet
     start: State
@@ -34,20 +87,19 @@ class Problem:
     comfort_min_c: Floats  # (house, slot)
     comfort_max_c: Floats  # (house, slot)
     tank_end_min_c: Floats | None = None  # (house,), at the end of the last slot: (13)
+    wiring: Wiring | None = None  # with none, each house is switched at will
 
     outdoor_c: Floats  # (slot,)
     cold_margin_k: Floats  # (slot,)
     warm_margin_k: Floats  # (slot,)
-    cold_gain_kw: Floats | float = 0.0  # (house, slot), beside the steady gain
+    gain_kw: Floats | float = 0.0  # (house, slot), beside the steady gain
+    cold_gain_kw: Floats | float = 0.0
     warm_gain_kw: Floats | float = 0.0
     net_load_kw: Floats  # (slot,): all other load minus PV, the power margin included
     price_per_kwh: Floats  # (slot,)
+    surcharges: tuple[Surcharge, ...] = ()
 
-    capacity_kw: float
     gives_way: GivesWay  # when the houses cannot all be kept warm under the capacity
-    peak_price_per_kw: float
-    lookahead_peak_price_per_kw: float = 0.0
-    peak_so_far_kw: float = 0.0  # the day's peak is paid for up to here already
     cold_price_per_kh: float
     warm_price_per_kh: float
     reserve_k: Floats | float = 0.0  # (house, slot): so much under the lower bound costs less
@@ -58,8 +110,11 @@ class Problem:
     @property
     def parts(self) -> list[object]:
         """Every array and value in it, for a fingerprint."""
-        own = vars(self).copy()
-        return [*vars(own.pop("fleet")).values(), *vars(own.pop("start")).values(), *own.values()]
+        return _leaves(self)
+
+    def as_forecast(self, heat_kw: Floats | float) -> Floats:
+        """The indoor temperature at the end of each slot, as (house, slot)."""
+        return self._simulate(heat_kw, 0 * self.outdoor_c, self.gain_kw)[0]
 
     def when_cold(self, heat_kw: Floats | float) -> tuple[Floats, Floats]:
         """Indoor and tank temperature at the end of each slot, as (house, slot)."""
@@ -74,6 +129,13 @@ class Problem:
         return np.asarray(
             self.reserve_price_per_kh * spent_k + self.cold_price_per_kh * (cold_k - spent_k)
         )
+
+    def surcharged(self, pumps_kw: Floats) -> Floats:
+        """By slot, for an hour at that load."""
+        each = (
+            s.price_per_kwh * (s.side * (pumps_kw - s.level_kw)).clip(0) for s in self.surcharges
+        )
+        return sum(each, np.zeros(len(pumps_kw)))
 
     def _simulate(
         self, heat_kw: Floats | float, margin_k: Floats, gain_kw: Floats | float
@@ -99,11 +161,13 @@ class Solution:
     """A verified schedule. Objective and bound cover the look-ahead too."""
 
     on: Bools  # (house, slot)
+    blocked: Bools  # (house, slot); a house that is neither is left to its thermostat
     objective: float
     bound: float  # proven: no schedule has a lower objective
     seconds: float
     hit_deadline: bool
-    overload_kw: Floats  # (slot,): above capacity, at forecast + margin
+    load_kw: Floats  # (slot,): at forecast + margin
+    overload_kw: Floats  # (slot,): of that, above capacity
     cold_k: Floats  # (house, slot): under the lower bound, at the cold margin
     warm_k: Floats  # (house, slot): over the upper bound, at the warm margin
 
@@ -111,3 +175,28 @@ class Solution:
     def gap(self) -> float:
         """How far the objective may be above the optimum, as a share of the objective."""
         return (self.objective - self.bound) / max(abs(self.objective), 1e-9)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Head(Supply):
+    """The feeder head, and what is on it beside the zones that are being planned."""
+
+    other_kw: Floats  # (slot,), against its capacity
+    other_peak_kw: Floats  # (slot,), against its peak
+
+
+@dataclass(frozen=True, kw_only=True)
+class Split:
+    """How the zones would best use the head, if their heat pumps could run at any duty."""
+
+    load_kw: Floats  # (zone, slot)
+    peak_kw: Floats  # (slot,): the head's, in that slot's period
+    price_per_kwh: Floats  # (slot,): what room at the head is worth
+    # With that price added to theirs, the zones' bounds and this add up to a bound for them all.
+    bound_offset: float
+
+
+def _leaves(value: object) -> list[object]:
+    if is_dataclass(value):
+        value = tuple(vars(value).values())
+    return [leaf for v in value for leaf in _leaves(v)] if isinstance(value, tuple) else [value]

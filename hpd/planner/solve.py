@@ -1,18 +1,23 @@
 """The planner's pipeline: relax, bound, round, improve, verify."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
+from hpd.contract import BlockLedger, Contract
+from hpd.planner.blocking import choose_blocks
+from hpd.planner.bound import lower_bound
 from hpd.planner.deadline import Deadline
-from hpd.planner.groups import GROUP_HOUSES
+from hpd.planner.groups import GROUP_HOUSES, relax_in_groups
 from hpd.planner.improve import improve
-from hpd.planner.problem import Effort, Problem, Solution
+from hpd.planner.problem import Effort, Problem, Solution, Wiring
+from hpd.planner.relax import without_lp
 from hpd.planner.rounding import round_duty
-from hpd.planner.superposition import superpose
+from hpd.planner.superposition import Superposition, superpose
 from hpd.planner.verify import verify
 from hpd.planner.warm_start import start_large, start_small
+from hpd.planner.wiring import as_if_switched
 from hpd.thermal.model import Fleet, State
 
 
@@ -43,21 +48,33 @@ def solve(
     block_slots = _block_slots(problem, budget)
     relaxing = deadline.share(_RELAXING_SHARE)
     more = _TINY_EXTRA // len(problem.fleet)  # the fewer, the more peaks matter, and the quicker
-    if len(problem.fleet) <= GROUP_HOUSES and not np.ptp(problem.power_kw, axis=1).any():
+    guide = superpose(as_if_switched(problem)) if problem.wiring else linear
+    has_even_power = problem.metering_slots == 1 and not np.ptp(problem.power_kw, axis=1).any()
+    if len(problem.fleet) <= GROUP_HOUSES and has_even_power:
         warm_start = start_small(
-            linear, block_slots, budget.cuts + more, budget.targets + more // 3, relaxing
+            guide, block_slots, budget.cuts + more, budget.targets + more // 3, relaxing
         )
     else:
-        warm_start = start_large(linear, block_slots, budget.targets + more // 3, relaxing)
+        warm_start = start_large(guide, block_slots, budget.targets + more // 3, relaxing)
+    bound = _bound(linear, block_slots, relaxing) if problem.wiring else warm_start.bound
     cut_short = not relaxing.left_s
 
     on = round_duty(linear, warm_start.duty, warm_start.target_peaks_kw[0])
     on = improve(linear, on, warm_start.target_peaks_kw, _moves(problem, budget), seed, deadline)
     cut_short |= not deadline.left_s
-    verified = verify(problem, on)
+    verified = verify(problem, on, choose_blocks(linear, on))
     return Solution(
-        **vars(verified), bound=warm_start.bound, seconds=deadline.elapsed_s, hit_deadline=cut_short
+        **vars(verified), bound=bound, seconds=deadline.elapsed_s, hit_deadline=cut_short
     )
+
+
+def prove_bound(problem: Problem, *, effort: Effort, deadline_s: float) -> float:
+    return _bound(superpose(problem), _block_slots(problem, _BUDGETS[effort]), Deadline(deadline_s))
+
+
+def _bound(linear: Superposition, block_slots: int, deadline: Deadline) -> float:
+    """With no search, and as if no thermostat had a say."""
+    return lower_bound(linear, relax_in_groups(linear, block_slots, deadline) or without_lp(linear))
 
 
 def warm_up() -> None:
@@ -85,7 +102,11 @@ def warm_up() -> None:
         cold_price_per_kh=1,
         warm_price_per_kh=1,
     )
-    solve(problem, effort="quick")
+    ledger = BlockLedger.unused([Contract(max_blocks_per_day=1)], 3600)
+    wiring = Wiring(
+        calls_c=cell, stops_c=cell, alone_c=cell, ledger=ledger, shortest_block=ledger.gap
+    )
+    solve(replace(problem, wiring=wiring), effort="quick")
 
 
 def _block_slots(problem: Problem, budget: _Budget) -> int:

@@ -10,11 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from hpd.arrays import Bools, Floats, Ints
-from hpd.planner.problem import Problem
+from hpd.contract import BlockLedger, Contract
+from hpd.planner.problem import Problem, Supply, Wiring
 from hpd.thermal.model import HEAT, INDOOR, TANK, exact_step, steady_tank_c
 
 DAY, LOOKAHEAD = 0, 1
 
+_FAR_K = 1e6
+_FEW_BREAKS = 8
 _SMALL_TANK_SHARE = 0.8  # of its span above the usual temperature, filled by one shortest run
 
 
@@ -41,8 +44,31 @@ class Houses(NamedTuple):
     held: Ints  # how many slots must stay as they were, to finish a run or rest
 
 
+class Thermostats(NamedTuple):
+    """`Wiring`, for the kernels."""
+
+    has_say: Bools  # by house
+    calls_rise_k: Floats  # (house, slot)
+    stops_rise_k: Floats
+    has_limits: Bools  # on its blocks
+    shortest: Ints
+    longest: Ints
+    per_day: Ints
+    gap: Ints
+    blocked_for: Ints
+    free_for: Ints
+    used_today: Ints
+
+
 class Feeder(NamedTuple):
-    net_kw: Floats  # (slot,)
+    day_slots: int
+    net_kw: Floats  # (slot,): its metering interval's mean, or far below any peak if not billed
+    interval: Ints  # (slot,): which metering interval it is in
+    interval_edges: Ints
+    breaks: Ints  # edges at which the terms change sharply
+    surcharge_side: Floats  # (surcharge,)
+    surcharge_level_kw: Floats  # (surcharge, slot)
+    surcharge_price: Floats  # (surcharge, slot): for 1 kW through the slot
     headroom_kw: Floats  # (slot,): what the heat pumps can draw without adding to an overload
     energy_price: Floats  # (slot,): for 1 kW through the slot
     period: Ints  # (slot,): DAY or LOOKAHEAD
@@ -63,6 +89,7 @@ class Prices(NamedTuple):
 
 class Superposition(NamedTuple):
     houses: Houses
+    thermostats: Thermostats
     feeder: Feeder
     prices: Prices
     cuts_out: bool
@@ -77,7 +104,8 @@ def superpose(problem: Problem) -> Superposition:
         tank_end=float(problem.tank_end_price_per_k),
         start=float(problem.start_cost),
     )
-    return Superposition(houses, _feeder(problem, houses), prices, bool(problem.cuts_out))
+    feeder = _feeder(problem, houses)
+    return Superposition(houses, _thermostats(problem), feeder, prices, bool(problem.cuts_out))
 
 
 def committed(houses: Houses) -> Bools:
@@ -99,9 +127,26 @@ def pumps_kw(houses: Houses, duty: Floats | Bools) -> Floats:
     return total_kw
 
 
+def metered_kw(edges: Ints, per_slot_kw: Floats) -> Floats:
+    """Give each slot the mean of its interval."""
+    slots = np.diff(edges)
+    return np.repeat(np.add.reduceat(per_slot_kw, edges[:-1], axis=-1) / slots, slots, axis=-1)
+
+
+def metering_edges(slots: int, day_slots: int, metering_slots: int) -> Ints:
+    return np.union1d([0, slots], np.arange(day_slots % metering_slots, slots, metering_slots))
+
+
+def breaks_of(supply: Supply) -> Ints:
+    """Where a window or a limit begins or ends, unless that is all the time."""
+    terms = np.atleast_1d(supply.is_billed), np.atleast_1d(supply.capacity_kw)
+    changes = [np.flatnonzero(np.diff(per_slot)) + 1 for per_slot in terms]
+    return np.concatenate([own * (len(own) <= _FEW_BREAKS) for own in changes])
+
+
 def peaks_kw(feeder: Feeder, drawn_kw: Floats) -> Floats:
     """The peak that each period pays for, if the heat pumps draw this."""
-    load_kw = feeder.net_kw + drawn_kw
+    load_kw = feeder.net_kw + metered_kw(feeder.interval_edges, drawn_kw)
     least = enumerate(feeder.least_peak_kw)
     return np.array([load_kw[feeder.period == period].max(initial=kw) for period, kw in least])
 
@@ -148,20 +193,58 @@ def _houses(problem: Problem) -> Houses:
     )
 
 
+def _thermostats(problem: Problem) -> Thermostats:
+    far_k, count = np.full(problem.heat_kw.shape, _FAR_K), len(problem.fleet)
+    wiring = problem.wiring or Wiring(
+        calls_c=-far_k,
+        stops_c=far_k,
+        alone_c=far_k,
+        ledger=BlockLedger.unused([Contract()] * count, 1),
+        shortest_block=np.ones(count, np.int64),
+    )
+    coasting_c, ledger = problem.as_forecast(0) if problem.wiring else 0, wiring.ledger
+    return Thermostats(
+        has_say=ledger.has_limits | (wiring.stops_c < _FAR_K).any(axis=1),
+        calls_rise_k=_floats(wiring.calls_c.clip(min=-_FAR_K) - coasting_c),
+        stops_rise_k=_floats(wiring.stops_c.clip(max=_FAR_K) - coasting_c),
+        has_limits=ledger.has_limits,
+        shortest=np.array(wiring.shortest_block, np.int64),
+        **{name: np.array(values, np.int64) for name, values in vars(ledger).items()},
+    )
+
+
 def _feeder(problem: Problem, houses: Houses) -> Feeder:
-    net_kw, committed_kw = _floats(problem.net_load_kw), pumps_kw(houses, committed(houses))
-    least_kw, day = net_kw + committed_kw, problem.day_slots
-    overload_price = problem.overload_price_per_kwh * problem.slot_hours
+    slots, day, hours = len(problem.net_load_kw), problem.day_slots, problem.slot_hours
+    edges, committed_kw = (
+        metering_edges(slots, day, problem.metering_slots),
+        pumps_kw(houses, committed(houses)),
+    )
+    unbilled_kw = -2 * houses.power_kw.sum(axis=0).max()
+    net_kw = np.where(problem.is_billed, metered_kw(edges, problem.net_load_kw), unbilled_kw)
+    least_kw, surcharges = net_kw + metered_kw(edges, committed_kw), problem.surcharges
+    overload_price = problem.overload_price_per_kwh * hours
     return Feeder(
-        net_kw=net_kw,
-        headroom_kw=np.maximum(problem.capacity_kw - net_kw, committed_kw),
-        energy_price=_floats(problem.price_per_kwh * problem.slot_hours),
-        period=np.where(np.arange(len(net_kw)) < day, DAY, LOOKAHEAD),
+        day_slots=int(day),
+        net_kw=_floats(net_kw),
+        interval=np.repeat(np.arange(len(edges) - 1), np.diff(edges)),
+        interval_edges=edges,
+        breaks=breaks_of(problem),
+        surcharge_side=np.array([own.side for own in surcharges], np.float64),
+        surcharge_level_kw=_floats(np.reshape([own.level_kw for own in surcharges], (-1, slots))),
+        surcharge_price=_floats(
+            np.reshape([own.price_per_kwh * hours for own in surcharges], (-1, slots))
+        ),
+        headroom_kw=np.maximum(problem.capacity_kw - problem.net_load_kw, committed_kw),
+        energy_price=_floats(problem.price_per_kwh * hours),
+        period=np.where(np.arange(slots) < day, DAY, LOOKAHEAD),
         peak_price=_floats(
             np.array([problem.peak_price_per_kw, problem.lookahead_peak_price_per_kw])
         ),
         least_peak_kw=np.array(
-            [least_kw[:day].max(initial=problem.peak_so_far_kw), least_kw[day:].max(initial=0)]
+            [
+                least_kw[:day].max(initial=problem.peak_so_far_kw),
+                least_kw[day:].max(initial=problem.lookahead_peak_so_far_kw),
+            ]
         ),
         may_overload=problem.gives_way == "capacity",
         overload_price=overload_price,

@@ -22,18 +22,22 @@ class BrokenRuleError(HpdError):
 @dataclass(frozen=True)
 class Verified:
     on: Bools
+    blocked: Bools
     objective: float
+    load_kw: Floats
     overload_kw: Floats
     cold_k: Floats
     warm_k: Floats
 
 
-def verify(problem: Problem, on: Bools) -> Verified:
-    """Raise `BrokenRuleError` unless the schedule can be carried out."""
+def verify(problem: Problem, on: Bools, blocked: Bools | None = None) -> Verified:
+    """Raise `BrokenRuleError` unless it can be carried out. By default every rest is a block."""
     fleet, hours = problem.fleet, problem.slot_hours
     _require(
         on.dtype == np.bool_ and on.shape == problem.heat_kw.shape, "is not ON or OFF in each slot"
     )
+    blocked = ~on if blocked is None else blocked
+    _check_blocks(problem, on, blocked)
     cold_indoor_c, cold_tank_c = problem.when_cold(problem.heat_kw * on)
     warm_indoor_c, warm_tank_c = problem.when_warm(problem.heat_kw * on)
     over_limit_k = warm_tank_c - fleet.tank_max_c[:, None]
@@ -52,11 +56,11 @@ def verify(problem: Problem, on: Bools) -> Verified:
     warm_k = np.maximum(warm_indoor_c - problem.comfort_max_c, 0)
     end_min_c = -np.inf if problem.tank_end_min_c is None else problem.tank_end_min_c
     starts = on & ~np.column_stack([problem.start.on, on[:, :-1]])
-    day = problem.day_slots
     objective = (
-        problem.peak_price_per_kw * feeder_kw[:day].max(initial=problem.peak_so_far_kw)
-        + problem.lookahead_peak_price_per_kw * feeder_kw[day:].max(initial=0)
+        problem.peak_cost(feeder_kw)
         + (problem.price_per_kwh * pumps_kw).sum() * hours
+        + problem.surcharged(pumps_kw).sum() * hours
+        + problem.cold_price_per_kh * _against_thermostats_k(problem, on, blocked) * hours
         + problem.cold_cost(cold_k, problem.reserve_k).sum() * hours
         + problem.warm_price_per_kh * warm_k.sum() * hours
         + problem.tank_end_price_per_k * np.maximum(end_min_c - cold_tank_c[:, -1], 0).sum()
@@ -65,7 +69,27 @@ def verify(problem: Problem, on: Bools) -> Verified:
     )
     overload_kw = feeder_kw - problem.capacity_kw
     overload_kw[overload_kw <= _TOLERANCE] = 0
-    return Verified(on, float(objective), overload_kw, cold_k, warm_k)
+    return Verified(on, blocked, float(objective), feeder_kw, overload_kw, cold_k, warm_k)
+
+
+def _against_thermostats_k(problem: Problem, on: Bools, blocked: Bools) -> float:
+    if not (wiring := problem.wiring):
+        return 0
+    indoor_c = problem.as_forecast(problem.heat_kw * on)
+    over_k, under_k = (indoor_c - wiring.stops_c)[on], (wiring.calls_c - indoor_c)[~on & ~blocked]
+    return float(over_k.clip(min=0).sum() + under_k.clip(min=0).sum())
+
+
+def _check_blocks(problem: Problem, on: Bools, blocked: Bools) -> None:
+    _require(not (on & blocked).any(), "runs a heat pump that is blocked")
+    if not (wiring := problem.wiring):
+        _require((on | blocked).all(), "leaves a house to a thermostat that it does not know")
+        return
+    _require(wiring.ledger.through(blocked, problem.day_slots)[1].all(), "breaks a contract")
+    for house in np.flatnonzero(wiring.ledger.has_limits):
+        for first, after in true_runs(blocked[house]):
+            is_cut = after == on.shape[1] or (first == 0 and wiring.ledger.blocked_for[house])
+            _require(is_cut or after - first >= wiring.shortest_block[house], "blocks too briefly")
 
 
 def _check_runs(problem: Problem, on: Bools, at_limit: Bools) -> Bools:

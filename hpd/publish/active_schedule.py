@@ -8,19 +8,21 @@ import time
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date
-from itertools import pairwise
-from typing import Literal, NamedTuple
+from typing import NamedTuple
+
+import numpy as np
 
 from hpd.config import Config
-from hpd.plans import Act, ActReason, HousePlan, Plan
+from hpd.plans import Act, ActReason, Command, HousePlan, Plan, coldest_first
+from hpd.quantities import Key, Latest, Quantity
+from hpd.series import first_known
 from hpd.store.database import Database
 from hpd.store.outbox import plans_in_force
 from hpd.store.plans import read_plan_by_id
-from hpd.timegrid import ONE_DAY, Stamp, local_date
-
-Command = Literal["on", "off", "thermostat"]
+from hpd.timegrid import MINUTE, ONE_DAY, Stamp, local_date
 
 _CUT_OFF_AFTER_S = 5
+_READING_HOLDS_S = 30 * MINUTE
 
 
 class StateInterval(NamedTuple):
@@ -29,18 +31,21 @@ class StateInterval(NamedTuple):
     state: Command
     day: date
     revision: int
+    is_scheduled: bool  # if not, hpd leaves the house alone
     reason: ActReason | None = None  # why the reflex overrules the plan
 
 
 class ActiveSchedule:
-    def __init__(self, config: Config, database: Database) -> None:
-        self._config = config
+    def __init__(self, config: Config, database: Database, latest: Latest | None = None) -> None:
+        self._config, self._latest = config, latest
         self._database = database
         self._read_for: tuple[int, list[int]] | None = None
         self._configs = 0
         self._intervals: dict[str, list[StateInterval]] = {}
         self._plans: dict[tuple[str, date], Plan] = {}
         self._acts: dict[str, list[Act]] = {}
+        self._held_back_at: dict[str, Stamp] = {}  # by the reflex, last
+        self._returning: dict[str, StateInterval] = {}  # blocks that outlast their plans
         self._changing = threading.Lock()
         self._answered_at = 0.0
         self.edition = 0  # rises with each change; 0 until the plans have been read
@@ -63,7 +68,9 @@ class ActiveSchedule:
                 house = self._config.houses.get(part.house)
                 if house and house.zone == plan.zone:
                     intervals[house.id] += intervals_of(plan, part)
+        returning = self._returns(plans, now)
         with self._changing:
+            self._returning = returning
             self._intervals, self._read_for = dict(intervals), (configs, plan_ids)
             self._plans = {(plan.zone, plan.day): plan for plan in plans}
             self.edition += 1
@@ -82,15 +89,79 @@ class ActiveSchedule:
         by_house: dict[str, list[Act]] = {}
         for act in {(act.house, act.start): act for act in (*standing, *acts)}.values():
             by_house.setdefault(act.house, []).append(act)
+        self._held_back_at |= {act.house: act.end for act in acts if act.command == "off"}
         with self._changing:
             self._acts, self.edition = by_house, self.edition + bool(acts)
 
     def ahead(self, house: str, now: Stamp) -> list[StateInterval]:
         """The intervals that are not over, in order. Between them, the thermostat decides."""
-        return still_ahead(self._intervals.get(house, []), self._acts.get(house, ()), now)
+        intervals = still_ahead(self._intervals.get(house, []), self._acts.get(house, ()), now)
+        last = self._returning.get(house)
+        if not (last and last.start <= now < last.end and self._may_stay_blocked(house, last)):
+            return intervals
+        later = [own._replace(start=max(own.start, last.end)) for own in intervals]
+        return [last, *(own for own in later if own.start < own.end)]
+
+    def return_order(self, now: Stamp) -> dict[str, float]:
+        """Each blocked house's turn within its zone, from 0 for the coldest to 1."""
+        turns: dict[str, float] = {}
+        for plan in (plan for plan in self._plans.values() if _rules(plan, now)):
+            slot = (now - plan.grid.start) // plan.grid.step_s
+            parts = [part for part in plan.houses if self.command(part.house, now) == "off"]
+            room_c = np.array([part.indoor_c[slot] for part in parts])
+            if self._latest:
+                rooms = [Key(Quantity.INDOOR_TEMP_C, house=part.house) for part in parts]
+                room_c = first_known([self._latest(rooms, now - _READING_HOLDS_S), room_c])
+            order = coldest_first(room_c - [part.comfort_min_c[slot] for part in parts])
+            turns |= zip((part.house for part in parts), order.tolist(), strict=True)
+        return turns
 
     def command(self, house: str, now: Stamp) -> Command:
         return state_at(self.ahead(house, now), now)
+
+    def _returns(self, plans: Sequence[Plan], now: Stamp) -> dict[str, StateInterval]:
+        """Where a zone is left with no schedule, now or when its last plan runs out."""
+        houses, within_s = self._config.houses, self._config.publish.relay_revert_minutes * MINUTE
+
+        def is_ruled(zone: str, time: Stamp) -> bool:
+            return any(plan.zone == zone and _rules(plan, time) for plan in plans)
+
+        returning = {
+            part.house: StateInterval(
+                end, end + part.return_after_s, "off", plan.day, plan.revision, False
+            )
+            for plan in plans
+            if not is_ruled(plan.zone, end := plan.grid.end)
+            for part in plan.houses
+        }
+        lost = {zone for zone, _ in self._plans if not is_ruled(zone, now)}
+        returning |= {
+            house: last
+            for house, last in self._returning.items()
+            if last.start <= now < last.end and house in houses and houses[house].zone in lost
+        }
+        for house, turn in self.return_order(now).items() if lost else ():
+            if house in houses and houses[house].zone in lost:
+                block = self.ahead(house, now)[0]
+                end = now + round(turn * within_s)
+                end = min(end, block.end) if houses[house].contract.has_limits else end
+                returning[house] = block._replace(start=now, end=end, is_scheduled=False)
+        return returning
+
+    def _may_stay_blocked(self, house: str, last: StateInterval) -> bool:
+        """Not if the reflex has ended the block, or may have begun it too early for a contract."""
+        known = self._config.houses.get(house)
+        longest_s = ((known and known.contract.max_block_minutes) or 0) * MINUTE
+        was_ended = any(
+            a.end >= last.start and a.command != "off" for a in self._acts.get(house, ())
+        )
+        return not was_ended and (
+            not longest_s or self._held_back_at.get(house, 0) < last.start - longest_s
+        )
+
+
+def _rules(plan: Plan, time: Stamp) -> bool:
+    return plan.grid.start <= time < plan.grid.end and plan.controls_any
 
 
 def still_ahead(
@@ -115,10 +186,9 @@ def next_switch(intervals: list[StateInterval], now: Stamp) -> Stamp | None:
 
 def _overruled(interval: StateInterval, act: Act) -> list[StateInterval]:
     start, end = max(interval.start, act.start), min(interval.end, act.end)
-    if start >= end or interval.state == "thermostat":
+    if start >= end or not interval.is_scheduled:
         return [interval]
-    state: Command = "on" if act.on else "off"
-    during = interval._replace(start=start, end=end, state=state, reason=act.reason)
+    during = interval._replace(start=start, end=end, state=act.command, reason=act.reason)
     parts = interval._replace(end=start), during, interval._replace(start=end)
     return [part for part in parts if part.start < part.end]
 
@@ -126,10 +196,9 @@ def _overruled(interval: StateInterval, act: Act) -> list[StateInterval]:
 def intervals_of(plan: Plan, part: HousePlan) -> list[StateInterval]:
     grid, origin = plan.grid, (plan.day, plan.revision)
     taken_at = grid.edge(part.controlled_from) if part.controlled else grid.end
-    runs = (max(edge, taken_at) for run in part.on_intervals(grid) for edge in run)
-    switched = [
-        StateInterval(start, end, "on" if index % 2 else "off", *origin)
-        for index, (start, end) in enumerate(pairwise([taken_at, *runs, grid.end]))
+    told = [
+        StateInterval(max(start, taken_at), end, command, *origin, is_scheduled=True)
+        for start, end, command in part.commands(grid)
     ]
-    alone = StateInterval(grid.start, taken_at, "thermostat", *origin)
-    return [interval for interval in (alone, *switched) if interval.start < interval.end]
+    alone = StateInterval(grid.start, taken_at, "thermostat", *origin, is_scheduled=False)
+    return [interval for interval in (alone, *told) if interval.start < interval.end]

@@ -4,6 +4,7 @@ from typing import Any
 
 from hpd.config import Config
 from hpd.mqtt import Broker, BrokerError, Message
+from hpd.plans import SG_READY_STATES
 from hpd.publish.active_schedule import ActiveSchedule, StateInterval, next_switch, state_at
 from hpd.publish.home_assistant import discovery
 from hpd.publish.payload import encode
@@ -34,6 +35,7 @@ class StatePublisher:
             if config.publish.home_assistant
         ]
         self._retained: dict[str, bytes] = {}
+        self._returns: dict[str, tuple[object, int]] = {}
         self._session = 0
         self._done_for: object = None
         self._has_tidied = False
@@ -47,16 +49,24 @@ class StatePublisher:
         self._done_for = occasion
         if session != self._session:
             self._session, self._retained = session, {}
-        messages = [self._state(house, now) for house in self._topics] + self._discoveries
+        turns = self._schedule.return_order(now) if self._topics else {}
+        messages = [
+            self._state(house, now, turns.get(house, 0)) for house in self._topics
+        ] + self._discoveries
         refusals = self._retain([m for m in messages if self._retained.get(m.topic) != m.body])
         if not self._has_tidied:
             refusals |= self._tidy([m.topic for m in messages] + self._plan_topics, now)
         if refusals:
             raise BrokerError(next(iter(refusals.values())))
 
-    def _state(self, house: str, now: Stamp) -> Message:
+    def _state(self, house: str, now: Stamp, turn: float) -> Message:
         """With fewer intervals if need be: a refusal would leave the old state standing."""
         document = _describe(house, self._schedule.ahead(house, now), now)
+        stretch = document["heat_pump"], document["next_switch"]
+        if self._returns.get(house, (None,))[0] != stretch:  # or each reading would be a message
+            within_s = self._config.publish.relay_revert_minutes * MINUTE
+            self._returns[house] = stretch, round(turn * within_s)
+        document["return_after_seconds"] = self._returns[house][1]
         while True:
             message, runs = Message(self._topics[house], encode(document)), document["on_intervals"]
             if not runs or self._broker.limits.fits(message):
@@ -94,13 +104,14 @@ class StatePublisher:
 def _describe(house: str, ahead: list[StateInterval], now: Stamp) -> dict[str, Any]:
     switch = next_switch(ahead, now)
     runs: list[StateInterval] = []
-    for interval in (interval for interval in ahead if interval.state == "on"):
+    for interval in (own for own in ahead if own.is_scheduled and own.state != "off"):
         goes_on = runs and (runs[-1].end, runs[-1].day) == (interval.start, interval.day)
         runs.append(runs.pop()._replace(end=interval.end) if goes_on else interval)
     del runs[_MOST_INTERVALS:]
     return {
         "house": house,
         "heat_pump": state_at(ahead, now),
+        "sg_ready": SG_READY_STATES[state_at(ahead, now)],
         "reflex": next((part.reason for part in ahead if part.start <= now), None),
         "next_switch": switch and iso(switch),
         "day": ahead[0].day.isoformat() if ahead else None,

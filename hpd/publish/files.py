@@ -7,6 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from hpd.atomic import write_atomically
 from hpd.errors import HpdError
 from hpd.plans import HousePlan, Plan
@@ -62,14 +64,16 @@ def _table(house: HousePlan, document: dict[str, Any], edges: list[str]) -> byte
     """A row for each slot, with the temperatures at its start. No cell needs quoting."""
     first = house.controlled_from * house.controlled
     house, edges = house.from_slot(first), edges[first:]
-    words = ("off", "on") if house.controlled else ("thermostat", "thermostat")
+    words = np.where(
+        house.free | (not house.controlled), "thermostat", np.where(house.on, "on", "off")
+    )
     indoor_c, tank_c = (
         ["" if value is None else value for value in document["predicted"][name]]
         for name in ("indoor_c", "tank_c")
     )
     rows = (
-        f"{edges[slot]},{edges[slot + 1]},{words[on]},{indoor_c[slot]},{tank_c[slot]}\n"
-        for slot, on in enumerate(house.on.tolist())
+        f"{edges[slot]},{edges[slot + 1]},{word},{indoor_c[slot]},{tank_c[slot]}\n"
+        for slot, word in enumerate(words.tolist())
     )
     return ("start,end,heat_pump,indoor_c,tank_c\n" + "".join(rows)).encode()
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from hpd.arrays import Floats
-from hpd.plans import HousePlan, Plan
+from hpd.arrays import Floats, true_runs
+from hpd.plans import SG_READY_STATES, HousePlan, Plan
 from hpd.timegrid import Grid, iso
 
 SCHEMA_VERSION = 1
@@ -20,7 +20,9 @@ def payload(plan: Plan, house_plan: HousePlan) -> dict[str, Any]:
     grid = plan.grid
     if house_plan.controlled and (first := house_plan.controlled_from):
         grid, house_plan = grid.part(first, grid.slots), house_plan.from_slot(first)
-    intervals = house_plan.on_intervals(grid) if house_plan.controlled else []
+    # A controller that knows only these rests outside them, so they are all that is not blocked.
+    runs = true_runs(house_plan.on | house_plan.free) if house_plan.controlled else []
+    intervals = [(grid.edge(first), grid.edge(last)) for first, last in runs]
     return {
         "schema_version": SCHEMA_VERSION,
         "house": house_plan.house,
@@ -33,6 +35,16 @@ def payload(plan: Plan, house_plan: HousePlan) -> dict[str, Any]:
         "on_expiry": "thermostat",
         "mode": "schedule" if house_plan.controlled else "thermostat",
         "on_intervals": [{"start": iso(start), "end": iso(end)} for start, end in intervals],
+        "states": [
+            {
+                "start": iso(start),
+                "end": iso(end),
+                "state": state,
+                "sg_ready": SG_READY_STATES[state],
+            }
+            for start, end, state in house_plan.commands(grid)
+        ],
+        "return_after_seconds": house_plan.return_after_s,
         "comfort_floor": _floor(grid, house_plan),
         "predicted": {
             "step_seconds": plan.grid.step_s,

@@ -9,7 +9,7 @@ import numpy as np
 from hpd.config import Config
 from hpd.feeder import Zone, band_of, fleet_of, initial_state, output_of
 from hpd.forecast import per_slot
-from hpd.publish.active_schedule import Command
+from hpd.plans import DUTIES, Command
 from hpd.quantities import Quantity
 from hpd.replay import unmodelled
 from hpd.replay.history import ActualDay
@@ -23,7 +23,6 @@ _DRAWN = "r_k_per_kw", "c_kwh_per_k", "tank_r_k_per_kw", "tank_c_kwh_per_k"
 _GAIN_KW = 0.2, 1.0
 _HOURLY_GAIN_KW = 0.3  # either side of the day's level
 _SENSOR_NOISE_K = 0.1
-_DUTY = {"on": 1.0, "off": 0.0, "thermostat": np.nan}
 _SENSORS = Quantity.INDOOR_TEMP_C, Quantity.TANK_TEMP_C, Quantity.HEAT_PUMP_KW
 
 
@@ -71,7 +70,7 @@ class _Zone:
         self._begin(day)
 
     def step(self, slot: int, commands: Mapping[str, Command]) -> None:
-        duty = np.array([_DUTY[commands[house]] for house in self._ids])
+        duty = np.array([DUTIES[commands[house]] for house in self._ids])
         tapping = self._tapping[:, slot]
         self.operation.advance(slot, np.where(tapping > 0, 0, duty))
         trace = self.operation.trace

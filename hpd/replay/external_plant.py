@@ -13,7 +13,7 @@ from tempfile import TemporaryFile
 from typing import IO, Any, cast
 
 from hpd.errors import HpdError, InputError, suggest
-from hpd.publish.active_schedule import Command
+from hpd.plans import Command
 from hpd.quantities import Quantity
 from hpd.replay.plant import Readings
 from hpd.timegrid import Stamp, iso

@@ -24,6 +24,7 @@ from hpd.scheduling.horizon import Horizon
 from hpd.series import Series, bridged, coverage, first_known, slot_means
 from hpd.settlement.day_record import ENOUGH_COVERAGE
 from hpd.store.database import Database
+from hpd.store.reductions import copy_reductions
 from hpd.store.replays import describe
 from hpd.store.time_series import add_readings, copy_inputs, sources_of
 from hpd.thermal.model import Weather
@@ -93,6 +94,7 @@ def prepare(config: Config, database: Database, scratch: Database, first: date, 
     start, end = config.grid(since).start, config.grid(last).end + 2 * DAY
     with database.read() as source, scratch.write() as target:
         copy_inputs(source, target, start, end)
+        copy_reductions(source, target, config.grid(first).start, end)
         for zone in config.zones:
             if sources_of(source, Quantity.FEEDER_KW, zone.id, as_of=_ALL_KNOWN):
                 for day in days(since, first - ONE_DAY):

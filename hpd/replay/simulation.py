@@ -9,6 +9,7 @@ from hpd.executor import Executor
 from hpd.jobs.fit import fit_due
 from hpd.jobs.guard import guard
 from hpd.jobs.plan import plan_day
+from hpd.jobs.reduce import follow_reductions
 from hpd.jobs.reflex import ReflexJob
 from hpd.jobs.settle import settle_day
 from hpd.publish.active_schedule import ActiveSchedule
@@ -16,9 +17,10 @@ from hpd.quantities import Key, Quantity
 from hpd.replay.history import ActualDay
 from hpd.replay.plant import Plant
 from hpd.store.database import Database
+from hpd.store.reductions import read_reductions
 from hpd.store.simulated import mark_simulated
 from hpd.telemetry.collector import Collector
-from hpd.timegrid import HOUR, MINUTE, ONE_DAY, Grid
+from hpd.timegrid import DAY, HOUR, MINUTE, ONE_DAY, Grid
 
 
 class Simulation:
@@ -32,7 +34,7 @@ class Simulation:
         self._plant, self._plans, self._now = plant, plans, 0
         self._settle_again: Callable[..., object] | None = None
         self._collector = Collector(config, database, now=lambda: self._now)
-        self._schedule = ActiveSchedule(config, database)
+        self._schedule = ActiveSchedule(config, database, self._collector.latest)
         self._reflex = ReflexJob(config, database, self._schedule, self._collector.latest)
 
     def run(
@@ -61,7 +63,13 @@ class Simulation:
         planning_time = config.planning_time(today.day + ONE_DAY)
         every = Grid.between(0, config.guard.every_minutes * MINUTE, grid.step_s).slots
         self._schedule.refresh(grid.start)
+        with database.read() as connection:
+            is_reduced = self._plans and read_reductions(connection, grid.start, grid.end + DAY)
         for slot, now in enumerate(grid.starts.tolist()):
+            if is_reduced:
+                self._store()
+                if follow_reductions(config, database, executor, now=now):
+                    self._schedule.refresh(now)
             if config.guard.enabled and slot % every == 0:
                 self._store()
                 if guard(config, database, executor, now=now):

@@ -16,7 +16,7 @@ from hpd.inputs.weather import read_weather
 from hpd.replay.history import ActualDay
 from hpd.replay.policies import Policy
 from hpd.series import coverage
-from hpd.store.outcomes import read_outcomes
+from hpd.store.outcomes import read_head_outcomes, read_outcomes
 from hpd.store.plans import read_revisions
 from hpd.store.reflex_acts import count_acts
 from hpd.store.replays import Summary
@@ -32,6 +32,8 @@ def summary_of(
     days = [actual.day for actual in actuals if not actual.lacks]
     outcomes = [o for o in read_outcomes(connection, days[0], days[-1]) if o.day in days]
     houses = [house for outcome in outcomes for house in outcome.houses]
+    heads = [h for h in read_head_outcomes(connection, days[0], days[-1]) if h.day in days]
+    head_cost = sum(head.peak_cost or 0 for head in heads)
     made = [(o.day, r) for o in outcomes for r in read_revisions(connection, o.zone, o.day)]
 
     def known(figures: list[float | None]) -> list[float]:
@@ -57,10 +59,11 @@ def summary_of(
         mean_peak_kw=fmean(daily("peak_kw")),
         max_peak_kw=max(daily("peak_kw")),
         mean_heat_pump_cost=fmean(daily("cost")),
-        mean_total_cost=fmean(daily("cost")) + fmean(daily("peak_cost")),
+        mean_total_cost=fmean(daily("cost")) + fmean(daily("peak_cost")) + head_cost / len(days),
         comfort_rate=fmean(known([outcome.comfort.comfort_rate for outcome in outcomes])),
         min_indoor_c=min(known([outcome.comfort.min_indoor_c for outcome in outcomes])),
-        overload_minutes=sum(daily("overload_minutes")),
+        overload_minutes=sum(daily("overload_minutes"))
+        + sum(h.overload_minutes or 0 for h in heads),
         starts_per_house_day=fmean(known([house.starts for house in houses])),
         replans=sum(revision.reason == "guard" for _, revision in made),
         fallback_days=len({day for day, revision in made if revision.status == "thermostat"}),

@@ -65,8 +65,15 @@ def day_to_show(connection: Connection, timezone: ZoneInfo, now: Stamp) -> date 
 
 def plan_document(plan: Plan, *, temperatures: bool = False) -> dict[str, Any]:
     """A zone's plan as JSON."""
-    curves = "price_per_kwh", "outdoor_c", "net_load_kw", "heat_pumps_kw", "power_margin_kw"
-    published = ["on_intervals", "predicted"] if temperatures else ["on_intervals"]
+    curves = (
+        "price_per_kwh",
+        "outdoor_c",
+        "net_load_kw",
+        "heat_pumps_kw",
+        "power_margin_kw",
+        "limit_kw",
+    )
+    published = ["on_intervals", "states", *(["predicted"] if temperatures else [])]
     houses = []
     for part in plan.houses:
         figures, sent = (

@@ -12,6 +12,7 @@ from hpd.inputs.measurements import TEMPERATURE_BRIDGE_S
 from hpd.plans import HousePlan, Note, Plan
 from hpd.quantities import Key, Quantity
 from hpd.report.axes import clock_axis
+from hpd.report.blocks import blocks_table
 from hpd.report.charts import Chart, Layer
 from hpd.report.day import prediction_of
 from hpd.report.history import NOTHING_SETTLED, Calendar
@@ -28,7 +29,7 @@ from hpd.store.plans import read_plan
 from hpd.store.simulated import is_simulated
 from hpd.store.summaries import HouseDay, Period, read_house_days
 from hpd.store.time_series import read_readings
-from hpd.timegrid import MINUTE, Grid, Stamp
+from hpd.timegrid import MINUTE, Stamp
 
 
 def houses_view(totals: Sequence[HouseTotal], lead: str) -> View:
@@ -79,7 +80,8 @@ def house_view(
         blocks += [
             *_temperatures(connection, config, plan, part, now),
             strips(plan, [part], [prediction_of(plan, part)], x),
-            *([runs_table(config.timezone, plan, part)] if part.controlled else []),
+            *([runs] if (runs := runs_table(config.timezone, plan, part)).rows else []),
+            *blocks_table(connection, config, house, day, now),
             _model(connection, part),
         ]
     if settled:
@@ -87,9 +89,9 @@ def house_view(
         blocks += _record(period, settled)
     notes = []
     if now_shown:
-        [live] = read_live(connection, config, now, [config.house(house)]).houses
-        basis = "simulated" if is_simulated(connection, Grid(now - 1, 1, 1)) else "measured"
-        tiles, notes = [room_tile(live, "Room now", basis), *tiles], [Note("now", live.why)]
+        live = read_live(connection, config, now, [config.house(house)])
+        [own] = live.houses
+        tiles, notes = [room_tile(own, "Room now", live.basis), *tiles], [Note("now", own.why)]
     empty = "" if blocks else "Nothing is stored about this house around this day."
     return View(f"House {house}", lead, notes, tiles=tiles, blocks=blocks, empty=empty)
 
@@ -101,7 +103,8 @@ def runs_table(timezone: ZoneInfo, plan: Plan, part: HousePlan) -> Table:
             "end": "24:00" if end == plan.grid.end else clock(end, timezone),
             "minutes": (end - start) // MINUTE,
         }
-        for start, end in part.on_intervals(plan.grid)
+        for start, end, command in part.commands(plan.grid)
+        if command == "on"
     ]
     columns = [Column("start", "On"), Column("end", "Off"), Column("minutes", "Minutes", "d")]
     return Table("Planned runs", columns, rows, half=True)

@@ -13,14 +13,16 @@ from hpd.config import Config
 from hpd.feeder import House, Zone
 from hpd.inputs.comfort import read_band
 from hpd.inputs.measurements import POWER_HOLD_S, STATE_HOLD_S, TEMPERATURE_BRIDGE_S
-from hpd.plans import Act, Plan
-from hpd.publish.active_schedule import Command, intervals_of, next_switch, state_at, still_ahead
+from hpd.outcomes import Basis
+from hpd.plans import Act, Command, Plan
+from hpd.publish.active_schedule import intervals_of, next_switch, state_at, still_ahead
 from hpd.quantities import Key, Quantity
 from hpd.report.tables import plain
 from hpd.report.why import NO_PLAN, Why
 from hpd.store.overrides import Override, read_overrides
 from hpd.store.plans import read_plan
 from hpd.store.reflex_acts import read_acts
+from hpd.store.simulated import is_simulated
 from hpd.store.time_series import read_readings
 from hpd.thermal.operation import RUNNING_DUTY
 from hpd.timegrid import DAY, ONE_DAY, Grid, Stamp, iso, local_date
@@ -51,6 +53,7 @@ class LiveHouse(NamedTuple):
 @dataclass(frozen=True)
 class Live:
     now: Stamp
+    basis: Basis  # of its readings
     zones: list[LiveZone]
     houses: list[LiveHouse]  # the nearest to its floor first, and those with no reading last
 
@@ -58,7 +61,11 @@ class Live:
         houses = [
             h._asdict() | {"next_switch": h.next_switch and iso(h.next_switch)} for h in self.houses
         ]
-        return dict(plain({"time": iso(self.now), "zones": self.zones, "houses": houses}))
+        return dict(
+            plain(
+                {"time": iso(self.now), "basis": self.basis, "zones": self.zones, "houses": houses}
+            )
+        )
 
 
 def read_live(
@@ -100,7 +107,8 @@ def read_live(
                 heat_pump_kw=finite(kw),
                 **_asked(config, house, plans, acts, overrides, now),
             )
-    return Live(now, zones, [found[row] for row in chosen])
+    basis: Basis = "simulated" if is_simulated(connection, Grid(now - 1, 1, 1)) else "measured"
+    return Live(now, basis, zones, [found[row] for row in chosen])
 
 
 def _asked(

@@ -11,27 +11,29 @@ from hpd.inputs.measurements import Measurements
 from hpd.report.axes import clock_axis
 from hpd.report.charts import Chart, Layer, level
 from hpd.report.live import Live, LiveHouse, LiveZone
-from hpd.report.plan import now_mark
+from hpd.report.plan import limit_layers, now_mark
+from hpd.report.reductions import read_reduction_rows, reductions_table
 from hpd.report.sensors import COLD_BY_K
 from hpd.report.tables import Column, Table
 from hpd.report.view import Block, Tile, View
 from hpd.report.words import clock, count, number
 from hpd.store.plans import read_plan
-from hpd.store.simulated import is_simulated
-from hpd.timegrid import Grid, Stamp, local_date
+from hpd.timegrid import DAY, Stamp, local_date
 
 
 def now_view(connection: Connection, config: Config, live: Live) -> View:
-    basis = "simulated" if is_simulated(connection, Grid(live.now - 1, 1, 1)) else "measured"
     fullest = _fullest(live.zones)
-    chart = _feeder_chart(connection, config, config.zone(fullest.zone), live.now, basis)
+    chart = _feeder_chart(connection, config, config.zone(fullest.zone), live.now, live.basis)
     blocks: list[Block] = [] if chart is None else [chart]
     blocks += [zones_now(live.zones)] if len(live.zones) > 1 else []
+    if orders := read_reduction_rows(connection, config, live.now, back_s=DAY):
+        blocks.append(reductions_table(orders, config))
     blocks.append(houses_now(live.houses, config))
-    return View("Now", tiles=now_tiles(live, config, basis), blocks=blocks)
+    return View("Now", tiles=now_tiles(live, config), blocks=blocks)
 
 
-def now_tiles(live: Live, config: Config, basis: str = "measured") -> list[Tile]:
+def now_tiles(live: Live, config: Config) -> list[Tile]:
+    basis = live.basis
     zone, several = _fullest(live.zones), len(live.zones) > 1
     planned = "No plan" if zone.planned_kw is None else f"Planned {number(zone.planned_kw)}"
     scope = ", of those listed" * (len(live.houses) < len(config.houses))
@@ -66,7 +68,7 @@ def room_tile(house: LiveHouse, label: str, basis: str) -> Tile:
 def zones_now(zones: Sequence[LiveZone]) -> Table:
     columns = [
         Column("zone", "Zone"),
-        Column("feeder_kw", "Measured kW", ",.1f"),
+        Column("feeder_kw", "Load kW", ",.1f"),
         Column("planned_kw", "Planned kW", ",.1f"),
         Column("planned_peak_kw", "Planned peak kW", ",.1f"),
         Column("capacity_kw", "Capacity kW", ",.0f"),
@@ -120,5 +122,6 @@ def _feeder_chart(
     if not any(layer.known.any() for layer in layers):
         return None
     x = clock_axis(grid, config.timezone)
-    layers += [level("limit", "Capacity", x, zone.capacity_kw), *now_mark(x, now)]
+    layers += limit_layers(plan, x) if plan else [level("limit", "Capacity", x, zone.capacity_kw)]
+    layers += now_mark(x, now)
     return Chart(f"Load today in {zone.id}", "kW", x, layers)

@@ -153,7 +153,7 @@ def _tiles(currency: str, plan: Plan, predictions: Sequence[HousePrediction]) ->
             number(plan.peak_kw),
             "kW",
             f"{number(guarded_kw)} kW with margin; capacity {plan.capacity_kw:,g} kW",
-            alarming=guarded_kw > plan.capacity_kw + 0.01,
+            alarming=bool((plan.feeder_kw + plan.power_margin_kw > plan.limit_kw + 0.01).any()),
         ),
         Tile(
             "Coldest room, predicted",
@@ -188,10 +188,19 @@ def _load(plan: Plan, outcomes: Sequence[ZoneOutcome], x: Axis, now: Stamp | Non
             Layer("steps", "outcome", f"Outcome, {BASES[o.basis]}", o.grid.edges, o.feeder_kw)
             for o in outcomes
         ),
-        level("limit", "Capacity", x, plan.capacity_kw),
+        *limit_layers(plan, x),
         *now_mark(x, now),
     ]
     return Chart("Load at the transformer", "kW", x, layers, height="tall")
+
+
+def limit_layers(plan: Plan, x: Axis) -> list[Layer]:
+    """Its capacity, and its share of the feeder head where that is less."""
+    edges, share_kw = plan.grid.edges, plan.head_share_kw
+    if (plan.limit_kw == plan.capacity_kw).all() and (share_kw >= plan.limit_kw).all():
+        return [level("limit", "Capacity", x, plan.capacity_kw)]
+    label = "Limit, or share of the head" if (share_kw < plan.limit_kw).any() else "Limit"
+    return [Layer("steps", "limit", label, edges, np.minimum(plan.limit_kw, share_kw))]
 
 
 def _drivers(currency: str, plan: Plan, x: Axis) -> list[Chart]:

@@ -53,11 +53,9 @@ class HouseTotal(NamedTuple):
 
 
 def thermostat_total(day: ZoneDay) -> float | None:
-    """Energy and peak on room thermostats, at the price that the day's own peak was charged."""
-    cost, peak_kw = day.simulated_thermostat_cost, day.simulated_thermostat_peak_kw
-    if cost is None or peak_kw is None or day.peak_cost is None or not day.peak_kw:
-        return None
-    return cost + peak_kw * day.peak_cost / day.peak_kw
+    """Energy and peak on room thermostats."""
+    cost, peak_cost = day.simulated_thermostat_cost, day.simulated_thermostat_peak_cost
+    return None if cost is None or peak_cost is None else cost + peak_cost
 
 
 def saving(day: ZoneDay) -> float | None:

@@ -25,10 +25,12 @@ _LEFT_ALONE: dict[LeftAlone | None, str] = {
     None: "hpd made no schedule for it",
 }
 _REFLEX: dict[ActReason, str] = {
-    "floor": "On against the plan: the room has come down to its band's floor of {} °C.",
+    "floor": "Heated against the plan: the room is at its band's floor of {} °C, or heading there.",
     "peak": "Held back against the plan: the load is at its limit, and the room is over {} °C.",
     "min_run": "On against the plan, until its shortest run is over.",
     "min_rest": "Off against the plan, until its shortest rest is over.",
+    "contract": "Left to its thermostat against the plan, since its contract allows no block now.",
+    "export": "On against the plan, to take PV that would pass the limit on reverse flow.",
 }
 
 
@@ -49,6 +51,8 @@ class Why:
             return f"Its own thermostat decides until its plan begins at {begins}."
         if reflex:
             return _REFLEX[reflex].format(number(self.part.comfort_min_c[self._slot]))
+        if self.part.free[self._slot]:
+            return self._between_commands()
         sentence = self._on() if self.part.on[self._slot] else self._off()
         for override in self._standing[-1:]:
             sentence += f" Its band is overridden {self._until(override)}."
@@ -58,6 +62,13 @@ class Why:
         for override in (override for override in self.overrides if override.released):
             return f"the {override.author} has released it {self._until(override)}"
         return _LEFT_ALONE[self.part.left_alone]
+
+    def _between_commands(self) -> str:
+        told = self._slot + np.flatnonzero(~self.part.free[self._slot :])
+        if not len(told):
+            return "Its own thermostat decides: hpd plans no more blocks or boosts today."
+        what = "boost" if self.part.on[told[0]] else "block"
+        return f"Its own thermostat decides until its next {what}, at {self._at(told[0])}."
 
     def _on(self) -> str:
         slot, part, ahead = self._slot, self.part, self._ahead
@@ -104,9 +115,9 @@ class Why:
             return f"Off while the price is {prices}. {coasts}"
         load_kw = plan.feeder_kw + plan.power_margin_kw
         if load_kw[slot] + self.power_kw > load_kw.max() and plan.heat_pumps_kw.any():
-            is_full = load_kw[slot] + self.power_kw > plan.capacity_kw
+            is_full = load_kw[slot] + self.power_kw > plan.limit_kw[slot]
             cause = "while the feeder is full" if is_full else "to keep the day's peak down"
-            limit_kw = plan.capacity_kw if is_full else load_kw.max()
+            limit_kw = plan.limit_kw[slot] if is_full else load_kw.max()
             return (
                 f"Off {cause}: with the margin, {number(load_kw[slot])} of "
                 f"{number(limit_kw)} kW are taken. {coasts}"

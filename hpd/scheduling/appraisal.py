@@ -3,7 +3,7 @@
 import numpy as np
 
 from hpd.arrays import Bools, Floats
-from hpd.planner.problem import Problem
+from hpd.planner.problem import Problem, Solution
 from hpd.plans import Plan
 from hpd.scheduling.margins import Margins, with_thermostats_kw
 from hpd.scheduling.zone_inputs import ZoneInputs
@@ -17,7 +17,7 @@ _MILD_DUTY = 0.05
 
 
 def not_worth_switching(
-    inputs: ZoneInputs, margins: Margins, problem: Problem, on: Bools, previous: Plan | None
+    inputs: ZoneInputs, margins: Margins, problem: Problem, found: Solution, previous: Plan | None
 ) -> Bools:
     """The houses that would do as well on their own controllers: all together, or one by one.
 
@@ -27,23 +27,20 @@ def not_worth_switching(
     """
     slots, chosen = inputs.horizon.grid.slots, inputs.controlled
     may_leave = chosen.copy()
-    may_leave[chosen] = on.mean(axis=1) < _MILD_DUTY
+    may_leave[chosen] = found.on.mean(axis=1) < _MILD_DUTY
     may_leave |= chosen & inputs.thermostat.modulates
     if previous and inputs.horizon.first:
         may_leave &= previous.by_house(inputs.zone.house_ids, "controlled") != 1
     if not may_leave.any():
         return may_leave
-    planned, own = inputs.predict(inputs.command(on)), inputs.predict(inputs.command(None))
+    planned, own = inputs.predict(inputs.command(found)), inputs.predict(inputs.command(None))
     planned_cost, own_cost = (_by_house(inputs, problem, t, slots, 0) for t in (planned, own))
-    day = slice(problem.day_slots)
 
     def total(alone: Bools) -> float:
         load_kw = with_thermostats_kw(inputs, margins, alone | ~chosen)
         load_kw += planned.power_kw[chosen & ~alone].sum(axis=0)
-        over_kwh = np.maximum(load_kw[day] - problem.capacity_kw, 0).sum() * problem.slot_hours
         houses = np.where(alone, own_cost, planned_cost)[chosen].sum()
-        overload = problem.overload_price_per_kwh * over_kwh
-        return float(_peak_cost(problem, load_kw) + overload + houses)
+        return _load_cost(problem, load_kw) + _overload_cost(problem, load_kw) + float(houses)
 
     alone = np.zeros_like(chosen)
     best = total(alone)
@@ -57,18 +54,18 @@ def not_worth_switching(
 
 
 def is_worth_a_revision(
-    inputs: ZoneInputs, problem: Problem, old: Plan, new: Plan, on: Bools
+    inputs: ZoneInputs, problem: Problem, old: Plan, new: Plan, found: Solution
 ) -> bool:
     """Price the rest of the day under each plan, from the state that the houses are in now.
 
-    Both go on past midnight by the new schedule, ``on``: a cold night is met in the evening.
+    Both go on past midnight by the new schedule: a cold night is met in the evening.
     """
     if {p.house for p in old.houses if p.controlled} != {
         p.house for p in new.houses if p.controlled
     }:
         return True
     slots, weather, chosen = problem.day_slots, inputs.weather, inputs.controlled
-    until = min(slots + round(_PAST_MIDNIGHT_HOURS / problem.slot_hours), on.shape[1])
+    until = min(slots + round(_PAST_MIDNIGHT_HOURS / problem.slot_hours), found.on.shape[1])
     step, coasting = exact_step(problem.fleet, problem.slot_hours), weather.inputs(problem.fleet)
     caution_k = np.zeros(inputs.band.min_c.shape)
     caution_k[chosen] = problem.comfort_min_c - inputs.band.min_c[chosen]
@@ -76,24 +73,34 @@ def is_worth_a_revision(
     caution_k[chosen] -= problem.when_cold(0)[0]
 
     def total(plan: Plan) -> float:
-        command, parts = inputs.command(on), {part.house: part for part in plan.houses}
+        command, parts = inputs.command(found), {part.house: part for part in plan.houses}
         for row, house in enumerate(inputs.zone.house_ids):
             if house in parts and parts[house].controlled:
-                command[row, :slots] = parts[house].on[-slots:]
+                command[row, :slots] = parts[house].duty[-slots:]
             else:
                 command[row] = np.nan
         trace = inputs.predict(command)
         load_kw = problem.net_load_kw + trace.power_kw[chosen].sum(axis=0)
         houses = _by_house(inputs, problem, trace, until, caution_k)[chosen].sum()
-        return _peak_cost(problem, load_kw) + float(houses)
+        return _load_cost(problem, load_kw) + float(houses)
 
     before, after = total(old), total(new)
-    return before - after > _WORTH_A_REVISION * abs(after)
+    # Most of a month's peak charge is the other days'.
+    charge = inputs.terms.charge
+    for_other_days = (charge.price_per_kw - charge.daily_price_per_kw) * problem.peak_so_far_kw
+    return before - after > _WORTH_A_REVISION * abs(after - for_other_days)
 
 
-def _peak_cost(problem: Problem, load_kw: Floats) -> float:
-    peak_kw = load_kw[: problem.day_slots].max(initial=problem.peak_so_far_kw)
-    return problem.peak_price_per_kw * float(peak_kw)
+def _load_cost(problem: Problem, load_kw: Floats) -> float:
+    """The day's peak and its surcharges."""
+    surcharged = problem.surcharged(load_kw - problem.net_load_kw)[: problem.day_slots].sum()
+    peak_kw, _ = problem.peaks_kw(load_kw)
+    return float(problem.peak_price_per_kw * peak_kw + surcharged * problem.slot_hours)
+
+
+def _overload_cost(problem: Problem, load_kw: Floats) -> float:
+    over_kw = np.maximum(load_kw - problem.capacity_kw, 0)[: problem.day_slots]
+    return float(problem.overload_price_per_kwh * over_kw.sum() * problem.slot_hours)
 
 
 def _by_house(

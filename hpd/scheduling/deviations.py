@@ -44,7 +44,7 @@ class Deviations:
     def __init__(self, settings: Guard, zone: Zone, plan: Plan) -> None:
         self._settings, self._zone, self.plan = settings, zone, plan
         stacked = partial(plan.by_house, zone.house_ids)
-        self.controlled, self._on = stacked("controlled") > 0, stacked("on") > 0
+        self.controlled, self._blocked = stacked("controlled") > 0, stacked("duty") == 0
         self._indoor_c, self._tank_c = stacked("indoor_c"), stacked("tank_c")
         self._min_c, self._max_c = stacked("comfort_min_c"), stacked("comfort_max_c")
         self._left_alone = np.isin(zone.house_ids, [p.house for p in plan.houses if p.left_alone])
@@ -87,7 +87,7 @@ class Deviations:
         _, edge = self._span(readings)
         off_k, soon = self._off_plan_k(readings), slice(edge, edge + self._slots(_FRESH_S))
         is_cold = self._indoor_c[:, edge] + off_k < self._min_c[:, edge] - _DRIFTED_K
-        waiting = self.controlled & ~self._on[:, soon].any(axis=1)
+        waiting = self.controlled & self._blocked[:, soon].all(axis=1)
         return self._note("Cold, with no heat planned:", is_cold & (off_k < -_DRIFTED_K) & waiting)
 
     def rolling(self, readings: Readings, midnight: Stamp, now: Stamp) -> list[Note]:
@@ -147,7 +147,7 @@ class Deviations:
         off_kw[readings.grid.starts < self.plan.revised_from] = np.nan
         [above_kw] = _recent_mean(off_kw[None], self._slots(_FRESH_S // 2) + 1)
         coming_kw = planned_kw[max(0, edge - 1) : edge + self._slots(HOUR)].max() + above_kw
-        limit_kw = self._settings.near_capacity_share * self._zone.capacity_kw
+        limit_kw = self._settings.near_capacity_share * self.plan.limit_kw[edge]
         if above_kw > max(self.plan.power_margin_kw[edge], 0) and coming_kw >= limit_kw:
             return [Note("replanned", f"Near capacity, and {above_kw:.1f} kW above the plan.")]
         return []

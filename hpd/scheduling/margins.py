@@ -26,6 +26,7 @@ class Margins:
     dim_w_m2: Floats  # (slot,): less sun than forecast
     bright_w_m2: Floats
     power_kw: Floats
+    export_kw: Floats  # less load or more PV than forecast; only where exports are limited
     power_risk: RiskSettings
     model_cold_k: Floats  # (house, slot), indoors
     model_warm_k: Floats
@@ -88,6 +89,9 @@ def margins_for(inputs: ZoneInputs, risk: Risk) -> Margins:
         hours_on = np.arange(len(power_kw)) * horizon.grid.slot_hours
         power_kw = power_kw + surge_kw * np.exp(-hours_on / _SURGE_FADES_HOURS)
         notes.append(Note("load_surge", f"Load is {surge_kw:.1f} kW above forecast and margin."))
+    export_kw = np.zeros_like(power_kw)
+    if inputs.zone.export_limit_kw is not None:
+        export_kw = on_slots(forecast_margins(load.errors, load.lead_h, power).below)
     ghi = inputs.ghi_w_m2
     sunlight = forecast_margins(ghi.errors, ghi.lead_h, sun)
     models = [model_margins(errors_k, house) for errors_k in inputs.model_errors_k]
@@ -104,6 +108,7 @@ def margins_for(inputs: ZoneInputs, risk: Risk) -> Margins:
         dim_w_m2=np.minimum(on_slots(sunlight.below) + ghi.correction, ghi.value) * (ghi.value > 0),
         bright_w_m2=(on_slots(sunlight.above) - ghi.correction) * (ghi.value > 0),
         power_kw=power_kw,
+        export_kw=export_kw,
         power_risk=power,
         model_cold_k=per_slot(np.array([margins.below for margins in models]), horizon.grid),
         model_warm_k=per_slot(np.array([margins.above for margins in models]), horizon.grid),

@@ -17,7 +17,9 @@ _WORTH_NAMING_K = 0.1
 _WORTH_NAMING_KW = 0.01
 
 
-def thermostat_plan(zone: Zone, horizon: Horizon, band: Band, versions: list[int]) -> Plan:
+def thermostat_plan(
+    zone: Zone, horizon: Horizon, band: Band, versions: list[int], limit_kw: Floats
+) -> Plan:
     """The plan that needs no forecast: every house follows its own thermostat."""
     grid = horizon.published
     unknown, day = np.full(grid.slots, np.nan), slice(grid.slots)
@@ -40,6 +42,10 @@ def thermostat_plan(zone: Zone, horizon: Horizon, band: Band, versions: list[int
         power_margin_kw=unknown,
         heat_pumps_kw=unknown,
         price_per_kwh=unknown,
+        export_price_per_kwh=unknown,
+        limit_kw=limit_kw[day],
+        head_share_kw=np.full(grid.slots, np.inf),
+        head_peak_share_kw=np.full(grid.slots, np.inf),
         houses=tuple(houses),
     )
 
@@ -52,26 +58,30 @@ def build_plan(
 ) -> Plan:
     """The plan for a solution; with none, what the houses will do on their thermostats."""
     zone = inputs.zone
-    blank = thermostat_plan(zone, inputs.horizon, inputs.band, inputs.versions)
-    command, slots = inputs.command(solution.on if solution else None), blank.grid.slots
+    blank = thermostat_plan(
+        zone, inputs.horizon, inputs.band, inputs.versions, inputs.terms.limit_kw
+    )
+    command, slots = inputs.command(solution), blank.grid.slots
+    controlled = inputs.controlled & bool(solution)
     notes, left_alone = [*inputs.notes, *margins.notes], dict(inputs.left_alone)
     if no_saving is not None and no_saving.any():
-        command[no_saving] = np.nan
+        command[no_saving], controlled[no_saving] = np.nan, False
         left_alone |= {zone.houses[row].id: "no_saving" for row in np.flatnonzero(no_saving)}
         message = (
             f"Switching would not pay, so these follow their thermostats: {zone.names(no_saving)}."
         )
         notes.append(Note("no_saving", message))
-    controlled, trace = np.isfinite(command[:, 0]), inputs.predict(command)
-    on = np.where(controlled[:, None], command == 1, trace.on)[:, :slots]
+    free, trace = np.isnan(command), inputs.predict(command)
+    on = np.where(free, trace.on, command == 1)[:, :slots]
     _, full_kw = inputs.output.at(trace.tank_c[:, :-1])
-    power_kw = np.where(controlled[:, None], (command == 1) * full_kw, trace.power_kw)
+    power_kw = np.where(free, trace.power_kw, (command == 1) * full_kw)
     houses = [
         replace(
             house,
             controlled=bool(controlled[row]),
             left_alone=left_alone.get(house.house),
             on=on[row],
+            free=free[row, :slots],
             indoor_c=trace.indoor_c[row, : slots + 1],
             tank_c=trace.tank_c[row, : slots + 1].round(1),
             model_margin_k=float(margins.model_cold_k[row, :slots].max()),
@@ -79,6 +89,7 @@ def build_plan(
         for row, house in enumerate(blank.houses)
     ]
     notes += _shortfalls(inputs, margins, solution, controlled) if solution else []
+    notes += _over_export_limit(inputs, power_kw.sum(axis=0)[:slots])
     return replace(
         blank,
         notes=tuple(notes),
@@ -87,6 +98,7 @@ def build_plan(
         power_margin_kw=margins.power_kw[:slots],
         heat_pumps_kw=_rounded(power_kw.sum(axis=0)[:slots], 256),
         price_per_kwh=inputs.price_per_kwh[:slots],
+        export_price_per_kwh=np.full(slots, inputs.export_price_per_kwh, np.float64),
         houses=tuple(houses),
     )
 
@@ -120,16 +132,30 @@ def _rounded(values: Floats, parts: int) -> Floats:
     return np.round(values * parts) / parts
 
 
+def _over_export_limit(inputs: ZoneInputs, pumps_kw: Floats) -> list[Note]:
+    limit_kw, export_kw = (
+        inputs.zone.export_limit_kw,
+        -inputs.net_load_kw.value[: len(pumps_kw)] - pumps_kw,
+    )
+    if limit_kw is None or not (over := export_kw > limit_kw + _WORTH_NAMING_KW).any():
+        return []
+    message = (
+        f"Reverse flow is up to {export_kw.max():.1f} kW, and above its limit of {limit_kw:g} kW "
+        f"for {over.sum() * inputs.horizon.grid.step_s // 60} minutes."
+    )
+    return [Note("over_export_limit", message)]
+
+
 def _shortfalls(
     inputs: ZoneInputs, margins: Margins, solution: Solution, scheduled: Bools
 ) -> list[Note]:
     grid, controlled, notes = inputs.horizon.published, inputs.controlled, []
-    overload_kw = solution.overload_kw[: grid.slots]
+    overload_kw = (solution.load_kw - inputs.terms.limit_kw)[: grid.slots]
     if overload_kw.max() > _WORTH_NAMING_KW:
         minutes = (overload_kw > _WORTH_NAMING_KW).sum() * grid.step_s // 60
         message = (
             f"Load, with its margin, is up to {overload_kw.max():.1f} kW above the capacity of "
-            f"{inputs.zone.capacity_kw:g} kW, for {minutes} minutes."
+            f"{inputs.terms.limit_kw[overload_kw.argmax()]:g} kW, for {minutes} minutes."
         )
         notes.append(Note("overload", message))
 

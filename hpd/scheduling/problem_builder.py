@@ -6,18 +6,14 @@ import numpy as np
 
 from hpd.arrays import Floats, Ints, take
 from hpd.config.planning import Planning
-from hpd.feeder import Band, output_of
-from hpd.planner.problem import Problem
+from hpd.feeder import Band, MeteredPoint, output_of
+from hpd.planner.problem import Problem, Surcharge, Wiring
 from hpd.scheduling.band_margins import with_margins_that_fit
 from hpd.scheduling.margins import Margins, with_thermostats_kw
 from hpd.scheduling.warm_up import floor_with_warm_up
 from hpd.scheduling.zone_inputs import ZoneInputs
 from hpd.thermal.model import TANK, steady_heat_kw
-from hpd.timegrid import MINUTE
-
-# The look-ahead is only a part of the next day, whose peak the rest of it may set anyway. At the
-# full price, plans buy dear heat in the evening to shave a peak that is never paid for.
-_LOOKAHEAD_PEAK_SHARE = 1 / 2
+from hpd.timegrid import MINUTE, Grid
 
 # Default penalties, in kWh at the day's mean price with its share of the peak price.
 _COLD_KWH_PER_KH, _WARM_KWH_PER_KH, _TANK_KWH_PER_K, _START_KWH = 50, 10, 20, 0.05
@@ -26,16 +22,23 @@ _RESERVE_PRICE_SHARE = 0.25  # of that, for the part of a margin that few errors
 
 
 _WIDTH_FOR_A_WARM_UP_K = 4  # it may pass through the top of a holiday's band
+_SHORTEST_BLOCK_S = 10 * MINUTE
 
 
-def build_problem(inputs: ZoneInputs, margins: Margins, planning: Planning) -> Problem:
+def build_problem(
+    inputs: ZoneInputs, margins: Margins, planning: Planning, head: MeteredPoint | None = None
+) -> Problem:
     """For the controlled houses. The others count as load."""
     zone, grid, chosen = inputs.zone, inputs.horizon.grid, inputs.controlled
     heat_kw, power_kw = inputs.running_kw[:, chosen]
     cold_kwh = _WATCHED_COLD_KWH_PER_KH if inputs.watched[chosen].all() else _COLD_KWH_PER_KH
-    kwh = float(np.abs(inputs.price_per_kwh).mean()) + zone.peak_price_per_kw / 24 or 1.0
+    energy_price = float(np.abs(inputs.price_per_kwh).mean())
+    charges = [point.peak_charge for point in (zone, head) if point]
+    # Comfort has to outweigh a month's peak too, but a start is weighed against a usual day.
+    kwh = energy_price + sum(charge.price_per_kw for charge in charges) / 24 or 1.0
+    usual_kwh = energy_price + sum(charge.daily_price_per_kw for charge in charges) / 24 or 1.0
 
-    def priced(configured: float | None, default_kwh: float) -> float:
+    def priced(configured: float | None, default_kwh: float, kwh: float = kwh) -> float:
         return default_kwh * kwh if configured is None else configured
 
     def slots(minutes: list[float]) -> Ints:
@@ -59,28 +62,57 @@ def build_problem(inputs: ZoneInputs, margins: Margins, planning: Planning) -> P
         comfort_min_c=(min_c + margins.model_cold_k)[chosen],
         comfort_max_c=(max_c - margins.model_warm_k)[chosen],
         tank_end_min_c=inputs.start.nodes_c[chosen, TANK] if planning.hold_tank else None,
+        wiring=_wiring(inputs),
         outdoor_c=inputs.outdoor_c.value,
         cold_margin_k=margins.cold_k,
         warm_margin_k=margins.warm_k,
+        gain_kw=inputs.weather.gain_kw(inputs.fleet)[chosen],
         cold_gain_kw=_gain_kw(inputs, -margins.cold_k, -margins.dim_w_m2)[chosen],
         warm_gain_kw=_gain_kw(inputs, margins.warm_k, margins.bright_w_m2)[chosen],
         net_load_kw=with_thermostats_kw(inputs, margins, ~chosen),
         price_per_kwh=_price_for_shifting(inputs),
-        capacity_kw=zone.capacity_kw,
         gives_way=planning.gives_way,
-        peak_price_per_kw=zone.peak_price_per_kw,
-        lookahead_peak_price_per_kw=_LOOKAHEAD_PEAK_SHARE * zone.peak_price_per_kw,
-        peak_so_far_kw=min(inputs.peak_so_far_kw, zone.capacity_kw),
+        **inputs.terms.for_the_planner(grid.step_s),
         cold_price_per_kh=(cold_price := priced(planning.cold_price_per_kh, cold_kwh)),
         reserve_price_per_kh=_RESERVE_PRICE_SHARE * cold_price,
         warm_price_per_kh=priced(planning.warm_price_per_kh, _WARM_KWH_PER_KH),
         tank_end_price_per_k=_TANK_KWH_PER_K * kwh,
-        start_cost=priced(planning.start_cost, _START_KWH),
+        start_cost=priced(planning.start_cost, _START_KWH, usual_kwh),
     )
+    problem = replace(problem, surcharges=_for_exports(inputs, margins, problem))
     band = Band(min_c[chosen], max_c[chosen])
     return with_margins_that_fit(
         problem, band, inputs.weather, inputs.watched[chosen], inputs.coldest_seen_c
     )
+
+
+def _wiring(inputs: ZoneInputs) -> Wiring | None:
+    chosen, ledger, thermostat = inputs.controlled, inputs.ledger, inputs.thermostat
+    if inputs.may_boost[chosen].all() and not ledger.has_limits[chosen].any():
+        return None
+    shortest = Grid.between(0, _SHORTEST_BLOCK_S, inputs.horizon.grid.step_s).slots
+    return Wiring(
+        calls_c=np.where(ledger.has_limits[:, None], thermostat.on_c, -np.inf)[chosen],
+        stops_c=np.where(inputs.may_boost, np.inf, thermostat.off_c)[chosen],
+        alone_c=inputs.modulated.indoor_c[chosen, 1:],
+        ledger=take(ledger, chosen),
+        shortest_block=np.full(chosen.sum(), shortest),
+    )
+
+
+def _for_exports(inputs: ZoneInputs, margins: Margins, problem: Problem) -> tuple[Surcharge, ...]:
+    """Surplus that the heat pumps leave earns less than it would save, or is over the limit."""
+    price, limit_kw = inputs.export_price_per_kwh, inputs.zone.export_limit_kw
+    if price is None and limit_kw is None:
+        return ()
+    surplus_kw = -inputs.net_load_kw.value - inputs.modulated.power_kw[~inputs.controlled].sum(0)
+    surcharges = []
+    if price is not None:
+        surcharges.append(Surcharge(-1, surplus_kw, problem.price_per_kwh - price))
+    if limit_kw is not None:
+        fine = np.full(len(surplus_kw), problem.overload_price_per_kwh)
+        surcharges.append(Surcharge(-1, surplus_kw + margins.export_kw - limit_kw, fine))
+    return tuple(own for own in surcharges if own.level_kw.max() > 0)
 
 
 def _price_for_shifting(inputs: ZoneInputs) -> Floats:

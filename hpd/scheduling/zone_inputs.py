@@ -6,10 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from hpd.arrays import Bools, Floats, Ints
+from hpd.contract import BlockLedger
 from hpd.feeder import Band, Zone, output_of
+from hpd.planner.problem import Solution
 from hpd.plans import LeftAlone, Note
 from hpd.risk.lead_times import Errors
 from hpd.scheduling.horizon import Horizon
+from hpd.scheduling.terms import Terms
 from hpd.thermal.heat_pump import Output
 from hpd.thermal.model import Fleet, State, Weather, steady_tank_c
 from hpd.thermal.operation import Operation, Thermostat, Trace
@@ -37,7 +40,10 @@ class ZoneInputs:
     net_load_kw: Forecast  # with the mean of the unplanned load
     unplanned_scatter_kw: Floats  # (hour from midnight, draw), about that mean
     price_per_kwh: Floats
-    peak_so_far_kw: float
+    export_price_per_kwh: float | None
+    terms: Terms
+    ledger: BlockLedger
+    may_boost: Bools
     fleet: Fleet
     versions: list[int]  # of the houses' parameters
     model_errors_k: list[Floats]  # for each house, as (day, hour)
@@ -79,11 +85,12 @@ class ZoneInputs:
         smooth = replace(self, thermostat=replace(self.thermostat, modulates=True))
         return smooth.predict(self.command(None))
 
-    def command(self, on: Bools | None) -> Floats:
-        """The controlled houses' schedule, and NaN for those on their thermostats."""
+    def command(self, solution: Solution | None) -> Floats:
+        """1 or 0 where the houses are switched, and NaN where their thermostats decide."""
         command = np.full(self.band.min_c.shape, np.nan)
-        if on is not None:
-            command[self.controlled] = on
+        if solution:
+            is_told = solution.blocked | (solution.on & self.may_boost[self.controlled])
+            command[self.controlled] = np.where(is_told, solution.on, np.nan)
         return command
 
     def predict(self, command: Floats) -> Trace:

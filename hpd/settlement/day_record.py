@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
+from zoneinfo import ZoneInfo
 
 from hpd.arrays import Bools, Floats
 from hpd.feeder import Band, Zone
@@ -25,6 +26,9 @@ class DayRecord:
     weather: Weather  # with stand-ins in its gaps
     weather_coverage: float
     price_per_kwh: Floats
+    export_price_per_kwh: float | None
+    limit_kw: Floats
+    timezone: ZoneInfo
     band: Band
     measured_c: Floats
     measured_kw: Floats

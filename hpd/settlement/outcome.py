@@ -3,22 +3,31 @@
 import numpy as np
 
 from hpd.arrays import Floats, finite
+from hpd.billing import price_with_export
 from hpd.errors import some
 from hpd.outcomes import Basis, HouseOutcome, ZoneOutcome, comfort_of, common_basis, worst_of
 from hpd.plans import Note
 from hpd.series import coverage, first_known
 from hpd.settlement.baseline import Baseline
 from hpd.settlement.day_record import ENOUGH_COVERAGE, DayRecord
+from hpd.settlement.loading import billed_peak_kw, highest_kw, minutes_over
 from hpd.thermal.operation import RUNNING_DUTY
 
 _COLD_ALERT_KH = 1.0
 
 
 def outcome_of(day: DayRecord, baseline: Baseline) -> ZoneOutcome | None:
-    """None if nothing is known of the day."""
+    """None if nothing is known of the day. Its peaks are yet to be charged for."""
     power_kw = first_known([day.measured_kw, day.modelled.power_kw])
-    houses = tuple(_house_outcome(day, row, power_kw[row]) for row in range(len(day.fleet)))
-    feeder_kw = first_known([day.metered_kw, day.net_load_kw + power_kw.sum(axis=0)])
+    pumps_kw = power_kw.sum(axis=0)
+    feeder_kw = first_known([day.metered_kw, day.net_load_kw + pumps_kw])
+
+    def prices_at(drawn_kw: Floats) -> Floats:
+        export = np.nan if day.export_price_per_kwh is None else day.export_price_per_kwh
+        return price_with_export(day.price_per_kwh, export, feeder_kw - pumps_kw, drawn_kw)
+
+    prices, alone_kw = prices_at(pumps_kw), pumps_kw + baseline.extra_kw
+    houses = tuple(_house_outcome(day, row, own, prices) for row, own in enumerate(power_kw))
     comfort = worst_of([house.comfort for house in houses])
     if comfort.comfort_rate is None and np.isnan(feeder_kw).all() and np.isnan(power_kw).all():
         return None
@@ -26,11 +35,11 @@ def outcome_of(day: DayRecord, baseline: Baseline) -> ZoneOutcome | None:
     bases = {house.basis for house in houses}
     if np.isfinite(day.metered_kw).any() and not day.is_simulated:
         bases.add("measured")
-    peak_kw = _peak(feeder_kw)
-    over_kw = np.maximum(feeder_kw - day.zone.capacity_kw, 0)
+    peak_kw = highest_kw(feeder_kw)
+    over_kw = np.maximum(feeder_kw - day.limit_kw, 0)
     known, hours = peak_kw is not None, day.grid.slot_hours
-    cost, prices = _total([house.cost for house in houses]), day.price_per_kwh
-    extra_cost = float(baseline.extra_kw @ prices * hours + baseline.owed_kwh * prices.mean())
+    cost, export_limit_kw = _total([house.cost for house in houses]), day.zone.export_limit_kw
+    thermostat_cost = alone_kw @ prices_at(alone_kw) * hours + baseline.owed_kwh * prices.mean()
     return ZoneOutcome(
         zone=day.zone.id,
         day=day.day,
@@ -40,16 +49,25 @@ def outcome_of(day: DayRecord, baseline: Baseline) -> ZoneOutcome | None:
         comfort=comfort,
         capacity_kw=day.zone.capacity_kw,
         peak_kw=peak_kw,
-        overload_minutes=float((over_kw > 1e-6).sum() * hours * 60) if known else None,
+        overload_minutes=minutes_over(over_kw, day.grid) if known else None,
         overload_kwh=float(np.nansum(over_kw) * hours) if known else None,
         energy_kwh=_total([house.energy_kwh for house in houses]),
         cost=cost,
-        peak_cost=None if peak_kw is None else peak_kw * day.zone.peak_price_per_kw,
+        billed_peak_kw=billed_peak_kw(day.zone, feeder_kw, day.grid, day.timezone),
+        peak_cost=None,
+        export_kwh=float(np.nansum(np.maximum(-feeder_kw, 0)) * hours) if known else None,
+        over_export_minutes=minutes_over(-feeder_kw - export_limit_kw, day.grid)
+        if known and export_limit_kw is not None
+        else None,
         mean_outdoor_c=finite(day.weather.outdoor_c.mean())
         if day.weather_coverage >= ENOUGH_COVERAGE
         else None,
-        thermostat_peak_kw=_peak(feeder_kw + baseline.extra_kw),
-        thermostat_cost=None if cost is None else finite(cost + extra_cost),
+        thermostat_peak_kw=highest_kw(feeder_kw + baseline.extra_kw),
+        thermostat_billed_peak_kw=billed_peak_kw(
+            day.zone, feeder_kw + baseline.extra_kw, day.grid, day.timezone
+        ),
+        thermostat_peak_cost=None,
+        thermostat_cost=None if cost is None else finite(thermostat_cost),
         feeder_kw=feeder_kw,
         houses=houses,
     )
@@ -66,10 +84,13 @@ def findings_of(outcome: ZoneOutcome) -> list[Note]:
             f"at up to {outcome.peak_kw:.1f} kW ({outcome.basis})."
         )
         notes.append(Note("was_overloaded", message))
+    if outcome.over_export_minutes:
+        message = f"Reverse flow was above its limit for {outcome.over_export_minutes:g} minutes"
+        notes.append(Note("was_over_export_limit", f"{message} ({outcome.basis})."))
     return notes
 
 
-def _house_outcome(day: DayRecord, row: int, power_kw: Floats) -> HouseOutcome:
+def _house_outcome(day: DayRecord, row: int, power_kw: Floats, prices: Floats) -> HouseOutcome:
     shares = [coverage(day.measured_c[row]), coverage(day.measured_kw[row])]
     indoor_c = day.measured_c[row]
     if shares[0] < ENOUGH_COVERAGE:
@@ -89,14 +110,10 @@ def _house_outcome(day: DayRecord, row: int, power_kw: Floats) -> HouseOutcome:
         coverage=min(share for share in shares if share) if any(shares) else 0,
         comfort=comfort_of(indoor_c, day.band.min_c[row], day.band.max_c[row], hours),
         energy_kwh=finite(energy_kwh.sum()),
-        cost=finite(float(energy_kwh @ day.price_per_kwh)),
+        cost=finite(float(energy_kwh @ prices)),
         starts=int((on[1:] & ~on[:-1]).sum()) if np.isfinite(power_kw).all() else None,
         indoor_c=indoor_c,
     )
-
-
-def _peak(power_kw: Floats) -> float | None:
-    return float(np.nanmax(power_kw)) if coverage(power_kw) >= ENOUGH_COVERAGE else None
 
 
 def _total(values: list[float | None]) -> float | None:

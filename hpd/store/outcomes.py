@@ -1,13 +1,16 @@
 """Settled days. Settling a day again adds a revision, unless nothing has changed."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import fields
 from datetime import date
 from typing import Any
 
-from sqlalchemy import Connection, insert, select, update
+from sqlalchemy import Connection, delete, insert, select, update
 
-from hpd.outcomes import Comfort, HouseOutcome, ThermostatEnd, ZoneOutcome
+from hpd.contract import Block
+from hpd.feeder import HEAD, House
+from hpd.outcomes import Comfort, HeadOutcome, HouseOutcome, ThermostatEnd, ZoneOutcome
+from hpd.store.bulk import insert_new
 from hpd.store.packing import (
     digest_of,
     pack_curves,
@@ -15,7 +18,7 @@ from hpd.store.packing import (
     unpack_curves,
     unpack_temperatures,
 )
-from hpd.store.schema import house_days, zone_days
+from hpd.store.schema import blocks, head_days, house_days, zone_days
 from hpd.timegrid import Grid, Stamp
 
 
@@ -69,6 +72,43 @@ def read_thermostat_end(connection: Connection, zone: str, day: date) -> Thermos
     z = zone_days.c
     query = select(z.thermostat_end).where(z.day == day, z.zone == zone, z.in_force)
     return connection.scalar(query) or {}
+
+
+def add_head_outcome(connection: Connection, outcome: HeadOutcome, *, known_at: Stamp) -> None:
+    if [outcome] != read_head_outcomes(connection, outcome.day, outcome.day):
+        connection.execute(insert(head_days), vars(outcome) | {"known_at": known_at})
+
+
+def read_head_outcomes(
+    connection: Connection, first_day: date, last_day: date
+) -> list[HeadOutcome]:
+    h = head_days.c
+    query = select(*(h[f.name] for f in fields(HeadOutcome))).order_by(h.day, h.id)
+    rows = connection.execute(query.where(h.day.between(first_day, last_day)))
+    return list({row.day: HeadOutcome(**row._asdict()) for row in rows}.values())
+
+
+def read_billed_peaks(
+    connection: Connection, point: str, first_day: date, last_day: date, as_of: Stamp
+) -> dict[date, float]:
+    """Of a zone or the head, for the days that were settled by then."""
+    d = (head_days if point == HEAD else zone_days).c
+    query = select(d.day, d.billed_peak_kw).order_by(d.id)
+    query = query.where(d.day.between(first_day, last_day), d.known_at <= as_of)
+    query = query if point == HEAD else query.filter_by(zone=point)
+    newest = {row.day: row.billed_peak_kw for row in connection.execute(query)}
+    return {day: kw for day, kw in newest.items() if kw is not None}
+
+
+def replace_blocks(
+    connection: Connection, zone: str, day: date, found: Iterable[tuple[House, Block]]
+) -> None:
+    connection.execute(delete(blocks).filter_by(zone=zone, day=day))
+    rows = [
+        {"day": day, "zone": zone, "house": house.id} | vars(house.contract) | block._asdict()
+        for house, block in found
+    ]
+    insert_new(connection, blocks, rows)
 
 
 def _houses(

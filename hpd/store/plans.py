@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from sqlalchemy import Connection, bindparam, delete, exists, func, insert, select, update
 
-from hpd.arrays import finite, true_runs
+from hpd.arrays import Bools, finite, true_runs
 from hpd.plans import HousePlan, MarginUsed, Plan, Reason
 from hpd.store.bulk import insert_new
 from hpd.store.packing import (
@@ -22,7 +22,7 @@ from hpd.store.schema import deliveries, house_plans, margins, plans, runs
 from hpd.timegrid import Grid, Stamp
 
 _CURVES = "outdoor_c", "net_load_kw", "power_margin_kw", "heat_pumps_kw", "price_per_kwh"
-
+_LATER_CURVES = "export_price_per_kwh", "limit_kw", "head_share_kw", "head_peak_share_kw"
 
 _END_OF_TIME = 2**62
 
@@ -69,6 +69,11 @@ class Revision(NamedTuple):
     made_at: Stamp  # by the clock; a past day is planned as of an earlier time
     inputs: dict[str, Any]
 
+    @property
+    def orders(self) -> list[int]:
+        """The numbers of the reductions that it knew of."""
+        return list(self.inputs.get("reductions", []))
+
     def is_made_for(self, config: Sequence[object]) -> bool:
         """hpd 0.1.0 did not say, so its plans count as made for any."""
         return self.inputs.get("config") in (None, digest_of(*config))
@@ -102,7 +107,7 @@ def add_plan(
         "in_force": True,
         "peak_kw": finite(plan.peak_kw),
         "heat_pump_cost": finite(plan.heat_pump_cost),
-        "curves": pack_curves([getattr(plan, name) for name in _CURVES]),
+        "curves": pack_curves([getattr(plan, name) for name in _CURVES + _LATER_CURVES]),
     }
     owner = {"plan_id": connection.execute(insert(plans).returning(plans.c.id), row).scalar_one()}
     insert_new(connection, house_plans, [owner | _house_row(house) for house in plan.houses])
@@ -172,6 +177,8 @@ def _plan(connection: Connection, row: Any, houses: Collection[str] | None) -> P
     else:
         rows = connection.execute(_SOME_PARTS, {"id": row.id, "houses": list(houses)})
     parts = [_house_plan(house, row.slots) for house in rows.all()]
+    usual = np.outer([np.nan, row.capacity_kw, np.inf, np.inf], np.ones(row.slots))
+    curves = [*unpack_curves(row.curves, row.slots), *usual]  # older plans lack the later ones
     return Plan(
         zone=row.zone,
         day=row.day,
@@ -182,7 +189,7 @@ def _plan(connection: Connection, row: Any, houses: Collection[str] | None) -> P
         revised_from=row.revised_from,
         notes=notes_from(row.notes),
         capacity_kw=row.capacity_kw,
-        **dict(zip(_CURVES, unpack_curves(row.curves, row.slots), strict=True)),
+        **dict(zip(_CURVES + _LATER_CURVES, curves, strict=False)),
         houses=tuple(sorted(parts, key=lambda part: part.house)),
     )
 
@@ -197,14 +204,21 @@ def _house_row(plan: HousePlan) -> dict[str, Any]:
         "left_alone": plan.left_alone,
         "controlled_from": plan.controlled_from,
         "on_slots": true_runs(plan.on),
+        "free_slots": true_runs(plan.free),
+        "return_after_s": plan.return_after_s,
         "temperatures": pack_temperatures(np.concatenate(curves)),
     }
 
 
+def _flags(runs: Sequence[Sequence[int]], slots: int) -> Bools:
+    flags = np.zeros(slots, dtype=np.bool_)
+    for first, last in runs:
+        flags[first:last] = True
+    return flags
+
+
 def _house_plan(row: Any, slots: int) -> HousePlan:
-    on = np.zeros(slots, dtype=np.bool_)
-    for first, last in row.on_slots:
-        on[first:last] = True
+    uncontrolled = [(0, row.controlled_from if row.controlled else slots)]
     curves_c, edges = unpack_temperatures(row.temperatures), slots + 1
     (indoor_c, tank_c), (min_c, max_c) = (
         curves_c[: 2 * edges].reshape(2, -1),
@@ -213,7 +227,8 @@ def _house_plan(row: Any, slots: int) -> HousePlan:
     return HousePlan(
         house=row.house,
         controlled=row.controlled,
-        on=on,
+        on=_flags(row.on_slots, slots),
+        free=_flags(uncontrolled if row.free_slots is None else row.free_slots, slots),
         indoor_c=indoor_c,
         tank_c=tank_c,
         comfort_min_c=min_c,
@@ -222,4 +237,5 @@ def _house_plan(row: Any, slots: int) -> HousePlan:
         parameters_version=row.parameters_version,
         left_alone=row.left_alone,
         controlled_from=row.controlled_from,
+        return_after_s=row.return_after_s,
     )

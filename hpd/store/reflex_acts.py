@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable
 
-from sqlalchemy import Connection, bindparam, func, select
+from sqlalchemy import Connection, bindparam, case, func, select
 
 from hpd.plans import Act
 from hpd.store.bulk import upsert
@@ -11,8 +11,9 @@ from hpd.timegrid import DAY, Stamp
 
 _a = reflex_acts.c
 _LONGEST_ACT_S = 2 * DAY  # none runs past midnight
+_COMMAND = case((_a.free, "thermostat"), (_a.on, "on"), else_="off")
 _TOUCHING = (
-    select(*(_a[name] for name in Act._fields))
+    select(*(_a.get(name, _COMMAND) for name in Act._fields))
     .where(
         _a.house.in_(bindparam("houses")),
         _a.start >= bindparam("earliest"),
@@ -25,7 +26,10 @@ _TOUCHING = (
 
 def add_acts(connection: Connection, acts: Iterable[Act]) -> None:
     """An act that has gone on replaces its shorter self."""
-    upsert(connection, reflex_acts, [act._asdict() for act in acts])
+    rows = [
+        a._asdict() | {"on": a.command == "on", "free": a.command == "thermostat"} for a in acts
+    ]
+    upsert(connection, reflex_acts, rows)
 
 
 def read_acts(

@@ -14,7 +14,7 @@ from hpd.plans import Note
 from hpd.store.schema import runs
 from hpd.timegrid import Stamp
 
-Job = Literal["fetch", "plan", "settle", "fit"]
+Job = Literal["fetch", "plan", "head", "settle", "fit"]
 Status = Literal["ok", "degraded", "thermostat", "failed"]
 
 

@@ -208,6 +208,20 @@ overrides = Table(
     Index(None, "end"),
 )
 
+reductions = Table(
+    "reductions",
+    metadata,
+    _id(),
+    *_required(Text, "zone", "reason"),  # the zone is empty for the feeder head
+    *_required(BigInteger, "known_at", "start", "end"),
+    *_required(Double, "limit_kw"),
+    *_optional(Double, "expected_kw"),
+    *_optional(BigInteger, "cancelled_at"),
+    # What came of it, once its days are settled.
+    *_optional(Text, "basis"),
+    *_optional(Double, "coverage", "mean_kw", "max_kw", "over_minutes"),
+)
+
 runs = Table(
     "runs",
     metadata,
@@ -251,6 +265,8 @@ house_plans = Table(
     *_required(LargeBinary, "temperatures"),
     *_optional(Text, "left_alone"),
     *_added(Integer, controlled_from=0),
+    *_optional(JSON, "free_slots"),  # if null, those in which it is not controlled
+    *_added(Integer, return_after_s=0),
 )
 
 reflex_acts = Table(
@@ -263,6 +279,7 @@ reflex_acts = Table(
     *_required(Date, "day"),
     *_required(Boolean, "on"),
     *_optional(Double, "indoor_c", "feeder_kw"),
+    *_optional(Boolean, "free"),  # left to its thermostat
     sqlite_with_rowid=False,
 )
 
@@ -322,7 +339,37 @@ zone_days = Table(
     *_required(LargeBinary, "feeder_kw"),
     *_required(JSON, "thermostat_end"),  # by house: where tomorrow's comparison starts
     *_optional(Double, "warm_enough_rate", "mean_outdoor_c"),
+    *_optional(Double, "billed_peak_kw", "thermostat_billed_peak_kw", "thermostat_peak_cost"),
+    *_optional(Double, "export_kwh", "over_export_minutes"),
     UniqueConstraint("day", "zone", "revision"),
+)
+
+head_days = Table(
+    "head_days",
+    metadata,
+    _id(),
+    *_required(Date, "day"),
+    *_required(BigInteger, "known_at"),
+    *_required(Text, "basis"),
+    *_required(Double, "coverage", "capacity_kw"),
+    *_optional(Double, "peak_kw", "billed_peak_kw", "peak_cost", "overload_minutes"),
+    Index(None, "day"),
+)
+
+# Of the houses whose contracts limit them.
+blocks = Table(
+    "blocks",
+    metadata,
+    _key("day", Date),
+    _key("house", Text),
+    _key("start", BigInteger),
+    *_required(BigInteger, "end"),
+    *_required(Text, "zone"),
+    *_required(Integer, "number"),
+    *_required(Boolean, "within_contract"),
+    *_optional(Integer, "pause_minutes"),
+    *_optional(Integer, "max_block_minutes", "max_blocks_per_day", "min_minutes_between_blocks"),
+    sqlite_with_rowid=False,
 )
 
 house_days = Table(

@@ -65,6 +65,8 @@ class ZoneDay(NamedTuple):
     simulated_thermostat_cost: float | None
     warm_enough_rate: float | None
     warm_kh: float | None
+    billed_peak_kw: float | None
+    simulated_thermostat_peak_cost: float | None
 
 
 class HouseDay(NamedTuple):

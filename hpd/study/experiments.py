@@ -187,7 +187,7 @@ class _Schedule:
             solution = executor.run(solve_task(build_problem(inputs, margins, planning), planning))
         except TaskFailed as error:
             raise TaskFailed(f"The solver failed for {policy.method}: {error}.") from None
-        trace = inputs.predict(solution.on.astype(np.float64))
+        trace = inputs.predict(inputs.command(solution))
         notes = build_plan(inputs, margins, solution).notes
         return cls(policy, solution.gap, trace, _heat_pump_cost(inputs, trace), notes)
 
@@ -211,7 +211,7 @@ class _Schedule:
 def _operation(day: ZoneInputs, method: str, trace: Trace) -> Operation:
     no_error = np.zeros((1, day.horizon.grid.hourly.slots))
     [lived] = under_errors(day, [trace], ErrorDays(no_error, no_error))
-    peak_cost = lived.peak_kw.item() * day.zone.peak_price_per_kw
+    peak_cost = lived.peak_kw.item() * day.zone.peak_charge.daily_price_per_kw
     total_cost = peak_cost + lived.feeder_energy_cost.item()
     rise_k = trace.nodes_c[:, -1] - day.start.nodes_c
     stored_kwh = (day.fleet.capacities_kwh_per_k * rise_k).sum(axis=1)

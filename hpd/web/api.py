@@ -1,10 +1,7 @@
 """The JSON API."""
 
-import json
-
 from flask import Blueprint, Response, abort, jsonify, request
 
-from hpd.errors import InputError
 from hpd.publish.payload import encode, payload
 from hpd.report.day import plan_document
 from hpd.report.exports import KEYS, read_rows
@@ -13,7 +10,7 @@ from hpd.report.status import Status, alert_row
 from hpd.report.tables import Row, as_csv, plain
 from hpd.store.alerts import read_open_alerts
 from hpd.telemetry.posts import accept_post
-from hpd.web.service import caller, service
+from hpd.web.service import caller, json_body, service
 
 api = Blueprint("api", __name__, url_prefix="/api")
 
@@ -104,13 +101,7 @@ def house_plan(house: str) -> Response:
 def readings() -> Response:
     if caller().role == "viewer":
         abort(403, "Posting readings needs web.operator_token, or the house's own token.")
-    # A page on another site cannot make a browser send this type, nor so use its saved password.
-    if not request.is_json:
-        abort(415, "Send the readings with Content-Type: application/json.")
-    try:
-        body = json.loads(request.get_data())
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"The body is not JSON: {error}.") from None
+    body = json_body()
     house = caller().house
     receipt = accept_post(service().collector, body, [house] if house else None)
     return jsonify(receipt._asdict())

@@ -14,6 +14,7 @@ from hpd.web.access import Caller, Tokens
 from hpd.web.api import api
 from hpd.web.metrics import metrics
 from hpd.web.pages import error_page, pages
+from hpd.web.reductions import reductions
 from hpd.web.service import Service, service
 
 log = structlog.get_logger()
@@ -41,6 +42,7 @@ def create_app(given: Service) -> Flask:
     app.add_url_rule("/healthz", view_func=healthz)
     app.add_url_rule("/metrics", view_func=metrics)
     app.register_blueprint(api)
+    app.register_blueprint(reductions)
     app.register_blueprint(pages)
     app.register_error_handler(Exception, _refuse)
     app.after_request(_with_headers)

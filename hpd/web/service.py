@@ -1,8 +1,10 @@
 """What the routes have to work with."""
 
+import json
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from datetime import date
+from typing import Any
 
 from flask import abort, current_app, g, request
 
@@ -76,3 +78,13 @@ def service() -> Service:
 def caller() -> Caller:
     found: Caller = g.caller
     return found
+
+
+def json_body() -> Any:
+    # A page on another site cannot make a browser send this type, nor so use its saved password.
+    if not request.is_json:
+        abort(415, "Send the body with Content-Type: application/json.")
+    try:
+        return json.loads(request.get_data())
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"The body is not JSON: {error}.") from None

@@ -8,10 +8,12 @@ import pytest
 import requests
 
 from hpd.config import load_config
+from hpd.jobs.reduce import order_reduction
 from hpd.publish.outbox import deliver_once
 from hpd.quantities import IMPORTED, Key, Quantity
 from hpd.series import Series
 from hpd.store.alerts import acknowledge
+from hpd.store.plans import read_plan
 from hpd.store.time_series import add_readings
 from hpd.timegrid import HOUR, ONE_DAY, Grid
 from tests.daemon.stepped import read_log
@@ -224,3 +226,14 @@ def test_topics_are_cleared_when_publishing_is_turned_off(start, mosquitto):
     assert len(mosquitto.retained("hpd/h1/#")) == 2
     winter.edit(("mqtt = true", "mqtt = false"))
     assert set(mosquitto.retained()) == {"hpd/status"}
+
+
+def test_a_reduction_that_is_ordered_is_planned_for_at_the_next_look(start):
+    winter = start()
+    winter.night()
+    config, day, now = load_config(winter.folder / "hpd.toml"), winter.day - ONE_DAY, winter.now
+    period = {"start": now + HOUR, "end": now + 3 * HOUR, "now": now}
+    order_reduction(config, winter.database, zone="z1", to_kw=1, by_kw=None, reason="", **period)
+    winter.advance(10)
+    with winter.database.read() as connection:
+        assert read_plan(connection, "z1", day).limit_kw.min() == 1

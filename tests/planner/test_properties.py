@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 from milp import solve_exactly
 
+from hpd.contract import Contract
 from hpd.planner import bound, groups
 from hpd.planner.deadline import Deadline
 from hpd.planner.solve import solve
 from hpd.planner.superposition import superpose
 from hpd.planner.verify import verify
 from hpd.thermal.model import State
-from tests.support.problems import awkward, simulate, winter_day
+from tests.support.problems import RULES, awkward, simulate, under_rule, winter_day, wired
 
 
 @pytest.mark.parametrize("seed", range(60))
@@ -20,6 +21,37 @@ def test_bound_optimum_and_plan_are_in_order(seed):
     slack = 1e-5 * (1 + abs(exact.objective))
     assert verify(problem, exact.on).objective == pytest.approx(exact.objective, abs=10 * slack)
     assert found.bound - slack <= exact.objective <= found.objective + slack
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_the_planner_agrees_with_the_milp_under_each_rule(rule):
+    excess = []
+    for seed in range(12):
+        problem = under_rule(rule, seed)
+        exact, found = solve_exactly(problem, 60), solve(problem)
+        optimum, scale = exact.objective, 1 + abs(exact.objective)
+        checked = verify(problem, exact.on, exact.blocked)
+        assert checked.objective == pytest.approx(optimum, abs=1e-4 * scale)
+        assert found.bound - 1e-4 * scale <= optimum <= found.objective + 1e-4 * scale
+        excess.append((found.objective - optimum) / scale)
+    assert sum(share > 1e-4 for share in excess) <= 1
+    assert max(excess) < 0.02
+
+
+@pytest.mark.parametrize("seed", range(300, 310))
+def test_larger_problems_under_all_the_rules_get_a_verified_plan(seed):
+    found = solve(under_rule("all", seed, most_houses=40, most_slots=40), effort="quick")
+    assert found.bound <= found.objective + 1e-5 * (1 + abs(found.objective))
+
+
+@pytest.mark.parametrize("stops_c", [np.inf, 20.5])
+def test_with_three_blocks_a_day_the_plan_hardly_counts_on_what_it_cannot_command(stops_c):
+    problem = winter_day(2, 6)
+    problem = wired(problem, *[Contract(120, 3, 120)] * 6, calls_c=19.0, stops_c=stops_c)
+    found = solve(problem, effort="quick")
+    indoor_c = problem.as_forecast(problem.heat_kw * found.on)[:, 72:]
+    assert indoor_c[(~found.on & ~found.blocked)[:, 72:]].min() > 18.8
+    assert indoor_c[found.on[:, 72:]].max() < stops_c + 0.3
 
 
 @pytest.mark.parametrize("seed", range(100, 115))

@@ -2,6 +2,7 @@ import json
 import threading
 from contextlib import closing
 
+import numpy as np
 import pytest
 
 from hpd.mqtt import Broker, Message
@@ -32,8 +33,8 @@ output = 2
 invert = true
 """
 BLOCKED = {
-    "shelly-h1/rpc": {"id": 0, "on": False, "toggle_after": 600},
-    "cmnd/cellar/TimedPower1": "600000,OFF",
+    "shelly-h1/rpc": {"id": 0, "on": False, "toggle_after": 210},
+    "cmnd/cellar/TimedPower1": "405000,OFF",
     "cmnd/attic/TimedPower2": "600000,ON",
 }
 FREE = {
@@ -53,7 +54,8 @@ class Bench:
         self.shelly = Shelly(lambda: self.now)
         self.tasmotas = {"cellar": Tasmota("cellar"), "attic": Tasmota("attic", "POWER2")}
         self.devices = mosquitto.client("#", self._answer)
-        self.schedule, self.broker = ActiveSchedule(self.config, database), Broker(self.config.mqtt)
+        self.rooms_c, self.broker = {}, Broker(self.config.mqtt)
+        self.schedule = ActiveSchedule(self.config, database, self._latest)
         self.relays = Relays(self.config, self.broker, self.schedule)
         self.broker.subscribe("mark/back", lambda *_: self._marked.set())
         self.broker.start()
@@ -78,6 +80,9 @@ class Bench:
     def close(self):
         self.broker.close()
 
+    def _latest(self, keys, since):
+        return np.array([self.rooms_c.get(key.house, np.nan) for key in keys])
+
     def _answer(self, client, message):
         topic, body = message.topic, message.payload.decode()
         if topic == "mark/out":
@@ -100,25 +105,33 @@ def bench(mosquitto, database, tmp_path):
 
 def test_a_block_carries_a_timer_and_is_renewed_and_nothing_is_retained(bench):
     assert bench.commands_at(0) == BLOCKED
-    assert bench.commands_at(2 * MINUTE) == {}
-    assert bench.commands_at(3 * MINUTE) == BLOCKED
-    assert bench.commands_at(HOUR - 1) == BLOCKED
+    assert bench.commands_at(MINUTE) == {}
+    assert bench.commands_at(2 * MINUTE) == BLOCKED
+    assert bench.commands_at(HOUR - 1).keys() == BLOCKED.keys()
     assert bench.commands_at(HOUR) == FREE
     assert bench.commands_at(2 * HOUR) == BLOCKED
     assert not any(message.retain for message in bench.devices.messages)
 
 
-def test_without_a_schedule_the_thermostat_rules(bench, database):
+def test_without_a_schedule_the_thermostats_rule_again_one_by_one(bench, database):
     assert bench.commands_at(-1) == FREE
     assert bench.commands_at(0) == BLOCKED
     store_plan(bench.config, database, revision=2, released={"h1", "h2", "h3"})
-    assert bench.commands_at(1) == FREE
+    assert bench.commands_at(1) == {"shelly-h1/rpc": FREE["shelly-h1/rpc"]}
+    assert bench.commands_at(6 * MINUTE)["cmnd/cellar/POWER1"] == "ON"
+    assert "cmnd/attic/POWER2" not in bench.commands_at(10 * MINUTE)
+    assert bench.commands_at(11 * MINUTE) == {"cmnd/attic/POWER2": "OFF"}
 
 
-def test_a_stop_hands_the_houses_back_for_good(bench):
+def test_a_stop_hands_the_houses_back_for_good_the_coldest_first(bench):
     bench.commands_at(0)
-    bench.relays.hand_back()
-    assert bench.commands() == FREE
+    bench.rooms_c = {"h1": 21, "h2": 18.5}  # h3 goes by its plan
+    bench.relays.hand_back(bench.now)
+    assert bench.commands() == {
+        "cmnd/cellar/POWER1": "ON",
+        "cmnd/attic/TimedPower2": "300000,ON",
+        "shelly-h1/rpc": {"id": 0, "on": False, "toggle_after": 600},
+    }
     assert bench.commands_at(30 * MINUTE) == {}
 
 
@@ -140,14 +153,14 @@ def test_relays_that_do_not_confirm_are_told_again_and_named(bench):
 
 def test_a_block_is_renewed_when_the_clock_steps_back(bench):
     bench.commands_at(30 * MINUTE)
-    assert bench.commands_at(25 * MINUTE) == BLOCKED
+    assert bench.commands_at(24 * MINUTE) == BLOCKED
 
 
 @pytest.mark.parametrize(
     ("lacks", "shows_at_s", "fault"),
     [
         ("starts_timer", 0, "does not run"),
-        ("restarts_timer", 3 * MINUTE, "does not restart"),
+        ("restarts_timer", 2 * MINUTE, "does not restart"),
         ("cancels_timer", HOUR, "keeps a timer"),
     ],
 )
@@ -155,7 +168,7 @@ def test_a_shelly_whose_timer_misbehaves_is_kept_unblocked_for_a_day(
     bench, database, lacks, shows_at_s, fault
 ):
     setattr(bench.shelly, lacks, False)
-    for seconds in sorted({max(0, shows_at_s - 3 * MINUTE), shows_at_s}):
+    for seconds in sorted({max(0, shows_at_s - 2 * MINUTE), shows_at_s}):
         assert bench.relays.timer_faults() == {}
         bench.commands_at(seconds)
     assert fault in bench.relays.timer_faults()["h1"]
@@ -183,6 +196,15 @@ def test_a_stop_leaves_no_timer_that_would_end_by_blocking(bench):
     shelly = bench.shelly
     shelly.cancels_timer = False
     bench.commands_at(0)
-    bench.relays.hand_back()
+    bench.relays.hand_back(bench.now)
     bench.commands()
     assert (shelly.output, shelly.stays_blocked) == (False, False)
+
+
+def test_when_the_last_plan_runs_out_the_blocks_end_in_turn(bench, database):
+    store_plan(bench.config, database, revision=2, returns_s=[600, 0, 300])
+    for minutes in range(-2, 12):
+        bench.commands_at(DAY + minutes * MINUTE)
+        blocked = [h for h in bench.config.houses if bench.schedule.command(h, bench.now) == "off"]
+        assert blocked == [h for h, until in (("h1", 10), ("h2", 0), ("h3", 5)) if minutes < until]
+        assert bench.shelly.output == (minutes >= 10)

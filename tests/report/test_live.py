@@ -27,7 +27,7 @@ def test_the_live_view_leads_with_what_is_measured(config, any_database):
     feeder.measure(Quantity.FEEDER_KW, [now - 60], 7.5, zone="z1")
     with any_database.write() as connection:
         add_acts(
-            connection, [Act("h2", grid.edge(2), grid.edge(3), "z1", DAY, True, "floor", 16.2, 7)]
+            connection, [Act("h2", grid.edge(2), grid.edge(3), "z1", DAY, "on", "floor", 16.2, 7)]
         )
         live = read_live(connection, config, now)
         later = read_live(connection, config, grid.end + HOUR)

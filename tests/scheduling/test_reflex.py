@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from hpd.scheduling.peak_watch import PeakWatch
 from hpd.scheduling.reflex import AS_PLANNED, REASONS, Moment, Reflex, answers_in_time
 from tests.support.problems import plain
 
@@ -18,7 +19,7 @@ class Street:
         minimum_s, long_ago_s = np.full(count, 900), np.full(count, np.inf)
         self.reflex = Reflex(minimum_s, minimum_s, np.array(on, bool), long_ago_s)
 
-    def slot(self, planned, slack_k, other_kw=0, limit_kw=99, drawn_kw=None):
+    def slot(self, planned, slack_k, other_kw=0, limit_kw=99, drawn_kw=None, **more):
         drawn_kw = 3.0 * self.reflex.on if drawn_kw is None else np.array(drawn_kw, float)
         moment = Moment(
             planned=np.array(planned, float),
@@ -31,6 +32,7 @@ class Street:
             feeder_kw=other_kw + drawn_kw.sum(),
             limit_kw=limit_kw,
             hard_limit_kw=self.hard_limit_kw,
+            **{name: np.array(value) for name, value in more.items()},
         )
         return [None if r == AS_PLANNED else REASONS[r] for r in self.reflex.decide(moment, STEP_S)]
 
@@ -116,3 +118,41 @@ def test_a_house_behind_a_large_tank_gets_heat_only_once_it_is_at_its_floor():
     street.is_quick = answers_in_time(replace(fleet, tank_c_kwh_per_k=np.array([5, 0.3])))
     assert street.slot([0, 0], [0.1, 0.1]) == [None, "floor"]
     assert street.slot([0, 0], [-0.1, 0.1]) == ["floor", "floor"]
+
+
+def test_a_block_that_the_contract_forbids_becomes_the_thermostat():
+    street = Street([0])
+    assert street.slot([0], [1], may_block=[False], may_hold_back=[False]) == ["contract"]
+    assert np.isnan(street.reflex.duty).all()
+
+
+def test_a_cold_house_that_cannot_be_boosted_is_only_released():
+    street = Street([0])
+    assert street.slot([0], [0], may_boost=[False]) == ["floor"]
+    assert np.isnan(street.reflex.duty).all()
+
+
+def test_only_a_house_with_a_block_to_spare_is_blocked_and_another_loses_its_boost():
+    street, can = (
+        Street([1, 1, 1]),
+        {"may_hold_back": [False, True, False], "may_boost": [False, False, True]},
+    )
+    reasons = street.slot([1, 1, 1], [3, 2, 1], limit_kw=0, free=[True, True, False], **can)
+    assert reasons == [None, "peak", "peak"]
+    np.testing.assert_equal(street.reflex.duty, [np.nan, 0, np.nan])
+
+
+def test_reverse_flow_near_its_limit_brings_in_the_fewest_houses_with_room_for_heat():
+    reasons = Street([0, 0, 0]).slot([0] * 3, [1] * 3, -12, least_kw=-10, headroom_k=[0.5, 2, 3])
+    assert reasons == [None, None, "export"]
+
+
+def test_what_a_metering_interval_has_had_too_much_is_made_up_in_its_rest():
+    watch = PeakWatch(3, 30, is_monthly=False)
+    watch.see(36)
+    watch.end_slot(was_billed=True, ends_interval=False)
+    assert watch.limit_kw(planned_kw=20, margin_kw=0) == 27
+    for ends_interval in (False, True):
+        watch.see(33)
+        watch.end_slot(was_billed=True, ends_interval=ends_interval)
+    assert watch.limit_kw(planned_kw=20, margin_kw=0) == watch.paid_kw == 34

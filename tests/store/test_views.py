@@ -10,12 +10,16 @@ from sqlalchemy import inspect
 
 from benchmarks.queries import ready_queries
 from hpd.config.system import DatabaseSettings
+from hpd.contract import Block
+from hpd.outcomes import HeadOutcome
 from hpd.plans import Act, Note
 from hpd.quantities import Key, Quantity
 from hpd.screening.marks import Mark
 from hpd.series import Series
 from hpd.store.alerts import raise_alert
 from hpd.store.database import Database
+from hpd.store.outcomes import add_head_outcome, replace_blocks
+from hpd.store.reductions import Reduction, add_reduction
 from hpd.store.reflex_acts import add_acts
 from hpd.store.time_series import add_marks, add_readings
 from hpd.timegrid import iso
@@ -50,7 +54,16 @@ def both(tmp_path_factory, postgres):
                     known_at=60,
                 )
                 add_readings(connection, room, Series.samples([0, 60, 120], [20, 20, 30]))
-                add_acts(connection, [Act("h1", 0, 900, "z1", DAY, True, "floor", 18.1, None)])
+                add_acts(connection, [Act("h1", 0, 900, "z1", DAY, "on", "floor", 18.1, None)])
+                block = Block(0, 900, 1, None, within_contract=True)
+                replace_blocks(connection, "z1", DAY, [(config.houses["h1"], block)])
+                figures = {"coverage": 1, "capacity_kw": 9, "peak_kw": 8, "billed_peak_kw": 7}
+                head = HeadOutcome(
+                    day=DAY, basis="mixed", peak_cost=7, overload_minutes=0, **figures
+                )
+                add_head_outcome(connection, head, known_at=1)
+                period = {"known_at": 1, "start": 2, "end": 3, "limit_kw": 4, "expected_kw": 5}
+                add_reduction(connection, Reduction(zone="", reason="", **period))
         yield feeders, url
 
 
@@ -64,7 +77,7 @@ def comparable(found):
 def test_every_view_is_documented_and_the_same_on_both_databases(both):
     (lite, server), _ = both
     views = inspect(lite.database.engine).get_view_names()
-    assert len(views) == 12
+    assert len(views) == 15
     for view in views:
         names = [column["name"] for column in inspect(lite.database.engine).get_columns(view)]
         documented = re.findall(r"\w+", PAGE.split(f"### {view}\n")[1].split("\n#")[0])

@@ -4,8 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from hpd.planner.problem import Problem
+from hpd.contract import BlockLedger, Contract
+from hpd.planner.problem import Problem, Surcharge, Wiring
 from hpd.thermal.model import INDOOR, TANK, Fleet, State, exact_step, inputs_of, steady_tank_c
+
+RULES = [
+    *("no boost", "longest", "per day", "gap"),
+    *("metering", "windows", "monthly", "capacity", "surcharges"),
+    "all",
+]
 
 
 def plain(houses=1, slots=4, slot_hours=1.0, **changes):
@@ -157,3 +164,66 @@ def awkward(seed, most_houses=3, most_slots=12):
         reserve_k=random.uniform(0, 1.5, (houses, slots)) * (seed % 3 == 0),
         reserve_price_per_kh=2.0,
     )
+
+
+def wired(problem, *contracts, calls_c=20.0, stops_c=np.inf, shortest=1, **used):
+    """With a thermostat in each house, and one contract each."""
+    shape, step_s = problem.heat_kw.shape, round(3600 * problem.slot_hours)
+    ledger = BlockLedger.unused(contracts, step_s)
+    wiring = Wiring(
+        calls_c=np.full(shape, calls_c),
+        stops_c=np.full(shape, stops_c),
+        alone_c=np.full(shape, calls_c),
+        ledger=replace(ledger, **{name: np.full(shape[0], n) for name, n in used.items()}),
+        shortest_block=np.full(shape[0], shortest),
+    )
+    return replace(problem, wiring=wiring)
+
+
+def under_rule(rule, seed, most_houses=3, most_slots=12):
+    """An `awkward` problem with one of the `RULES`, or all of them."""
+    problem, random = awkward(seed, most_houses, most_slots), np.random.default_rng([seed, 1])
+    (houses, slots), minutes = problem.heat_kw.shape, round(60 * problem.slot_hours)
+    rules = RULES[:-1] if rule == "all" else [rule]
+
+    def limit(name, low, high, unit):
+        return int(random.integers(low, high) * unit) if name in rules else None
+
+    if {"no boost", "longest", "per day", "gap"} & set(rules):
+        contracts = [
+            Contract(
+                limit("longest", 1, 4, minutes),
+                limit("per day", 0, 3, 1),
+                limit("gap", 2, 5, minutes),
+            )
+            for _ in range(houses)
+        ]
+        calls_c = problem.start.nodes_c[:, :1] + random.uniform(-0.5, 1, (houses, 1))
+        no_boost = random.random((houses, slots)) < 0.8 * ("no boost" in rules)
+        problem = wired(
+            problem,
+            *contracts,
+            calls_c=calls_c,
+            stops_c=np.where(no_boost, calls_c + 0.3, np.inf),
+            shortest=random.integers(1, 3),
+        )
+        ledger = problem.wiring.ledger
+        for wanted in random.random((4, houses)) < 0.5:
+            ledger = ledger.after(wanted & ledger.may_block)
+        ledger = ledger.at_midnight() if seed % 2 else ledger
+        problem = replace(problem, wiring=replace(problem.wiring, ledger=ledger))
+    if "metering" in rules:
+        problem = replace(problem, metering_slots=int(random.integers(2, 5)), peak_price_per_kw=5)
+    if "windows" in rules:
+        interval = (np.arange(slots) - problem.day_slots) // problem.metering_slots
+        problem = replace(problem, is_billed=(random.random(99) < 0.5)[interval])
+    if "monthly" in rules:
+        paid = dict.fromkeys(["peak_so_far_kw", "lookahead_peak_so_far_kw"], random.uniform(0, 12))
+        problem = replace(problem, peak_price_per_kw=100, lookahead_peak_price_per_kw=50, **paid)
+    if "capacity" in rules:
+        problem = replace(problem, capacity_kw=random.uniform(3, 6 + 5 * houses, slots))
+    if "surcharges" in rules:
+        prices = problem.price_per_kwh - 0.2, np.full(slots, 3.0), np.full(slots, 2.0)
+        levels_kw = random.uniform(-2, 9, (3, slots))
+        problem = replace(problem, surcharges=tuple(map(Surcharge, (-1, -1, 1), levels_kw, prices)))
+    return problem

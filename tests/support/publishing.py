@@ -15,7 +15,7 @@ from hpd.store.runs import Run
 DAY = date(2025, 1, 21)
 
 
-def make_plan(config, day=DAY, *, revision=1, on=((4, 8),), released=()):
+def make_plan(config, day=DAY, *, revision=1, on=((4, 8),), released=(), free=(), returns_s=None):
     """Every house runs in the slots ``on``. Of those ``released``, nothing is predicted."""
     grid = config.grid(day)
     running = np.zeros(grid.slots, dtype=bool)
@@ -26,6 +26,8 @@ def make_plan(config, day=DAY, *, revision=1, on=((4, 8),), released=()):
             house=house,
             controlled=house not in released,
             on=running,
+            free=np.isin(np.arange(grid.slots), free) | (house in released),
+            return_after_s=returns_s[row] if returns_s else 0,
             indoor_c=np.full(grid.slots + 1, np.nan if house in released else 20.25),
             tank_c=np.full(grid.slots + 1, np.nan if house in released else 40.0),
             comfort_min_c=np.full(grid.slots, 18.0),
@@ -33,7 +35,7 @@ def make_plan(config, day=DAY, *, revision=1, on=((4, 8),), released=()):
             model_margin_k=0,
             parameters_version=1,
         )
-        for house in config.houses
+        for row, house in enumerate(config.houses)
     ]
     curves = "outdoor_c", "net_load_kw", "power_margin_kw", "heat_pumps_kw", "price_per_kwh"
     return Plan(
@@ -48,6 +50,10 @@ def make_plan(config, day=DAY, *, revision=1, on=((4, 8),), released=()):
         capacity_kw=30,
         houses=tuple(houses),
         **dict.fromkeys(curves, np.ones(grid.slots)),
+        export_price_per_kwh=np.full(grid.slots, np.nan),
+        limit_kw=np.full(grid.slots, 30.0),
+        head_share_kw=np.full(grid.slots, np.inf),
+        head_peak_share_kw=np.full(grid.slots, np.inf),
     )
 
 

@@ -6,9 +6,9 @@ import json
 class Shelly:
     """What a `Switch.Set` does to a running timer is not documented, so the test chooses."""
 
-    def __init__(self, now):
+    def __init__(self, now, output=True):
         self.restarts_timer = self.cancels_timer = self.starts_timer = self.answers = True
-        self._now, self._output, self._timer, self._commands = now, True, None, 0
+        self._now, self._output, self._timer, self._commands = now, output, None, 0
 
     @property
     def output(self):
@@ -23,7 +23,7 @@ class Shelly:
     def hear(self, client, body):
         call, was_on = json.loads(body), self.output
         if call["method"] == "Switch.Set":
-            self._set(call["params"]["on"], call["params"].get("toggle_after"))
+            self.set(call["params"]["on"], call["params"].get("toggle_after"))
             result = {"was_on": was_on}
         else:
             result = {"id": 0, "output": was_on}
@@ -32,7 +32,7 @@ class Shelly:
         answer = {"result": result} if self.answers else {"error": {"code": -105}}
         client.publish(f"{call['src']}/rpc", {"id": call["id"], **answer})
 
-    def _set(self, on, toggle_after):
+    def set(self, on, toggle_after):
         self._output = on
         if not toggle_after:
             self._timer = None if self.cancels_timer else self._timer

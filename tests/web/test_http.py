@@ -31,10 +31,10 @@ def ask(url, token=None, method="GET", **options):
 def routes(lived):
     """Every route that the application has, so that a new one cannot be forgotten."""
     app = create_app(Service(lived.config, lived.database, None, int, bool, None))
-    values = {"house": "h2", "zone": "z1", "name": "house-days"}
+    values = {"house": "h2", "zone": "z1", "name": "house-days", "number": 1}
     return [
         (
-            "POST" if "POST" in rule.methods else "GET",
+            min(rule.methods - {"HEAD", "OPTIONS"}),
             rule.build({k: values[k] for k in rule.arguments})[1],
         )
         for rule in app.url_map.iter_rules()
@@ -165,3 +165,24 @@ def test_the_api_has_the_live_view_and_the_open_alerts(served):
     assert one in live["houses"]
     alerts = requests.get(f"{url}/api/alerts", timeout=30).json()
     assert {alert["state"] for alert in alerts} == {"open"}
+
+
+def test_only_the_operator_orders_and_cancels_a_reduction(served, database):
+    url = served(database, **TOKENS) + "/api/reductions"
+    body = {"to_kw": 12, "end": "2025-01-21T19:00", "reason": "<b>works</b>"}
+    assert ask(url, VIEWER, "POST", json=body).status_code == 403
+    for bad in (
+        [],
+        body | {"to_kw": "12"},
+        body | {"to_kw": True},
+        body | {"end": "soon"},
+        body | {"kw": 1},
+    ):
+        assert ask(url, OPERATOR, "POST", json=bad).status_code == 400
+    answer = ask(url, OPERATOR, "POST", json=body)
+    assert (answer.status_code, answer.json()["state"]) == (201, "running")
+    assert answer.json()["end"] == "2025-01-22T00:00:00Z"
+    assert ask(url, VIEWER).json() == [answer.json()]
+    assert ask(f"{url}/1", VIEWER, "DELETE").status_code == 403
+    assert ask(f"{url}/1", OPERATOR, "DELETE").json()["state"] == "cancelled"
+    assert ask(f"{url}/1", OPERATOR, "DELETE").status_code == 400

@@ -1,4 +1,4 @@
-"""Shelly and Tasmota relays that can block a heat pump."""
+"""Shelly and Tasmota relays that can block a heat pump, or give it SG Ready states."""
 
 from hpd.publish.relays.driver import Relays
 

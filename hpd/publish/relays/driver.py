@@ -1,111 +1,136 @@
-"""Keep each relay in the state that its house's schedule asks for.
+"""Keep each house's relay in the state that its schedule asks for.
 
-A block is one message that carries its own short revert timer, and is renewed while it lasts. So
-whatever becomes of hpd or the broker, each house is soon back with its own thermostat. A relay
-whose timer misbehaves cannot promise that, and is left unblocked for a day.
+A block or boost is one message that carries its own short revert timer, and is renewed while it
+lasts. So whatever becomes of hpd or the broker, each house is soon back with its own thermostat:
+the coldest first, since all blocks are renewed together, with timers in that order. A relay whose
+timer misbehaves cannot promise that, and is left alone for a day.
 """
 
 import threading
 import time
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from functools import partial
 
 from hpd.config import Config
-from hpd.config.messaging import RelayEntry
+from hpd.config.messaging import Contact, RelayEntry
 from hpd.mqtt import Broker
-from hpd.publish.active_schedule import ActiveSchedule, state_at
+from hpd.publish.active_schedule import ActiveSchedule, next_switch, state_at
+from hpd.publish.relays.installation import Installation
 from hpd.publish.relays.relay import Relay
 from hpd.publish.relays.shelly import Shellys
 from hpd.publish.relays.tasmota import Tasmota
-from hpd.timegrid import DAY, MINUTE, Stamp, is_due
+from hpd.timegrid import MINUTE, Stamp
 
 _SILENT_AFTER_S = 5 * MINUTE
 _LAST_ANSWERS_S = 1
+_RENEWALS = 5  # within the longest timer
+_TIME_FOR_A_RETRY_S = 90
 
 
 class Relays:
     def __init__(self, config: Config, broker: Broker, schedule: ActiveSchedule) -> None:
         self._broker, self._shellys = broker, Shellys(broker)
-        self._relays: list[Relay] = []
+        self._installations: dict[object, Installation] = {}
         self._subscriptions = ExitStack()
         self._lock = threading.Lock()
         self._handed_back = False
         self._session = 0
+        self._due: list[Installation] = []
+        self._turns: dict[str, float] = {}
         self._schedule = schedule
         self.follow(config)
 
     def follow(self, config: Config) -> None:
         """A relay that stays keeps its state. One that has gone from the config is handed back."""
         with self._lock:
-            known = {_device(relay.house, relay.entry): relay for relay in self._relays}
-            self._relays = []
+            known, self._installations = self._installations, {}
+            wildcards: dict[Relay, str] = {}
             for entry in config.publish.relays:
+                wild = "/".join("+" if "{" in part else part for part in entry.topic.split("/"))
                 for house in entry.houses or config.houses:
-                    relay = known.pop(_device(house, entry), None) or self._new(house, entry)
-                    relay.house, relay.entry = house, entry
-                    self._relays.append(relay)
-            for relay in known.values():
-                relay.hand_back()
+                    topic = entry.topic.replace("{house}", house)
+                    device = entry.kind, topic, tuple(entry.contacts.items())
+                    if device not in known:
+                        relays = {c: self._new(entry, topic, x) for c, x in entry.contacts.items()}
+                        known[device] = Installation(house, relays)
+                    own = self._installations[device] = known.pop(device)
+                    own.house, own.contract = house, config.houses[house].contract
+                    wildcards |= dict.fromkeys(own.relays.values(), wild)
+            for gone in known.values():
+                gone.hand_back(0, after_s=0)
             self._revert_s = config.publish.relay_revert_minutes * MINUTE
             self._done_for: object = None
             with self._subscriptions.pop_all():
-                self._listen()
+                self._listen(wildcards)
 
     def switch(self, now: Stamp) -> None:
         """Send the commands that are due."""
         with self._lock:
             session, edition = self._broker.sessions, self._schedule.edition
-            occasion = session, edition, now // MINUTE  # slots begin on whole minutes
-            is_ready = edition and self._broker.is_connected and not self._handed_back
-            if not is_ready or occasion == self._done_for:
+            if not (edition and self._broker.is_connected) or self._handed_back:
                 return
-            is_new_session = session != self._session
-            self._session, self._done_for = session, occasion
-            for relay in self._relays:
-                is_faulty = _is_faulty(relay, now)
-                state = state_at(self._schedule.ahead(relay.house, now), now)
-                blocked = state == "off" and not is_faulty
-                is_unsure = is_new_session or is_faulty or relay.unconfirmed_since is not None
-                is_stale = is_due(relay.renew_at, now, longest_wait_s=self._revert_s // 3)
-                if blocked != relay.is_blocked or is_unsure or is_stale:
-                    relay.unconfirmed_since = min(relay.unconfirmed_since or now, now)
-                    relay.renew_at = (now + self._revert_s // 3) // MINUTE * MINUTE
-                    relay.is_blocked = blocked
-                    relay.send(self._revert_s if blocked else None)
+            if session != self._session:
+                for _, relay in self._relays():
+                    relay.sent_at = None
+            occasion = session, edition, now // MINUTE  # slots begin on whole minutes
+            if occasion != self._done_for:
+                self._session, self._done_for = session, occasion
+                self._due, self._turns = (
+                    [*self._installations.values()],
+                    self._schedule.return_order(now),
+                )
+            self._due = [own for own in self._due if self._command(own, now)]
 
-    def hand_back(self) -> None:
-        """Leave every house to its thermostat, for good."""
+    def hand_back(self, now: Stamp) -> None:
+        """Leave every house to its thermostat for good: the coldest now, the others in turn."""
         with self._lock:
-            self._handed_back = True
-            for relay in self._relays:
-                relay.hand_back()
+            self._handed_back, turns = True, self._schedule.return_order(now)
+            for own in self._installations.values():
+                own.hand_back(now, round(turns.get(own.house, 0) * self._revert_s))
         give_up_at = time.monotonic() + _LAST_ANSWERS_S
-        for relay in self._relays if self._broker.is_connected else ():
+        for _, relay in self._relays() if self._broker.is_connected else ():
             relay.await_hand_back(max(give_up_at - time.monotonic(), 0))
 
     def silent(self, now: Stamp) -> list[str]:
         """The houses whose relays have long failed to confirm a command."""
-        return [
-            relay.house
-            for relay in self._relays
-            if now - (relay.unconfirmed_since or now) >= _SILENT_AFTER_S
-        ]
+        waits_s = (
+            (house, now - (relay.unconfirmed_since or now)) for house, relay in self._relays()
+        )
+        return list({house: None for house, wait_s in waits_s if wait_s >= _SILENT_AFTER_S})
 
     def timer_faults(self) -> dict[str, str]:
-        """By house, why its relay is left unblocked."""
-        return {relay.house: fault for relay in self._relays if (fault := relay.timer_fault)}
+        """By house, why it is left alone."""
+        return {house: fault for house, relay in self._relays() if (fault := relay.timer_fault)}
 
-    def _new(self, house: str, entry: RelayEntry) -> Relay:
+    def _command(self, own: Installation, now: Stamp) -> bool:
+        ahead, renew_s = (
+            self._schedule.ahead(own.house, now),
+            max(self._revert_s // _RENEWALS // MINUTE, 1) * MINUTE,
+        )
+        spread_s = self._revert_s - renew_s - _TIME_FOR_A_RETRY_S
+        early_s = round((1 - self._turns.get(own.house, 1)) * spread_s)
+        timer_s = self._revert_s - early_s - now % renew_s
+        wanted, end = state_at(ahead, now), next_switch(ahead, now)
+        return own.command(wanted, end, now, timer_s=timer_s, renew_s=renew_s)
+
+    def _relays(self) -> Iterator[tuple[str, Relay]]:
+        installations = list(self._installations.values())
+        return ((own.house, relay) for own in installations for relay in own.relays.values())
+
+    def _new(self, entry: RelayEntry, topic: str, contact: Contact) -> Relay:
         is_shelly = entry.kind == "shelly"
-        return self._shellys.add(house, entry) if is_shelly else Tasmota(house, entry, self._broker)
+        return (
+            self._shellys.add(topic, contact)
+            if is_shelly
+            else Tasmota(topic, contact, self._broker)
+        )
 
-    def _listen(self) -> None:
+    def _listen(self, wildcards: dict[Relay, str]) -> None:
         by_topic: dict[str, list[Callable[[bytes], None]]] = defaultdict(list)
         filters = set()
-        for relay in self._relays:
-            wild = "/".join("+" if "{" in part else part for part in relay.entry.topic.split("/"))
+        for relay, wild in wildcards.items():
             online = {relay.online_topic: partial(self._hear_liveness, relay)}
             for form, hear in (online | relay.listeners()).items():
                 by_topic[form.format(relay.topic)].append(hear)
@@ -120,17 +145,4 @@ class Relays:
 
     def _hear_liveness(self, relay: Relay, body: bytes) -> None:
         if body == relay.online_body:  # it may have rebooted, and lost its state and its timer
-            relay.renew_at, self._done_for = 0, None
-
-
-def _device(house: str, entry: RelayEntry) -> object:
-    return entry.kind, entry.topic.replace("{house}", house), entry.output, entry.invert
-
-
-def _is_faulty(relay: Relay, now: Stamp) -> bool:
-    """Start the day that follows a fault of its timer, or end that day."""
-    if relay.timer_fault and not relay.on_thermostat_until:
-        relay.on_thermostat_until = now + DAY
-    elif relay.timer_fault and is_due(relay.on_thermostat_until, now, longest_wait_s=DAY):
-        relay.timer_fault, relay.on_thermostat_until = None, 0
-    return relay.timer_fault is not None
+            relay.sent_at, self._done_for = None, None

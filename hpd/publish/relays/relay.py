@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any
 
-from hpd.config.messaging import RelayEntry
+from hpd.config.messaging import Contact
 from hpd.mqtt import Broker
 from hpd.timegrid import Stamp
 
@@ -14,15 +14,15 @@ Listeners = dict[str, Callable[[bytes], None]]
 
 
 class Relay(ABC):
+    """One output of a device."""
+
     online_topic: str
     online_body: bytes
 
-    def __init__(self, house: str, entry: RelayEntry, broker: Broker) -> None:
-        self.house = house
-        self.entry = entry
-        self.topic = entry.topic.replace("{house}", house)
-        self.is_blocked: bool | None = None  # as last commanded
-        self.renew_at: Stamp = 0
+    def __init__(self, topic: str, contact: Contact, broker: Broker) -> None:
+        self.topic, self.contact = topic, contact
+        self.is_acting: bool | None = None  # blocking or boosting, as last commanded
+        self.sent_at: Stamp | None = None  # none if it has to be told again
         self.unconfirmed_since: Stamp | None = None
         self.timer_fault: str | None = None  # how its revert timer misbehaved
         self.on_thermostat_until: Stamp = 0  # because of that
@@ -30,7 +30,12 @@ class Relay(ABC):
 
     @property
     def output_on(self) -> bool:
-        return self.is_blocked == self.entry.invert
+        return bool(self.is_acting) == self.contact.acts_when_on
+
+    @property
+    def is_released(self) -> bool:
+        """By its own word."""
+        return self.is_acting is False and self.unconfirmed_since is None
 
     @abstractmethod
     def send(self, revert_s: int | None) -> None:
@@ -38,7 +43,7 @@ class Relay(ABC):
 
     def hand_back(self) -> None:
         """The last command."""
-        self.is_blocked = False
+        self.is_acting = False
         self.send(None)
 
     def await_hand_back(self, seconds: float) -> None:  # noqa: B027

@@ -7,7 +7,7 @@ a timer cancels it. So the timer is read back after every command.
 import threading
 from typing import Any
 
-from hpd.config.messaging import RelayEntry
+from hpd.config.messaging import Contact
 from hpd.mqtt import Broker, Message
 from hpd.publish.payload import encode
 from hpd.publish.relays.relay import Relay, json_object
@@ -23,11 +23,11 @@ class Shellys:
         self._caller = f"{broker.settings.topic_prefix}/relays"
         self._relays: list[Shelly] = []
 
-    def add(self, house: str, entry: RelayEntry) -> Relay:
+    def add(self, topic: str, contact: Contact) -> Relay:
         if not self._relays:
             self._broker.subscribe(f"{self._caller}/rpc", self._hear)
         first_id = len(self._relays) * _CALLS_PER_RELAY
-        self._relays.append(Shelly(house, entry, self._broker, self._caller, first_id))
+        self._relays.append(Shelly(topic, contact, self._broker, self._caller, first_id))
         return self._relays[-1]
 
     def _hear(self, _topic: str, body: bytes, is_retained: bool) -> None:
@@ -41,9 +41,9 @@ class Shelly(Relay):
     online_topic, online_body = "{}/online", b"true"
 
     def __init__(
-        self, house: str, entry: RelayEntry, broker: Broker, caller: str, first_id: int
+        self, topic: str, contact: Contact, broker: Broker, caller: str, first_id: int
     ) -> None:
-        super().__init__(house, entry, broker)
+        super().__init__(topic, contact, broker)
         self._caller = caller
         self._first_id = first_id
         self._lock = threading.Lock()
@@ -60,7 +60,7 @@ class Shelly(Relay):
             self._call(self._set_id, "Switch.Set", {"on": self.output_on, **timer})
 
     def hand_back(self) -> None:
-        self._last_word = threading.Event() if self.is_blocked else None
+        self._last_word = threading.Event() if self.is_acting else None
         super().hand_back()
 
     def await_hand_back(self, seconds: float) -> None:
@@ -88,16 +88,16 @@ class Shelly(Relay):
         return self._first_id + 1 + 2 * self._commands % (_CALLS_PER_RELAY - 2)
 
     def _call(self, call_id: int, method: str, params: dict[str, Any]) -> None:
-        params = {"id": self.entry.output or 0, **params}
+        params = {"id": self.contact.output, **params}
         call = {"id": call_id, "src": self._caller, "method": method, "params": params}
         self._broker.command(Message(f"{self.topic}/rpc", encode(call)))
 
     def _check_timer(self, status: dict[str, Any]) -> str | None:
         duration_s, started_at = status.get("timer_duration"), status.get("timer_started_at")
         if not self._revert_s:
-            return "keeps a timer running when it is unblocked" if duration_s else None
+            return "keeps a timer running when it is released" if duration_s else None
         if not (isinstance(duration_s, int | float) and 0 < duration_s <= self._revert_s + 1):
-            return "does not run the timer that ends a block"
+            return "does not run the timer that ends a block or boost"
         if started_at and started_at == self._timer_started_at:
-            return "does not restart its timer when a block is renewed"
+            return "does not restart its timer when that is renewed"
         return None

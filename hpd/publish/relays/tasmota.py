@@ -6,7 +6,7 @@ one that is left over sets the unblocked state instead of toggling.
 
 from functools import partial
 
-from hpd.config.messaging import RelayEntry
+from hpd.config.messaging import Contact
 from hpd.mqtt import Broker, Message
 from hpd.publish.relays.relay import Listeners, Relay, json_object
 
@@ -16,9 +16,9 @@ _STATE_TEXTS = "StateText1", "StateText2"  # its words for off and on
 class Tasmota(Relay):
     online_topic, online_body = "tele/{}/LWT", b"Online"
 
-    def __init__(self, house: str, entry: RelayEntry, broker: Broker) -> None:
-        super().__init__(house, entry, broker)
-        self._output = entry.output or 1
+    def __init__(self, topic: str, contact: Contact, broker: Broker) -> None:
+        super().__init__(topic, contact, broker)
+        self._output = contact.output
         lone = ["POWER"] if self._output == 1 else []  # a lone relay has no digit
         self._names = [f"POWER{self._output}", *lone]
         self._words = dict(zip(_STATE_TEXTS, ("OFF", "ON"), strict=True))

@@ -1,0 +1,71 @@
+"""`hpd plan` for ten generated zones of a hundred houses, without and with a head that binds.
+
+    python benchmarks/head.py [--houses 1000] [--share 0.93] [--zone-peak-price 10]
+
+The head's capacity is that share of the peak which the zones have without it, margins included.
+"""
+
+import argparse
+import shutil
+import tempfile
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+from measuring import DAY, run_hpd, write_feeder, write_past
+
+from hpd.config import load_config
+from hpd.planner.solve import warm_up
+from hpd.store.database import Database
+from hpd.store.plans import read_plan
+from hpd.store.runs import read_runs
+
+
+def plan(folder: Path) -> tuple[float, float, float, set[str]]:
+    """Seconds, the peak at the head, the proven gap, and the notes that need attention."""
+    seconds, config = (
+        run_hpd(folder, "plan", "--date", DAY).seconds,
+        load_config(folder / "hpd.toml"),
+    )
+    with closing(Database.open(config.database)) as database, database.read() as connection:
+        plans = [
+            p for zone in config.zones if (p := read_plan(connection, zone.id, DAY, houses=()))
+        ]
+        runs = [
+            r
+            for r in read_runs(connection, DAY, DAY)
+            if r.job == ("head" if config.head else "plan")
+        ]
+    objective, bound = np.sum([(run.objective, run.bound) for run in runs], axis=0)
+    peak_kw = np.sum([p.feeder_kw + p.power_margin_kw for p in plans], axis=0).max()
+    notes = {note.code for p in plans for note in p.notes if note.needs_attention}
+    return seconds, peak_kw, 1 - bound / objective, notes
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--houses", type=int, default=1000)
+    parser.add_argument("--share", type=float, default=0.93)
+    parser.add_argument("--zone-peak-price", type=float, default=10)
+    options = parser.parse_args()
+    warm_up()
+    with tempfile.TemporaryDirectory() as scratch:
+        free, bound = Path(scratch, "free"), Path(scratch, "bound")
+        free.mkdir()
+        write_past(write_feeder(free, options.houses, peak_price=options.zone_peak_price))
+        shutil.copytree(free, bound)
+        without = plan(free)
+        with (bound / "hpd.toml").open("a") as config:
+            config.write(
+                f"[head]\ncapacity_kw = {(limit_kw := round(options.share * without[1]))}\n"
+            )
+        results = {"No head": without, f"Head of {limit_kw:,} kW": plan(bound)}
+    for name, (seconds, peak_kw, gap, notes) in results.items():
+        print(
+            f"{name:18} {seconds:4.0f} s, {seconds / without[0]:.2f} times; peak {peak_kw:,.1f} kW; "
+            f"gap {gap:.2%}; {', '.join(sorted(notes)) or 'no shortfall'}. Generated houses."
+        )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,91 @@
+"""What a transformer or the feeder head may carry, and the peak that it has had."""
+
+from collections.abc import Sequence
+from datetime import date
+
+import numpy as np
+from sqlalchemy import Connection
+
+from hpd.arrays import Floats
+from hpd.config import Config
+from hpd.feeder import HEAD, MeteredPoint, Zone
+from hpd.inputs.measurements import Measurements
+from hpd.scheduling.horizon import Horizon
+from hpd.scheduling.terms import Terms
+from hpd.series import first_known
+from hpd.store.outcomes import read_billed_peaks
+from hpd.store.plans import read_plan
+from hpd.store.reductions import read_reductions, read_standing
+from hpd.timegrid import ONE_DAY, Grid, Stamp, days, local_date
+
+
+def read_terms(
+    connection: Connection, config: Config, point: MeteredPoint, horizon: Horizon
+) -> Terms:
+    grid, charge, day = horizon.grid, point.peak_charge, horizon.day
+    paid_kw = read_paid_peak_kw(connection, config, point, grid.start, horizon.as_of)
+    return Terms(
+        limit_kw=read_limit_kw(connection, config, point, grid, horizon.as_of),
+        charge=charge,
+        is_billed=charge.is_billed(grid, config.timezone),
+        paid_kw=paid_kw,
+        paid_tomorrow_kw=paid_kw * (charge.first_day(day + ONE_DAY) <= day),
+    )
+
+
+def read_limit_kw(
+    connection: Connection, config: Config, point: MeteredPoint, grid: Grid, as_of: Stamp
+) -> Floats:
+    """Per slot: its capacity, or a lower limit that was ordered for any part of the slot."""
+    limit_kw = point.capacity.on(grid, config.timezone)
+    for order in read_reductions(connection, grid.start, grid.end):
+        end = order.ended_at if (order.cancelled_at or 0) <= as_of else order.end
+        if order.zone == point.id and order.known_at <= as_of and end > order.start:
+            during = (grid.edges[1:] > order.start) & (grid.starts < end)
+            limit_kw[during] = limit_kw[during].clip(max=order.limit_kw)
+    return limit_kw
+
+
+def read_orders(connection: Connection, zone: Zone, day: Grid, as_of: Stamp) -> list[int]:
+    """The numbers of the reductions that bear on a zone's day."""
+    standing = read_standing(connection, day.start, day.end, as_of)
+    return [order.id for order in standing if order.zone in (zone.id, HEAD)]
+
+
+def read_paid_peak_kw(
+    connection: Connection, config: Config, point: MeteredPoint, until: Stamp, as_of: Stamp
+) -> float:
+    """The peak so far of the billing period of ``until``: as settled, or else by the load."""
+    charge, today = point.peak_charge, local_date(until, config.timezone)
+    first = charge.first_day(today)
+    settled = (
+        read_billed_peaks(connection, point.id, first, today - ONE_DAY, as_of)
+        if first < today
+        else {}
+    )
+    peaks_kw = list(settled.values())
+    for day in (day for day in days(first, today) if day not in settled):
+        whole = config.grid(day)
+        if (past := whole.part(0, whole.next_edge(until))).slots:
+            load_kw = _load_kw(connection, zones_under(config, point), day, past, as_of)
+            peaks_kw.append(charge.peak_kw(load_kw, past, config.timezone))
+    return max(peaks_kw, default=0.0)
+
+
+def zones_under(config: Config, point: MeteredPoint) -> Sequence[Zone]:
+    return [point] if isinstance(point, Zone) else config.zones
+
+
+def _load_kw(
+    connection: Connection, zones: Sequence[Zone], day: date, grid: Grid, as_of: Stamp
+) -> Floats:
+    """Summed over the zones: by each one's meter, or else its plan."""
+    total_kw = np.zeros(grid.slots)
+    for zone in zones:
+        load_kw = Measurements(connection, grid, as_of).feeder_kw(zone)
+        if np.isnan(load_kw).any() and (
+            plan := read_plan(connection, zone.id, day, as_of=as_of, houses=())
+        ):
+            load_kw = first_known([load_kw, plan.on_grid(plan.feeder_kw, grid)])
+        total_kw += load_kw
+    return total_kw

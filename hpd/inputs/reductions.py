@@ -1,0 +1,62 @@
+"""The load during an ordered reduction: what was expected, and what came."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from sqlalchemy import Connection
+
+from hpd.arrays import Floats
+from hpd.config import Config
+from hpd.feeder import HEAD
+from hpd.inputs.measurements import Measurements
+from hpd.outcomes import Basis, Delivered, common_basis
+from hpd.series import Series, first_known
+from hpd.settlement.loading import delivered_of
+from hpd.store.outcomes import read_outcomes
+from hpd.store.plans import read_plan
+from hpd.store.reductions import Reduction
+from hpd.store.simulated import is_simulated
+from hpd.timegrid import Grid, Stamp, days, local_date
+
+
+def read_planned_kw(
+    connection: Connection, config: Config, zone: str, start: Stamp, end: Stamp
+) -> Floats:
+    """By the plans in force, in each slot that touches the period. NaN where there is none."""
+    day, step_s = config.grid(local_date(start, config.timezone)), config.planning.step_s
+    grid = Grid.between(start - (start - day.start) % step_s, end, step_s)
+    dates = list(days(local_date(start, config.timezone), local_date(end - 1, config.timezone)))
+
+    def of(zone: str) -> Floats:
+        plans = (read_plan(connection, zone, date, houses=()) for date in dates)
+        curves = [plan.on_grid(plan.feeder_kw, grid) for plan in plans if plan]
+        return first_known([*curves, np.full(grid.slots, np.nan)])
+
+    return np.asarray(np.sum([of(own) for own in _zones(config, zone)], axis=0))
+
+
+def read_delivered(
+    connection: Connection, config: Config, order: Reduction, now: Stamp
+) -> Delivered:
+    """Over the whole slots that have passed: by the meters, or else as the days were settled."""
+    first, step_s = local_date(order.start, config.timezone), config.planning.step_s
+    start = config.grid(first).edge(config.grid(first).next_edge(order.start))
+    grid = Grid(start, step_s, max(min(order.ended_at, now) - start, 0) // step_s)
+    bases: set[Basis] = set()
+    zones = [zone for zone in config.zones if zone.id in _zones(config, order.zone)]
+    total_kw = np.full(grid.slots, 0 if zones else np.nan, np.float64)
+    for zone in zones if grid.slots else ():
+        load_kw = Measurements(connection, grid, now).feeder_kw(zone)
+        if np.isfinite(load_kw).any():
+            bases.add("simulated" if is_simulated(connection, grid) else "measured")
+        last = local_date(grid.end - 1, config.timezone)
+        for day in read_outcomes(connection, first, last, zone=zone.id, houses=()):
+            settled_kw = Series.means(day.grid, day.feeder_kw).mean(grid)
+            if (np.isnan(load_kw) & np.isfinite(settled_kw)).any():
+                load_kw, bases = first_known([load_kw, settled_kw]), bases | {day.basis}
+        total_kw += load_kw
+    return delivered_of(total_kw, grid, order.limit_kw, common_basis(bases or ["measured"]))
+
+
+def _zones(config: Config, zone: str) -> Sequence[str]:
+    return [own.id for own in config.zones] if zone == HEAD else [zone]

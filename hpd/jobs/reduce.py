@@ -1,0 +1,103 @@
+"""Order a lower limit for a period, and plan again for it."""
+
+import math
+
+from hpd.arrays import finite
+from hpd.config import Config
+from hpd.errors import InputError
+from hpd.executor import Executor
+from hpd.feeder import HEAD
+from hpd.inputs.loading import read_orders
+from hpd.inputs.reductions import read_planned_kw
+from hpd.jobs.plan import plan_day
+from hpd.jobs.revisions import Planned
+from hpd.plans import Note
+from hpd.store.database import Database
+from hpd.store.plans import read_revisions
+from hpd.store.reductions import Reduction, add_reduction, cancel_reduction, read_reductions
+from hpd.timegrid import DAY, ONE_DAY, Stamp, local_date
+
+LONGEST_S = 31 * DAY
+_LONGEST_REASON = 200
+_CHANGED = Note("replanned", "A reduction was ordered or cancelled.")
+
+
+def order_reduction(
+    config: Config,
+    database: Database,
+    *,
+    zone: str | None,
+    start: Stamp,
+    end: Stamp,
+    to_kw: float | None,
+    by_kw: float | None,
+    reason: str,
+    now: Stamp,
+) -> int:
+    """Return its number. With no zone it is for the whole feeder."""
+    if zone is None and not config.head and len(config.zones) > 1:
+        raise InputError("Name the zone. A limit on all of them together needs a [head] table.")
+    point = HEAD if zone is None and config.head else config.zone(zone or config.zones[0].id).id
+    start, amounts_kw = max(start, now), [kw for kw in (to_kw, by_kw) if kw is not None]
+    if not start < end <= now + LONGEST_S:
+        raise InputError("The period must end after it starts, after now, and within 31 days.")
+    if len(amounts_kw) != 1 or not (math.isfinite(amounts_kw[0]) and amounts_kw[0] >= 0):
+        raise InputError("Give either the kW to reduce to, or the kW to reduce by: 0 or more.")
+    if len(reason) > _LONGEST_REASON or not reason.isprintable():
+        raise InputError(f"Give the reason as one line of up to {_LONGEST_REASON} characters.")
+    with database.write() as connection:
+        expected_kw = finite(read_planned_kw(connection, config, point, start, end).mean())
+        if to_kw is None:
+            if expected_kw is None:
+                raise InputError(
+                    "Part of the period has no planned load to reduce from. "
+                    "Give the kW to reduce to, or run `hpd plan` first."
+                )
+            to_kw = expected_kw - amounts_kw[0]
+        order = Reduction(
+            zone=point,
+            reason=reason,
+            known_at=now,
+            start=start,
+            end=end,
+            limit_kw=round(to_kw, 3),
+            expected_kw=expected_kw,
+        )
+        return add_reduction(connection, order)
+
+
+def cancel(database: Database, number: int, *, now: Stamp) -> None:
+    with database.write() as connection:
+        if not (0 < number < 2**31 and cancel_reduction(connection, number, now)):
+            raise InputError(f"There is no reduction {number} that is still to end.")
+
+
+def follow_reductions(
+    config: Config, database: Database, executor: Executor, *, now: Stamp
+) -> list[Planned]:
+    """Revise the plans that know other orders than those which now stand."""
+    today, results = local_date(now, config.timezone), []
+    for day in (today, today + ONE_DAY):
+        grid = config.grid(day)
+        with database.read() as connection:
+            zones = [
+                zone
+                for zone in (
+                    config.zones if read_reductions(connection, grid.start, grid.end) else ()
+                )
+                if (revisions := read_revisions(connection, zone.id, day))
+                and revisions[-1].orders != read_orders(connection, zone, grid, now)
+            ]
+        if zones:
+            zones = list(config.zones) if config.head else zones  # the head is split anew
+            results += plan_day(
+                config,
+                database,
+                executor,
+                day,
+                now=now,
+                reason="manual",
+                zones=zones,
+                why=[_CHANGED],
+            )
+    return results

@@ -1,0 +1,151 @@
+"""Whether a zone's draft becomes a revision of its plan, and the record of that."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import structlog
+from sqlalchemy import Connection
+
+from hpd.config import Config
+from hpd.feeder import Zone
+from hpd.inputs.commands import read_ledger
+from hpd.inputs.loading import read_orders
+from hpd.planner.problem import Problem, Solution
+from hpd.plans import MarginUsed, Note, Plan, Reason
+from hpd.scheduling.head_shares import Share
+from hpd.scheduling.horizon import Horizon
+from hpd.scheduling.plan_builder import with_the_past
+from hpd.scheduling.trial import arm_of
+from hpd.store.alerts import raise_alert
+from hpd.store.database import Database
+from hpd.store.outcomes import read_outcomes
+from hpd.store.packing import digest_of
+from hpd.store.plans import add_plan, next_revision, read_addressees, read_plan, read_revisions
+from hpd.store.runs import Run, add_run, run_of
+from hpd.timegrid import Stamp
+
+log = structlog.get_logger()
+
+
+@dataclass(frozen=True)
+class Planned:
+    plan: Plan  # the one in force
+    is_new: bool
+    failure: Note | None = None  # why no schedule was made
+    what_if: Run | None = None  # then the plan is not the one in force, and neither is stored
+
+
+@dataclass(frozen=True)
+class Standing:
+    """What a zone's day has so far."""
+
+    zone: Zone
+    began: float  # by `time.perf_counter`
+    plan: Plan | None
+    still_fits: bool  # its houses, its slots and their contracts
+    digest: str | None  # of that plan's inputs, if it may be kept
+    was_run: bool
+    orders: list[int]
+
+
+@dataclass(frozen=True)
+class Draft:
+    standing: Standing
+    plan: Plan
+    digest: str  # of its inputs
+    failure: Note | None = None
+    problem: Problem | None = None  # without its share of the head
+    share: Share | None = None
+    solution: Solution | None = None
+    margins_used: list[MarginUsed] = field(default_factory=list)
+    provenance: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def is_unchanged(self) -> bool:
+        return self.digest == self.standing.digest
+
+
+def read_standing(
+    connection: Connection, config: Config, zone: Zone, horizon: Horizon, now: Stamp, began: float
+) -> Standing:
+    day, grid = horizon.day, horizon.published
+    plan, revisions = read_plan(connection, zone.id, day), read_revisions(connection, zone.id, day)
+    on_thermostats = not revisions and read_outcomes(connection, day, day, zone=zone.id, houses=[])
+    was_run = now >= grid.end and bool(
+        on_thermostats or any(r.made_at < grid.end for r in revisions)
+    )
+    fits = plan is not None and plan.fits(zone.house_ids, grid)
+    if plan and fits and any(house.contract.has_limits for house in zone.houses):
+        ledger = read_ledger(connection, zone.houses, grid, config.timezone, horizon.as_of)
+        blocked = plan.by_house(zone.house_ids, "duty")[:, -grid.slots :] == 0
+        fits = bool(ledger.through(blocked, grid.slots)[1].all())
+    orders = read_orders(connection, zone, config.grid(day), horizon.as_of)
+    may_be_kept = (
+        fits
+        and not was_run
+        and revisions[-1].is_made_for(config.bearing_on(zone))
+        and revisions[-1].orders == orders
+    )
+    digest = revisions[-1].digest if may_be_kept else None
+    return Standing(zone, began, plan, fits, digest, was_run, orders)
+
+
+@dataclass(frozen=True)
+class Reviser:
+    config: Config
+    database: Database
+    horizon: Horizon
+    now: Stamp
+    reason: Reason
+    why: Sequence[Note]
+    rationed: bool  # it counts towards the guard's limit
+    optional: bool
+
+    def conclude(self, draft: Draft) -> Planned:
+        previous, failure = draft.standing.plan, draft.failure
+        if previous and draft.is_unchanged:
+            return Planned(previous, is_new=False, failure=failure)
+        run = self._run(draft)
+        if draft.standing.was_run:
+            plan = replace(draft.plan, revision=0, notes=run.notes)
+            return Planned(plan, is_new=False, failure=failure, what_if=run)
+        is_usable = previous and previous.controls_any and draft.standing.still_fits
+        if failure and self.optional and previous and is_usable:
+            with self.database.write() as connection:
+                add_run(connection, replace(run, status="failed"))
+            return Planned(previous, is_new=False, failure=failure)
+        plan = replace(with_the_past(previous, draft.plan), reason=self.reason, notes=run.notes)
+        return Planned(self._store(plan, run, draft), is_new=True, failure=failure)
+
+    def _run(self, draft: Draft) -> Run:
+        notes, zone, trial = [*self.why, *draft.plan.notes], draft.standing.zone, self.config.trial
+        inputs = draft.provenance | {"rationed": self.rationed}
+        inputs["config"] = digest_of(*self.config.bearing_on(zone))
+        if draft.standing.orders:
+            inputs["reductions"] = draft.standing.orders
+        if trial.enabled:
+            arm = arm_of(self.horizon.day, trial.block_days, self.config.planning.seed)
+            inputs["trial"] = {"arm": arm, "block_days": trial.block_days}
+        more: dict[str, Any] = {"as_of": self.horizon.as_of, "inputs": inputs}
+        if draft.failure:
+            notes.insert(0, draft.failure)
+            more |= {"status": "thermostat", "error": draft.failure.message}
+        if found := draft.solution:
+            more |= {"objective": found.objective, "bound": found.bound, "gap": found.gap}
+        began = draft.standing.began
+        return run_of("plan", zone.id, self.horizon.day, self.now, began, notes, **more)
+
+    def _store(self, plan: Plan, run: Run, draft: Draft) -> Plan:
+        margins, channels = draft.margins_used, self.config.publish.channels
+        with self.database.write() as connection:
+            houses = [part.house for part in plan.houses]
+            plan = replace(plan, revision=next_revision(connection, plan.zone, plan.day, houses))
+            leavers = read_addressees(connection, plan.zone, plan.day) - self.config.houses.keys()
+            add_plan(connection, plan, run, draft.digest, margins, channels, leavers)
+            for note in plan.notes:
+                if note.needs_attention and self.now < plan.grid.end:
+                    raise_alert(connection, note, subject=plan.zone, day=plan.day, now=self.now)
+        day = plan.day.isoformat()
+        log.info("planned", zone=plan.zone, day=day, revision=plan.revision, status=run.status)
+        return plan

@@ -1,0 +1,54 @@
+"""A zone as a few average houses: small enough for all zones to stand in one LP."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hpd.arrays import Floats
+from hpd.planner.problem import Problem
+from hpd.planner.wiring import as_if_switched
+from hpd.thermal.model import Fleet, State
+
+
+def condensed(problem: Problem, count: int) -> Problem:
+    """Each stands for houses of like need. It has their mean heat, and draws their summed power."""
+    problem, houses = as_if_switched(problem), len(problem.fleet)
+    short_k = problem.comfort_min_c - problem.when_cold(0)[0]
+    full_k = problem.when_cold(problem.heat_kw)[0] - problem.when_cold(0)[0]
+    order = np.argsort(short_k.mean(axis=1) / full_k.mean(axis=1), kind="stable")
+    groups, fleet = np.array_split(order, min(count, houses)), problem.fleet
+    members = np.array([len(group) for group in groups])
+
+    def mean(values: Floats) -> Floats:
+        return np.array([values[group].mean(axis=0) for group in groups])
+
+    def by_slot(values: Floats | float) -> Floats:
+        return mean(np.broadcast_to(values, problem.heat_kw.shape))
+
+    average = {
+        name: 1 / mean(1 / values) if name.endswith("r_k_per_kw") else mean(values)
+        for name, values in vars(fleet).items()
+    }
+    weights = fleet.capacities_kwh_per_k + 1e-9
+    nodes_c, size = mean(weights * problem.start.nodes_c) / mean(weights), members.mean()
+    per_slot = "heat_kw", "comfort_min_c", "comfort_max_c", "reserve_k"
+    gains = "gain_kw", "cold_gain_kw", "warm_gain_kw"
+    prices = (
+        "cold_price_per_kh",
+        "warm_price_per_kh",
+        "reserve_price_per_kh",
+        "tank_end_price_per_k",
+    )
+    pooled: dict[str, Any] = {name: by_slot(getattr(problem, name)) for name in per_slot + gains}
+    pooled |= {name: size * getattr(problem, name) for name in prices}
+    return replace(
+        problem,
+        fleet=Fleet(**average),
+        start=State(nodes_c, members < 0, np.full(len(groups), np.inf)),
+        power_kw=members[:, None] * mean(problem.power_kw),
+        min_run_slots=np.ones_like(members),
+        min_rest_slots=np.ones_like(members),
+        tank_end_min_c=None if problem.tank_end_min_c is None else mean(problem.tank_end_min_c),
+        **pooled,
+    )

@@ -1,0 +1,41 @@
+"""A stand-in for houses whose thermostats have a say, which the relaxation can solve.
+
+It only guides the search: the bound comes from the problem with no thermostats at all.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hpd.planner.problem import Problem
+from hpd.thermal.model import HEAT, INDOOR, exact_step, steady_heat_kw
+
+_MOSTLY_BLOCKABLE = 0.5  # of the time; then the thermostat hardly holds the room up
+_LEAST_BAND_K = 0.2
+
+
+def as_if_switched(problem: Problem) -> Problem:
+    """With bands that end where the thermostat stops, and one longest block under its call."""
+    if not (wiring := problem.wiring):
+        return problem
+    ledger, fleet, slots = wiring.ledger, problem.fleet, len(problem.outdoor_c)
+    blockable = np.minimum(
+        ledger.longest / (ledger.longest + ledger.gap),
+        ledger.longest * problem.slot_hours / 24 * ledger.per_day,
+    )
+    need_kw = steady_heat_kw(fleet, wiring.alone_c.mean(axis=1), float(problem.outdoor_c.mean()))
+    pulse = exact_step(fleet, problem.slot_hours).pulse(HEAT, slots)[:, :, INDOOR]
+    strongest = -np.sort(-pulse, axis=1) * (np.arange(slots) < ledger.longest[:, None])
+    drop_k = need_kw * strongest.sum(axis=1) * (ledger.per_day > 0)
+    drop_k[blockable > _MOSTLY_BLOCKABLE] = np.inf
+
+    forecast_c = problem.as_forecast(0)
+    floor_c = np.minimum(wiring.calls_c, wiring.alone_c) - drop_k[:, None]
+    min_c = np.maximum(problem.comfort_min_c, floor_c - forecast_c + problem.when_cold(0)[0])
+    lowest_c = min_c - problem.when_cold(0)[0] + forecast_c
+    ceiling_c = np.maximum.reduce([wiring.stops_c, wiring.alone_c, lowest_c + _LEAST_BAND_K])
+    max_c = np.minimum(problem.comfort_max_c, ceiling_c - forecast_c + problem.when_warm(0)[0])
+    reserve_k = np.where(min_c > problem.comfort_min_c, 0, problem.reserve_k)
+    return replace(
+        problem, wiring=None, comfort_min_c=min_c, comfort_max_c=max_c, reserve_k=reserve_k
+    )

@@ -1,0 +1,88 @@
+"""One house's relay outputs: one that blocks and, for SG Ready, one that boosts.
+
+They never act together: one is released, and has confirmed that, before the other is told to act.
+So block and boost are always a normal state apart. Whatever it is asked, it keeps a block's length
+and the pause before the next within the house's contract.
+"""
+
+from hpd.contract import Contract
+from hpd.plans import Command
+from hpd.publish.relays.relay import Relay
+from hpd.timegrid import DAY, MINUTE, Stamp, is_due
+
+
+class Installation:
+    def __init__(self, house: str, relays: dict[Command, Relay]) -> None:
+        self.house, self.relays, self.contract = house, relays, Contract()
+        self._blocked_at: Stamp | None = None  # none if the block began before this daemon
+        self._block_runs_out_at: Stamp | None = None  # by its timer, or when it was released
+        self._planned_end: Stamp | None = None
+
+    def command(
+        self, wanted: Command, planned_end: Stamp | None, now: Stamp, *, timer_s: int, renew_s: int
+    ) -> bool:
+        """Send what is due. Return whether it still waits for an output to confirm its release."""
+        self._planned_end, blocker, is_waiting = planned_end, self.relays["off"], False
+        if blocker.is_acting and now > (self._block_runs_out_at or now):
+            blocker.is_acting, blocker.sent_at = False, None
+        faults = [_is_faulty(relay, now) for relay in self.relays.values()]
+        if any(faults) or (wanted == "off" and not self._may_block(now)):
+            wanted = "thermostat"
+        for command, relay in sorted(self.relays.items(), key=lambda item: item[0] == wanted):
+            acts, others = command == wanted, set(self.relays.values()) - {relay}
+            if acts and not relay.is_acting and not all(other.is_released for other in others):
+                is_waiting = True
+                continue
+            is_unsure = any(faults) or relay.unconfirmed_since is not None
+            every_s = MINUTE if is_unsure else renew_s
+            if (
+                acts != relay.is_acting
+                or relay.sent_at is None
+                or relay.sent_at // every_s != now // every_s
+            ):
+                self._send(relay, now, timer_s if acts else None)
+        return is_waiting
+
+    def hand_back(self, now: Stamp, after_s: int) -> None:
+        """The last commands. A block is left to its timer, if it is to go on for a while."""
+        for command, relay in self.relays.items():
+            if command == "off" and relay.is_acting and after_s and self._left_s(now) > 0:
+                self._send(relay, now, after_s)
+            else:
+                relay.hand_back()
+
+    def _send(self, relay: Relay, now: Stamp, timer_s: int | None) -> None:
+        if relay is self.relays["off"]:
+            if timer_s and relay.is_acting is False:
+                self._blocked_at = now // MINUTE * MINUTE
+            if timer_s:
+                timer_s = min(timer_s, self._left_s(now))
+            if timer_s or relay.is_acting:
+                self._block_runs_out_at = now + (timer_s or 0)
+        relay.unconfirmed_since = min(relay.unconfirmed_since or now, now)
+        relay.is_acting, relay.sent_at = timer_s is not None, now
+        relay.send(timer_s)
+
+    def _may_block(self, now: Stamp) -> bool:
+        if self.relays["off"].is_acting is not False:
+            return self._left_s(now) > 0
+        pause_s = (self.contract.min_minutes_between_blocks or 0) * MINUTE
+        free_since = (self._block_runs_out_at or 0) // MINUTE * MINUTE
+        return is_due(free_since + pause_s, now, longest_wait_s=pause_s)
+
+    def _left_s(self, now: Stamp) -> int:
+        """Of the longest block. If its start is not known, only its plan can tell."""
+        if self.contract.max_block_minutes is None:
+            return DAY
+        if self._blocked_at is None:
+            return (self._planned_end or now) - now
+        return min(self._blocked_at, now) + self.contract.max_block_minutes * MINUTE - now
+
+
+def _is_faulty(relay: Relay, now: Stamp) -> bool:
+    """Start the day that follows a fault of its timer, or end that day."""
+    if relay.timer_fault and not relay.on_thermostat_until:
+        relay.on_thermostat_until = now + DAY
+    elif relay.timer_fault and is_due(relay.on_thermostat_until, now, longest_wait_s=DAY):
+        relay.timer_fault, relay.on_thermostat_until = None, 0
+    return relay.timer_fault is not None

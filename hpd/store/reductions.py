@@ -1,0 +1,67 @@
+"""Periods for which the operator has ordered a lower limit, and what came of them."""
+
+from dataclasses import dataclass, fields
+
+from sqlalchemy import Connection, bindparam, insert, select, update
+
+from hpd.outcomes import Delivered
+from hpd.store.bulk import insert_new
+from hpd.store.schema import reductions
+from hpd.timegrid import Stamp
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reduction:
+    id: int = 0
+    zone: str  # or `HEAD`
+    reason: str
+    known_at: Stamp
+    start: Stamp
+    end: Stamp
+    limit_kw: float
+    expected_kw: float | None  # the mean load that was planned for the period before the order
+    cancelled_at: Stamp | None = None
+
+    @property
+    def ended_at(self) -> Stamp:
+        return max(self.start, min(self.end, self.cancelled_at or self.end))
+
+
+_r = reductions.c
+_ALL = select(*(_r[field.name] for field in fields(Reduction))).order_by(_r.id)
+_TOUCHING = _ALL.where(_r.end > bindparam("start"), _r.start < bindparam("end"))
+
+
+def add_reduction(connection: Connection, reduction: Reduction) -> int:
+    row = {name: value for name, value in vars(reduction).items() if name != "id"}
+    number: int = connection.execute(insert(reductions).returning(_r.id), row).scalar_one()
+    return number
+
+
+def cancel_reduction(connection: Connection, number: int, now: Stamp) -> bool:
+    """Return whether it was still to end."""
+    live = _r.id == number, _r.end > now, _r.cancelled_at.is_(None)
+    return bool(
+        connection.execute(update(reductions).where(*live).values(cancelled_at=now)).rowcount
+    )
+
+
+def read_reductions(connection: Connection, start: Stamp, end: Stamp) -> list[Reduction]:
+    """All that were ever ordered for any of the period, oldest first."""
+    rows = connection.execute(_TOUCHING, {"start": start, "end": end})
+    return [Reduction(**row._asdict()) for row in rows]
+
+
+def read_standing(
+    connection: Connection, start: Stamp, end: Stamp, as_of: Stamp
+) -> list[Reduction]:
+    found = read_reductions(connection, start, end)
+    return [r for r in found if r.known_at <= as_of < (r.cancelled_at or as_of + 1)]
+
+
+def record_delivered(connection: Connection, number: int, delivered: Delivered) -> None:
+    connection.execute(update(reductions).filter_by(id=number).values(vars(delivered)))
+
+
+def copy_reductions(source: Connection, target: Connection, start: Stamp, end: Stamp) -> None:
+    insert_new(target, reductions, [vars(own) for own in read_reductions(source, start, end)])
