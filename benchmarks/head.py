@@ -36,7 +36,7 @@ def plan(folder: Path) -> tuple[float, float, float, set[str]]:
             for r in read_runs(connection, DAY, DAY)
             if r.job == ("head" if config.head else "plan")
         ]
-    objective, bound = np.sum([(run.objective, run.bound) for run in runs], axis=0)
+    objective, bound = sum(r.objective or 0 for r in runs), sum(r.bound or 0 for r in runs)
     peak_kw = np.sum([p.feeder_kw + p.power_margin_kw for p in plans], axis=0).max()
     notes = {note.code for p in plans for note in p.notes if note.needs_attention}
     return seconds, peak_kw, 1 - bound / objective, notes
@@ -62,8 +62,9 @@ def main() -> None:
         results = {"No head": without, f"Head of {limit_kw:,} kW": plan(bound)}
     for name, (seconds, peak_kw, gap, notes) in results.items():
         print(
-            f"{name:18} {seconds:4.0f} s, {seconds / without[0]:.2f} times; peak {peak_kw:,.1f} kW; "
-            f"gap {gap:.2%}; {', '.join(sorted(notes)) or 'no shortfall'}. Generated houses."
+            f"{name:18} {seconds:4.0f} s, {seconds / without[0]:.2f} times; "
+            f"peak {peak_kw:,.1f} kW; gap {gap:.2%}; "
+            f"{', '.join(sorted(notes)) or 'no shortfall'}. Generated houses."
         )
 
 

@@ -69,8 +69,9 @@ def main() -> None:
                 fmean(o.comfort.warm_enough_rate or 0 for o in month),
             )
             print(
-                f"Simulated, planned on {name} peaks: peak {sum(peaks_kw):.1f} kW, energy {energy:,.0f}, "
-                f"the month's bill {energy + for_peaks:,.0f}, warm enough {warm:.3f}",
+                f"Simulated, planned on {name} peaks: peak {sum(peaks_kw):.1f} kW, "
+                f"energy {energy:,.0f}, the month's bill {energy + for_peaks:,.0f}, "
+                f"warm enough {warm:.3f}",
                 flush=True,
             )
 

@@ -21,6 +21,7 @@ from hpd.thermal.model import (
 )
 
 _TOO_BUSY_DUTY = 0.9, 1.1  # from where a heat pump is slow to catch up, to where it cannot
+_BUSIER_WITHOUT_BOOST = 1.3  # its own controller keeps the water on its heating curve
 _UNSEEN_COUNTS = 1.5  # times over again
 _RESERVE_SHARE = 2 / 3  # of a watched house's cold margin, which a plan may spend on a lower peak
 _LEAST_BAND_K = 2  # or half of a band that is narrower than twice this
@@ -55,11 +56,13 @@ def with_margins_that_fit(
 
     cold = inputs_of(fleet, problem.outdoor_c - problem.cold_margin_k, 0, problem.cold_gain_kw)
     warm = inputs_of(fleet, problem.outdoor_c + problem.warm_margin_k, 0, problem.warm_gain_kw)
+    never_boosted = np.isfinite(problem.wiring.stops_c).all(axis=1) if problem.wiring else False
+    busier = np.where(never_boosted, _BUSIER_WITHOUT_BOOST, 1)
+    catches_up = np.interp(busier * _duty(problem, band, coldest_seen_c), _TOO_BUSY_DUTY, (1, 0))
     cold_k, kept_cold_k = full_and_needed(
-        problem.comfort_min_c - band.min_c,
-        forecast - cold,
-        watched * _can_catch_up(problem, band, coldest_seen_c),
+        problem.comfort_min_c - band.min_c, forecast - cold, watched * catches_up
     )
+    may_spend = watched * np.where(never_boosted, catches_up, 1)
     warm_k, kept_warm_k = full_and_needed(
         band.max_c - problem.comfort_max_c, warm - forecast, watched
     )
@@ -71,12 +74,12 @@ def with_margins_that_fit(
         problem,
         comfort_min_c=problem.comfort_min_c - (cold_k - kept_cold_k),
         comfort_max_c=problem.comfort_max_c + (warm_k - kept_warm_k),
-        reserve_k=_RESERVE_SHARE * kept_cold_k.clip(min=0) * watched[:, None],
+        reserve_k=_RESERVE_SHARE * kept_cold_k.clip(min=0) * may_spend[:, None],
     )
 
 
-def _can_catch_up(problem: Problem, band: Band, coldest_seen_c: float) -> Floats:
-    """By house, from 1 to 0: by its duty at the coldest time, which the emitters may limit.
+def _duty(problem: Problem, band: Band, coldest_seen_c: float) -> Floats:
+    """By house, at the coldest time. The emitters may be what limits its heat.
 
     A model is not trusted far in weather that is colder than any that it has been tried in.
     """
@@ -84,5 +87,4 @@ def _can_catch_up(problem: Problem, band: Band, coldest_seen_c: float) -> Floats
     outdoor_c = outdoor_c - _UNSEEN_COUNTS * np.fmax(coldest_seen_c - problem.outdoor_c, 0)
     need_kw = steady_heat_kw(fleet, band.min_c.T, outdoor_c[:, None])
     emitted_kw = np.maximum(fleet.tank_max_c - band.min_c.T, 1) / fleet.tank_r_k_per_kw
-    duty = (need_kw / np.minimum(problem.heat_kw.T, emitted_kw)).max(axis=0)
-    return np.asarray(np.interp(duty, _TOO_BUSY_DUTY, (1, 0)))
+    return np.asarray((need_kw / np.minimum(problem.heat_kw.T, emitted_kw)).max(axis=0))

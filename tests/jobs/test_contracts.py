@@ -2,6 +2,7 @@
 
 import json
 from datetime import timedelta
+from itertools import pairwise
 
 import jsonschema
 import numpy as np
@@ -53,7 +54,7 @@ def test_what_reaches_a_house_keeps_its_contract_through_replans_and_the_reflex(
     blocks, commands = blocks_of(lived.commands), np.array(lived.commands).reshape(3, 96)
     assert len(blocks) >= 5
     assert max(end - start for start, end in blocks) <= 8
-    assert min(b[0] - a[1] for a, b in zip(blocks, blocks[1:], strict=False)) >= 8
+    assert min(b[0] - a[1] for a, b in pairwise(blocks)) >= 8
     assert max(len(blocks_of(day)) for day in commands) <= 3
     assert ("on" in commands) == (control != "block")
     assert "on" not in np.hstack([commands[:, :16], commands[:, 88:]])
@@ -203,8 +204,10 @@ def test_a_capacity_that_varies_is_kept_and_settled(tmp_path, database):
 
 def test_check_warns_of_relays_that_cannot_do_what_their_houses_are_planned_with(tmp_path):
     def warnings(control, relay=""):
-        table = f'[mqtt]\nhost = "127.0.0.1"\n[[publish.relays]]\nkind = "shelly"\ntopic = "{{house}}"\n{relay}'
-        make_config(tmp_path, table)
+        broker = '[mqtt]\nhost = "127.0.0.1"\n'
+        make_config(
+            tmp_path, broker + '[[publish.relays]]\nkind = "shelly"\ntopic = "{house}"\n' + relay
+        )
         config = edited_config(
             tmp_path, ("[house_defaults]", f'[house_defaults]\ncontrol = "{control}"')
         )

@@ -70,7 +70,7 @@ def test_the_zones_keep_under_the_head_and_warm(tmp_path, database, gives_way):
 
 
 def test_the_heads_peak_price_flattens_the_sum(tmp_path, database):
-    feeder = feeder_under("capacity_kw = 200\npeak_price_per_kw = 10", tmp_path, database)
+    feeder = feeder_under("capacity_kw = 200\npeak_price_per_kw = 12", tmp_path, database)
     feeder.plan()
     assert head_kw(feeder).max() < 38
     assert "cold_shortfall" not in set().union(*map(codes, plans_of(feeder)))

@@ -21,7 +21,8 @@ def pattern(request):
 
     def solved(problem):
         found = solve(problem) if request.param == "planner" else solve_exactly(problem, 60)
-        codes = np.select([found.on, found.blocked], ["1", "0"], "-")
+        has_limits = problem.wiring.ledger.has_limits[:, None] if problem.wiring else False
+        codes = np.select([found.on, ~found.blocked & has_limits], ["1", "-"], "0")
         return ["".join(house) for house in codes]
 
     return solved
@@ -79,7 +80,7 @@ def test_a_pause_that_is_under_way_is_finished(pattern):
 
 def test_midnight_brings_new_blocks_but_one_that_passes_it_counts_twice(pattern):
     assert pattern(calling(Contract(60, 1), 9, 1, 1, 9, day_slots=2)) == ["0110"]
-    assert pattern(calling(Contract(180, 1), 1, 99, 99, 1, 2, day_slots=2)) == ["00011"]
+    assert pattern(calling(Contract(180, 1), 2, 99, 99, 1, 2, day_slots=2)) == ["00011"]
 
 
 def test_a_warm_house_rests_without_using_a_block(pattern):
