@@ -5,10 +5,13 @@ PYTHON_3_13 ?= python3.13
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c deploy/requirements.txt
 
-.PHONY: demo test test-home-assistant lint
+.PHONY: demo second-opinion test test-home-assistant lint
 
 demo: .venv/installed
 	$(BIN)/hpd demo
+
+second-opinion: .venv/installed-energyplus
+	$(BIN)/python benchmarks/second_opinion.py
 
 test: .venv/installed-dev
 	$(BIN)/pytest --numprocesses auto --dist worksteal
@@ -31,10 +34,14 @@ $(BIN)/python:
 	$(INSTALL) -e .
 	touch $@
 
+.venv/installed-energyplus: .venv/installed
+	$(INSTALL) -e '.[energyplus]'
+	touch $@
+
 .venv/installed-dev: pyproject.toml deploy/requirements.txt constraints-dev.txt | $(BIN)/python
 	$(INSTALL) -c constraints-dev.txt -e '.[dev]'
 	$(BIN)/python -m compileall -q hpd
-	touch $@ .venv/installed
+	touch .venv/installed $@ .venv/installed-energyplus
 
 .venv/home-assistant/installed: tests/home_assistant/requirements.txt | $(BIN)/python
 	$(PYTHON_3_13) -m venv $(@D)

@@ -15,6 +15,7 @@ from hpd.errors import some
 from hpd.series import first_known
 from hpd.thermal.heat_pump import HeatPump, Output
 from hpd.thermal.model import Fleet, Parameters, State, steady_tank_c
+from hpd.thermal.survey import Survey
 from hpd.timegrid import Grid, wall_clock
 from hpd.timetable import Period, Timetable, within
 
@@ -38,6 +39,7 @@ class House:
     parameters: Parameters  # as configured: the paper's two nodes
     prior: Parameters  # where learning starts: the same, with mass, floor and sun
     is_surveyed: bool  # its parameters are only guessed from an installer's figures
+    survey: Survey
     tank_efficiency: float
     heat_pump: HeatPump
     tank_max_c: float

@@ -46,6 +46,12 @@ _SIDE_EFFECTS = {
     "Cold days": ("cold_house_days", ".1%"),
     "Starts": ("starts_per_house_day", ".1f"),
 }
+_UNSEEN = {
+    "Risk": ("risk", "g"),
+    "Upstairs mean °C": ("upstairs_mean_c", ".1f"),
+    "Upstairs min °C": ("upstairs_min_c", ".1f"),
+    "Defrosts a day": ("defrosts_per_house_day", ".1f"),
+}
 
 
 @app.command()
@@ -76,13 +82,17 @@ def replay(
             "--unmodelled", help="Give the houses heavy walls, sun, defrosting and hot water."
         ),
     ] = False,
-    seed: Annotated[int, typer.Option(min=0, max=2**31 - 1, help="For --mismatch.")] = 0,
+    seed: Annotated[
+        int, typer.Option(min=0, max=2**31 - 1, help="For --mismatch and --plant energyplus.")
+    ] = 0,
     learning: Annotated[bool, typer.Option(help="Fit the houses to their telemetry.")] = True,
     guard: Annotated[bool, typer.Option(help="Re-plans and the reflex.")] = True,
     trial: Annotated[bool, typer.Option("--trial", help="Run a trial, as [trial] does.")] = False,
     plant: Annotated[
         str | None,
-        typer.Option(metavar="COMMAND", help="Your own simulator, in place of hpd's houses."),
+        typer.Option(
+            metavar="COMMAND", help="energyplus, or your own simulator, in place of hpd's houses."
+        ),
     ] = None,
     plant_timeout: Annotated[
         float, typer.Option(min=0.1, max=86_400, help="Seconds to wait for each of its answers.")
@@ -93,9 +103,9 @@ def replay(
     """Run the nightly jobs over past days, with simulated houses in the real weather."""
     from hpd.executor import open_executor
     from hpd.replay import backtest
-    from hpd.replay.policies import THERMOSTAT, policies_of
+    from hpd.replay.policies import THERMOSTAT, Policy, policies_of
     from hpd.report.tables import as_csv, plain
-    from hpd.store.replays import Scenario, describe
+    from hpd.store.replays import PLANTS, Scenario, describe
 
     with opened(context) as (config, database), open_executor(config.executor) as executor:
         policies = policies_of(methods or [config.risk.method, THERMOSTAT], risks or [])
@@ -110,6 +120,7 @@ def replay(
             guard=guard and config.guard.enabled,
             trial=config.trial.block_days if trial or config.trial.enabled else 0,
         )
+        scores: dict[Policy, dict[str, float]] = {}
         with progress("Days replayed", ((last - first).days + 1) * len(policies)) as advance:
             done = backtest.replay(
                 config,
@@ -119,6 +130,7 @@ def replay(
                 policies,
                 now=int(time.time()),
                 on_day=advance,
+                on_score=scores.__setitem__,
                 plant_command=plant,
                 plant_timeout_s=plant_timeout,
             )
@@ -129,8 +141,11 @@ def replay(
     replay_id, summaries, gaps = done.id, list(done.policies.values()), done.scenario.left_out
     shared = {"basis": "simulated", "replay_id": replay_id, "plant": done.scenario.plant}
     rows = [
-        vars(summary) | shared | {"left_out": describe(gaps) if csv else gaps}
-        for summary in summaries
+        vars(summary)
+        | shared
+        | {"left_out": describe(gaps) if csv else gaps}
+        | scores.get(policy, {})
+        for summary, policy in zip(summaries, policies, strict=True)
     ]
     if json:
         print_json(
@@ -139,8 +154,10 @@ def replay(
     elif csv:
         print(as_csv(list(rows[0]), rows), end="")
     else:
-        houses = "your plant" if plant else "hpd's own model, so a best case"
+        houses = PLANTS[done.scenario.plant]
         _print_summaries(f"Replay {replay_id}, {first} to {last}: simulated by {houses}", summaries)
+        if scores:
+            print_figures("What no sensor showed", {"Method": "method"}, _UNSEEN, rows)
         for result in filter(None, trials):
             _print_trial(result)
         console().print(f"For charts: hpd report --replay {replay_id} --out report.html")

@@ -140,6 +140,7 @@ def build_house(
         parameters=parameters,
         prior=_prior(entry, parameters),
         is_surveyed=not (entry.r_k_per_kw and entry.c_kwh_per_k),
+        survey=_survey(entry, parameters),
         tank_efficiency=entry.tank_efficiency,
         heat_pump=_heat_pump(entry),
         tank_max_c=entry.tank_max_c,
@@ -201,6 +202,26 @@ def _prior(entry: HouseEntry, configured: Parameters) -> Parameters:
         mass_share=survey.MASS_SHARE,
         floor_share=screed if entry.emitter == "floor" else 0,
         solar_m2=survey.solar_m2(area_m2),
+    )
+
+
+def _survey(entry: HouseEntry, own: Parameters) -> survey.Survey:
+    loss_kw = survey.design_loss_kw(own.r_k_per_kw, entry.design_outdoor_c)
+    area_m2 = entry.floor_area_m2 or own.c_kwh_per_k / survey.fabric_c(1, entry.construction)
+    flow_c = entry.design_flow_c or survey.design_flow_c(own.tank_r_k_per_kw, loss_kw)
+    emitter_c = (
+        survey.floor_c(area_m2) if entry.emitter == "floor" else survey.radiator_c(flow_c, loss_kw)
+    )
+    litres = max(own.tank_c_kwh_per_k - emitter_c, 0) / survey.water_c(1)
+    return survey.Survey(
+        floor_area_m2=area_m2,
+        construction=entry.construction,
+        design_loss_kw=loss_kw,
+        design_outdoor_c=entry.design_outdoor_c,
+        emitter=entry.emitter,
+        design_flow_c=flow_c,
+        tank_litres=litres if entry.tank_litres is None else entry.tank_litres,
+        heats_water=entry.heats_water or "heats_water" not in entry.model_fields_set,
     )
 
 

@@ -1,5 +1,6 @@
 """Run each policy in a database of its own, and keep what came of it apart from live history."""
 
+import json
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import replace
@@ -13,6 +14,13 @@ from hpd.errors import InputError
 from hpd.executor import Executor
 from hpd.inputs.trial_days import read_trial_days
 from hpd.replay.builtin_plant import BuiltinPlant
+from hpd.replay.energyplus_plant import (
+    ENERGYPLUS,
+    check_energyplus,
+    command_for,
+    patience_s,
+    site_of,
+)
 from hpd.replay.external_plant import started_plant
 from hpd.replay.history import gaps_of, prepare, read_actuals
 from hpd.replay.plant import Plant
@@ -46,8 +54,12 @@ def replay(
     plant_command: str | None = None,
     plant_timeout_s: float = 60,
     on_day: Callable[[], None] = lambda: None,
+    on_score: Callable[[Policy, dict[str, float]], None] = lambda *_: None,
 ) -> Replay:
-    """Return the replay as it was stored. Nothing is published."""
+    """Return the replay as it was stored. Nothing is published.
+
+    The EnergyPlus plant gives ``on_score`` what its sensors did not show.
+    """
     first, last = scenario.first_day, scenario.last_day
     if not 0 <= (last - first).days < MAX_DAYS:
         raise InputError(f"--to must be on or after --from, and within {MAX_DAYS} days of it.")
@@ -57,24 +69,30 @@ def replay(
             "--mismatch, --unmodelled and tank-hysteresis are for hpd's own houses. "
             "Leave them out with --plant."
         )
+    if is_energyplus := plant_command == ENERGYPLUS:
+        check_energyplus(config)
+        plant_timeout_s += patience_s(config)
     actuals = read_actuals(config, database, first, last, forecasts=any(p.plans for p in policies))
     scenario = replace(
         scenario,
         left_out=gaps_of(actuals),
-        plant="builtin" if plant_command is None else "external",
+        plant=ENERGYPLUS if is_energyplus else "builtin" if plant_command is None else "external",
     )
 
-    def plant_for(policy: Policy) -> AbstractContextManager[Plant]:
+    def plant_for(policy: Policy, site: Path, score: Path) -> AbstractContextManager[Plant]:
         if plant_command is None:
             return nullcontext(
                 BuiltinPlant(config, actuals, scenario, by_tank=policy.method == TANK_HYSTERESIS)
             )
         grid = actuals[0].grid
         opening = {"policy": policy.method, "start": grid.start, "step_s": grid.step_s}
-        return started_plant(plant_command, config.houses, plant_timeout_s, **opening)
+        command = command_for(site, score) if is_energyplus else plant_command
+        return started_plant(command, config.houses, plant_timeout_s, **opening)
 
     with TemporaryDirectory(prefix="hpd-replay-") as folder:
-        inputs = Path(folder, "inputs.db")
+        inputs, site = Path(folder, "inputs.db"), Path(folder, "site.json")
+        if is_energyplus:
+            site_of(config, actuals, scenario.seed).write(site)
         with closing(Database.at(inputs)) as scratch:
             prepare(config, database, scratch, first, last)
 
@@ -82,9 +100,11 @@ def replay(
             path = copyfile(inputs, Path(folder, f"{policies.index(policy)}.db"))
             with closing(Database.at(path)) as own:
                 own_config = policy.applied_to(config, scenario)
-                with plant_for(policy) as plant:
+                with plant_for(policy, site, score := path.with_suffix(".json")) as plant:
                     simulation = Simulation(own_config, own, executor, plant, plans=policy.plans)
                     simulation.run(actuals, on_day)
+                if is_energyplus:
+                    on_score(policy, json.loads(score.read_text(encoding="utf-8")))
                 with own.read() as connection:
                     summary = summary_of(connection, config, policy, actuals)
                 return summary, archive_of(own, [day.day for day in actuals if day.lacks])

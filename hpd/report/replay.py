@@ -13,7 +13,7 @@ from hpd.report.tables import Column, Row, Table
 from hpd.report.view import Tile, View
 from hpd.report.words import count, days_text, number
 from hpd.risk.methods import Method
-from hpd.store.replays import Replay, Summary, describe
+from hpd.store.replays import PLANTS, Replay, Summary, describe
 from hpd.store.summaries import Period
 from hpd.timegrid import iso
 
@@ -43,9 +43,7 @@ def replay_view(config: Config, replay: Replay) -> View:
         "without learning": not scenario.learning,
         "without the guard": not scenario.guard,
     }
-    houses = "Houses of hpd's own model, so a best case,"
-    if scenario.plant == "external":
-        houses = "Houses simulated by an outside plant"
+    houses = f"Houses simulated by {PLANTS[scenario.plant]},"
     lead = (
         f"{days_text(Period(scenario.first_day, scenario.last_day))}. {houses} in the "
         f"stored weather{''.join(f', {trait}' for trait, holds in traits.items() if holds)}."

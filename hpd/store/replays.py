@@ -20,6 +20,12 @@ from hpd.store.packing import digest_of
 from hpd.store.schema import replay_policies, replays
 from hpd.timegrid import Stamp
 
+PLANTS = {
+    "builtin": "hpd's own model, so a best case",
+    "energyplus": "EnergyPlus buildings made from the config",
+    "external": "your plant",
+}
+
 
 @dataclass(frozen=True, kw_only=True)
 class Scenario:
@@ -33,7 +39,7 @@ class Scenario:
     seed: int = 0
     learning: bool = True
     guard: bool = True
-    plant: Literal["builtin", "external"] = "builtin"
+    plant: Literal["builtin", "energyplus", "external"] = "builtin"
     trial: int = 0  # the days in each block of a trial, if there is one
     left_out: dict[str, list[str]] = field(default_factory=dict)  # days, by what they lack
 

@@ -1,5 +1,6 @@
 """First guesses at a house's parameters, from what an installer knows."""
 
+from dataclasses import dataclass
 from typing import Literal
 
 Construction = Literal["light", "medium", "heavy"]
@@ -18,6 +19,20 @@ _RADIATOR_KJ_PER_K_RATED_KW = 53  # 10 litres of water and 25 kg of steel
 _RADIATOR_RATED_EXCESS_K = 50
 _RADIATOR_EXPONENT = 1.3
 FLOW_ABOVE_TANK_K = 2.5  # half of a 5 K drop from flow to return
+
+
+@dataclass(frozen=True, kw_only=True)
+class Survey:
+    """A house in an installer's terms: as given, or worked back from its parameters."""
+
+    floor_area_m2: float
+    construction: Construction
+    design_loss_kw: float
+    design_outdoor_c: float
+    emitter: Emitter
+    design_flow_c: float
+    tank_litres: float
+    heats_water: bool  # unless it is said not to
 
 
 def r_from_design_loss(design_heat_loss_kw: float, design_outdoor_c: float) -> float:
@@ -63,6 +78,10 @@ def floor_share(floor_area_m2: float, tank_c_kwh_per_k: float) -> float:
 
 def solar_m2(floor_area_m2: float) -> float:
     return _SOLAR_M2_PER_M2 * floor_area_m2
+
+
+def design_flow_c(emitter_r: float, design_heat_loss_kw: float) -> float:
+    return DESIGN_INDOOR_C + FLOW_ABOVE_TANK_K + emitter_r * design_heat_loss_kw
 
 
 def _design_excess_k(design_flow_c: float) -> float:

@@ -1,0 +1,64 @@
+"""The maker's controller: a room thermostat or a heating curve, a night setback, and an input."""
+
+import numpy as np
+
+from hpd.energyplus.site import Dwelling
+
+_HYSTERESIS_K = 0.3
+_LEAST_RUN_MINUTES, _LEAST_REST_MINUTES = 6, 12
+_CURVE_ABOVE_K = 7  # to which a fixed-speed unit may heat its water
+_ROOM_INFLUENCE, _ADAPTS_AN_HOUR = 4, 0.15  # K of flow for each K that the room is off
+_SPEED_PER_K, _SPEED_PER_K_MINUTE = 0.08, 0.002
+_SETBACK_K, _SETBACK_KEEPS_K = 1.5, 0.6  # at most; and so far above the floor of the band
+_BACKUP_AFTER_MINUTES = 90
+
+
+class Controller:
+    def __init__(self, dwelling: Dwelling, random: np.random.Generator) -> None:
+        self._dwelling = dwelling
+        self.day_c = dwelling.set_point_c + random.uniform(-0.2, 0.5)
+        night_c = max(self.day_c - _SETBACK_K, dwelling.comfort_min_c + _SETBACK_KEEPS_K)
+        sets_back = random.random() < 0.6 and dwelling.emitter != "floor"
+        self._night_c = min(night_c, self.day_c) if sets_back else self.day_c
+        self._wakes, self._sleeps = random.uniform(4.5, 7), random.uniform(21.5, 23.5)
+        self._is_calling, self._adapted_k, self._base_speed = False, 0.0, 0.5
+        self._is_running, self._minutes, self._flat_out_minutes = False, _LEAST_REST_MINUTES, 0
+
+    @property
+    def wants_backup(self) -> bool:
+        return self._flat_out_minutes > _BACKUP_AFTER_MINUTES
+
+    def speed(
+        self, command: str, room_c: float, flow_c: float, outdoor_c: float, hour: float
+    ) -> float:
+        """For the next minute of space heating."""
+        dwelling = self._dwelling
+        wanted_c = self.day_c if self._wakes <= hour < self._sleeps else self._night_c
+        self._is_calling = room_c < wanted_c + (
+            _HYSTERESIS_K if self._is_calling else -_HYSTERESIS_K
+        )
+        under_curve_k = dwelling.curve_c(outdoor_c, wanted_c) - flow_c
+        if command == "thermostat" and dwelling.min_speed < 1:
+            speed = self._modulated(wanted_c - room_c, under_curve_k)
+        elif command == "thermostat":
+            speed = self._is_calling and under_curve_k > -_CURVE_ABOVE_K * self._is_running
+        else:
+            speed = command == "on" and room_c < dwelling.comfort_max_c
+        if self._minutes < (_LEAST_RUN_MINUTES if self._is_running else _LEAST_REST_MINUTES):
+            speed = max(speed, dwelling.min_speed) * self._is_running
+        if flow_c >= dwelling.tank_max_c + (2 if self._is_running else -2):
+            speed = 0
+        self._minutes = self._minutes + 1 if bool(speed) == self._is_running else 1
+        self._is_running = bool(speed)
+        is_behind = speed == 1 and room_c < wanted_c - 1
+        self._flat_out_minutes = (self._flat_out_minutes + 1) * is_behind
+        return float(speed)
+
+    def _modulated(self, room_under_k: float, under_curve_k: float) -> float:
+        self._adapted_k = min(max(self._adapted_k + _ADAPTS_AN_HOUR / 60 * room_under_k, -8), 8)
+        under_k = under_curve_k + self._adapted_k + _ROOM_INFLUENCE * room_under_k
+        if under_k < (-4 if self._is_running else 1):
+            return 0
+        least = self._dwelling.min_speed
+        self._base_speed = min(max(self._base_speed + _SPEED_PER_K_MINUTE * under_k, least), 1)
+        return min(max(self._base_speed + _SPEED_PER_K * under_k, least), 1)

@@ -1,0 +1,89 @@
+"""Describe the config's houses and the replay's weather to the EnergyPlus plant."""
+
+import shlex
+import sys
+from collections.abc import Sequence
+from dataclasses import replace
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Final
+
+import numpy as np
+
+from hpd.config import Config
+from hpd.energyplus.site import Dwelling, Site
+from hpd.errors import InputError
+from hpd.feeder import House
+from hpd.replay.history import ActualDay
+from hpd.timegrid import DAY, HOUR
+
+ENERGYPLUS: Final = "energyplus"
+MOST_HOUSES = 200
+
+_USUAL_LATITUDE = 50.0
+_SECONDS_A_HOUSE = 3  # for its start, which runs in for some days
+
+
+def check_energyplus(config: Config) -> None:
+    if not find_spec("pyenergyplus"):
+        raise InputError(
+            "--plant energyplus needs the engine. "
+            "In hpd's checkout, run: pip install '.[energyplus]'"
+        )
+    if len(config.houses) > MOST_HOUSES:
+        raise InputError(
+            f"--plant energyplus takes up to {MOST_HOUSES} houses, and the config has "
+            f"{len(config.houses):,}. Replay a copy of it with fewer zones."
+        )
+
+
+def patience_s(config: Config) -> float:
+    return _SECONDS_A_HOUSE * len(config.houses)
+
+
+def command_for(site: Path, score: Path) -> str:
+    return shlex.join([sys.executable, "-P", "-m", "hpd.energyplus", str(site), str(score)])
+
+
+def site_of(config: Config, actuals: Sequence[ActualDay], seed: int) -> Site:
+    """A site with no coordinates is put at 50° north, in the middle of its time zone."""
+    start, per_hour = actuals[0].grid.start, actuals[0].grid.slots_per_hour
+
+    def hourly(name: str) -> list[float]:
+        values = np.concatenate([getattr(day.weather, name) for day in actuals])
+        padded = np.pad(values, (0, -len(values) % per_hour), "edge")
+        return list(padded.reshape(-1, per_hour).mean(axis=1).tolist())
+
+    latitude, longitude = config.site.latitude, config.site.longitude
+    offset_hours = (-start % DAY / HOUR + 12) % 24 - 12
+    return Site(
+        seed=seed,
+        latitude=_USUAL_LATITUDE if latitude is None else latitude,
+        longitude=15 * offset_hours if longitude is None else longitude,
+        timezone=config.timezone.key,
+        start=start,
+        outdoor_c=hourly("outdoor_c"),
+        ghi_w_m2=hourly("ghi_w_m2"),
+        dwellings=[_dwelling(config, house) for house in config.houses.values()],
+    )
+
+
+def _dwelling(config: Config, house: House) -> Dwelling:
+    pump, floor_c, thermostat = house.heat_pump, house.comfort_min_c.usual, config.thermostat
+    usual_c = floor_c + thermostat.on_above_min_k + thermostat.deadband_k / 2
+    dwelling = Dwelling(
+        id=house.id,
+        **vars(house.survey),
+        tank_max_c=house.tank_max_c,
+        datasheet=[list(point) for point in pump.performance],
+        min_speed=pump.min_speed,
+        backup_kw=pump.backup_kw,
+        set_point_c=house.set_point_c or usual_c,
+        comfort_min_c=floor_c,
+        comfort_max_c=house.comfort_max_c.usual,
+    )
+    on_its_curve = [
+        [outdoor_c, dwelling.curve_c(outdoor_c), cop * pump.power_kw, pump.power_kw]
+        for outdoor_c, cop in pump.cop_curve
+    ]
+    return replace(dwelling, datasheet=dwelling.datasheet or on_its_curve)
