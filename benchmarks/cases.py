@@ -1,13 +1,16 @@
 """Solver cases: read one as the planner's problem."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from hpd.arrays import Floats
+from hpd.arrays import Bools, Floats
 from hpd.planner.problem import Problem
-from hpd.thermal.model import Fleet, State
+from hpd.thermal.model import INDOOR, Fleet, State, exact_step, inputs_of
+from hpd.thermal.operation import last_switch
 
 
 def read_case(path: Path) -> Problem:
@@ -54,3 +57,22 @@ def read_case(path: Path) -> Problem:
         warm_price_per_kh=case["penalty"]["warm_kh"],
         tank_end_price_per_k=case["penalty"]["tank_end_k"],
     )
+
+
+def hours_later(problem: Problem, on: Bools, hours: int) -> tuple[Problem, Floats]:
+    """The problem after following that schedule, with rooms 0.3 K off it; and the rest of it."""
+    slots, (houses, all_slots) = round(hours / problem.slot_hours), on.shape
+    step = exact_step(problem.fleet, problem.slot_hours)
+    inputs = inputs_of(problem.fleet, problem.outdoor_c, problem.heat_kw * on)
+    nodes_c = step.simulate(problem.start.nodes_c, inputs)[:, slots]
+    nodes_c[:, INDOOR] += np.random.default_rng(0).normal(0, 0.3, houses)
+    start = State(
+        nodes_c, *last_switch(on[:, :slots], problem.start, round(3600 * problem.slot_hours))
+    )
+    rest: dict[str, Any] = {
+        name: value[..., slots:]
+        for name, value in vars(problem).items()
+        if isinstance(value, np.ndarray) and value.shape[-1] == all_slots
+    }
+    later = replace(problem, start=start, day_slots=problem.day_slots - slots, **rest)
+    return later, np.where(np.arange(all_slots) < problem.day_slots, on, np.nan)[:, slots:]

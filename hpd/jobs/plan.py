@@ -127,8 +127,10 @@ class _Job:
         digest = digest_of(*problem.parts, ids, planning, inputs.versions)
         if previous and digest == standing.digest:
             return Draft(standing, previous, digest)
+        is_rolling = self.if_worthwhile and standing.digest is not None
+        last_on = inputs.runs_of(previous) if previous and is_rolling else None
         try:
-            solution = self.executor.run(solve_task(problem, planning))
+            solution = self.executor.run(solve_task(problem, planning, last_on))
         except TaskFailed as error:
             failure = Note("solver_failed", f"The solver failed: {error}.")
             digest = digest_of(failure.code, digest)
@@ -137,7 +139,7 @@ class _Job:
         no_saving = not_worth_switching(inputs, margins, problem, solution, previous)
         plan = build_plan(inputs, margins, solution, no_saving)
         if (
-            self.if_worthwhile
+            is_rolling
             and previous
             and standing.digest
             and not is_worth_a_revision(inputs, problem, previous, plan, solution)

@@ -103,6 +103,7 @@ def anneal(
 def _shift_load(linear: Superposition, candidate: Candidate, ceiling_kw: Floats) -> float:
     """Return the change in all that is paid for energy, load and starts."""
     change, feeder = linear.prices.start * candidate.starts[0], linear.feeder
+    overloads = 0  # counted, since a forbidding price would swamp the others as it came and went
     by_interval = len(feeder.interval_edges) <= len(ceiling_kw)
     for who in range(2):
         for flip in range(candidate.flips[who]):
@@ -114,6 +115,8 @@ def _shift_load(linear: Superposition, candidate: Candidate, ceiling_kw: Floats)
             )
             candidate.pumps_kw[slot] = after_kw
             change += _load_cost(linear, slot, after_kw) - _load_cost(linear, slot, before_kw)
+            most_kw = feeder.headroom_kw[slot] + _TOLERANCE
+            overloads += int(after_kw > most_kw) - int(before_kw > most_kw)
             if by_interval:
                 interval = feeder.interval[slot]
                 first, last = feeder.interval_edges[interval], feeder.interval_edges[interval + 1]
@@ -124,7 +127,7 @@ def _shift_load(linear: Superposition, candidate: Candidate, ceiling_kw: Floats)
                 after_kw = (others_kw + after_kw) / (last - first)
             above_kw = max(after_kw, ceiling_kw[slot]) - max(before_kw, ceiling_kw[slot])
             change += feeder.peak_price[feeder.period[slot]] * above_kw
-    return float(change)
+    return _FORBIDDEN if overloads > 0 and not feeder.may_overload else float(change)
 
 
 @inlined
@@ -141,8 +144,7 @@ def _load_cost(linear: Superposition, slot: int, pumps_kw: float) -> float:
     cost: float = feeder.energy_price[slot] * pumps_kw
     over_kw = pumps_kw - feeder.headroom_kw[slot]
     if over_kw > _TOLERANCE:
-        fixed_cost = feeder.overload_fixed_cost if feeder.may_overload else _FORBIDDEN
-        cost += fixed_cost + feeder.overload_price * over_kw
+        cost += feeder.overload_fixed_cost + feeder.overload_price * over_kw
     for each, side in enumerate(feeder.surcharge_side):
         beyond_kw = side * (pumps_kw - feeder.surcharge_level_kw[each, slot])
         cost += feeder.surcharge_price[each, slot] * max(beyond_kw, 0.0)

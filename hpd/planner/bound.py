@@ -11,6 +11,7 @@ import numpy as np
 
 from hpd.arrays import Floats, Ints
 from hpd.planner.relax import Relaxed
+from hpd.planner.subsets import TOLERANCE_KW, Subsets
 from hpd.planner.superposition import (
     DAY,
     LOOKAHEAD,
@@ -21,8 +22,7 @@ from hpd.planner.superposition import (
 )
 
 _MOST_SUMS = 20_000
-_TOLERANCE_KW = 2e-6  # no less than `verify` allows
-_FAR_POINTS, _NEAR_POINTS = 150, 400
+_FAR_POINTS, _NEAR_POINTS, _POINTS_A_HOUSE = 150, 400, 10
 
 
 def lower_bound(linear: Superposition, relaxed: Relaxed) -> float:
@@ -34,7 +34,8 @@ def lower_bound(linear: Superposition, relaxed: Relaxed) -> float:
     steps = np.diff(grid_kw) * linear.feeder.peak_price[:, None]
     matters = costs[:, 1:] <= (costs[:, 1:] + steps).min(axis=1, keepdims=True)
     ends = [(kw[:-1][low][0], kw[1:][low][-1]) for kw, low in zip(grid_kw, matters, strict=True)]
-    near_kw = [np.linspace(low, high, _NEAR_POINTS) for low, high in ends]
+    points = _NEAR_POINTS + _POINTS_A_HOUSE * len(relaxed.duty)
+    near_kw = [np.linspace(low, high, points) for low, high in ends]
     grid_kw = np.sort(np.hstack([grid_kw, near_kw]))
     return float(Bound(linear, grid_kw).by_peak(relaxed).min(axis=1).sum())
 
@@ -47,9 +48,11 @@ def peak_range_kw(linear: Superposition) -> tuple[Floats, Floats]:
 
 
 class Bound:
-    def __init__(self, linear: Superposition, grid_kw: Floats) -> None:
+    def __init__(
+        self, linear: Superposition, grid_kw: Floats, subsets: Subsets | None = None
+    ) -> None:
         """``grid_kw`` is (period, point), and rises through the whole of `peak_range_kw`."""
-        self._linear, self._grid_kw = linear, grid_kw
+        self._linear, self._grid_kw, self._subsets = linear, grid_kw, subsets
         feeder, first = linear.feeder, linear.feeder.interval_edges[:-1]
         self._period, slots = feeder.period[first], np.diff(feeder.interval_edges)[:, None]
         self._sums_kw = _subset_sums(linear.houses.power_kw) if slots.max() == 1 else None
@@ -62,7 +65,11 @@ class Bound:
         """
         feeder = self._linear.feeder
         fixed, cost = _priced(self._linear, relaxed)
-        by_interval = self._filled(cost)
+        by_interval = (
+            self._subsets.cheapest(cost, self._headrooms_kw)
+            if self._subsets
+            else self._filled(cost)
+        )
         filled = np.array([by_interval[self._period == p].sum(axis=0) for p in (DAY, LOOKAHEAD)])
         # Each point gets its own room, for the price of the point before.
         before_kw = np.column_stack([self._grid_kw[:, 0], self._grid_kw[:, :-1]])
@@ -71,8 +78,8 @@ class Bound:
     def usable_kw(self, headroom_kw: Floats) -> Floats:
         """The most that whole heat pumps can draw within this room."""
         if self._sums_kw is None:
-            return headroom_kw + _TOLERANCE_KW
-        index = np.searchsorted(self._sums_kw, headroom_kw + _TOLERANCE_KW, side="right") - 1
+            return headroom_kw + TOLERANCE_KW
+        index = np.searchsorted(self._sums_kw, headroom_kw + TOLERANCE_KW, side="right") - 1
         return np.asarray(self._sums_kw[index.clip(min=0)])
 
     def _filled(self, cost: Floats) -> Floats:
@@ -123,12 +130,16 @@ def _priced(linear: Superposition, relaxed: Relaxed) -> tuple[float, Floats]:
     signed_price = feeder.surcharge_side[:, None] * relaxed.surcharge_paid
     extreme_kw = (feeder.surcharge_side[:, None] > 0) * houses.power_kw.sum(axis=0)
     most_beyond_kw = feeder.surcharge_side[:, None] * (extreme_kw - feeder.surcharge_level_kw)
+    by_house = relaxed.end_price * houses.tank_end_rise_k + (
+        relaxed.cold_price * houses.min_rise_k
+        - (relaxed.cold_price - linear.prices.reserve).clip(min=0) * houses.reserve_k
+        - relaxed.warm_price * houses.max_rise_k
+        - relaxed.limit_price * houses.tank_headroom_k
+    ).sum(axis=1)
+    # A heat pump that is off either pays for a start, or for all that its house suffers without.
     fixed = (
-        (relaxed.cold_price * houses.min_rise_k).sum()
-        - ((relaxed.cold_price - linear.prices.reserve).clip(min=0) * houses.reserve_k).sum()
-        - (relaxed.warm_price * houses.max_rise_k).sum()
-        - (relaxed.limit_price * houses.tank_headroom_k).sum()
-        + (relaxed.end_price * houses.tank_end_rise_k).sum()
+        by_house.sum()
+        + np.minimum(linear.prices.start * ~houses.was_on, _idle_cost(linear) - by_house).sum()
         - (signed_price * feeder.surcharge_level_kw).sum()
         + (feeder.surcharge_price.clip(max=0) * most_beyond_kw.clip(min=0)).sum()
     )
@@ -139,6 +150,14 @@ def _priced(linear: Superposition, relaxed: Relaxed) -> tuple[float, Floats]:
     per_kw += convolve(tank_price[:, ::-1], houses.tank_pulse)
     energy = houses.power_kw * (feeder.energy_price + signed_price.sum(axis=0))
     return float(fixed), per_kw[:, ::-1] * houses.heat_kw + energy
+
+
+def _idle_cost(linear: Superposition) -> Floats:
+    houses, prices, cold_k = linear.houses, linear.prices, linear.houses.min_rise_k.clip(min=0)
+    spent_k = np.minimum(cold_k, houses.reserve_k)
+    each = prices.reserve * spent_k + prices.cold * (cold_k - spent_k)
+    each += prices.warm * (-houses.max_rise_k).clip(min=0)
+    return np.asarray(each.sum(axis=1) + prices.tank_end * houses.tank_end_rise_k.clip(min=0))
 
 
 def _subset_sums(power_kw: Floats) -> Floats | None:

@@ -1,23 +1,36 @@
 """A zone as a few average houses: small enough for all zones to stand in one LP."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from hpd.arrays import Floats
+from hpd.arrays import Floats, Ints
 from hpd.planner.problem import Problem
 from hpd.planner.wiring import as_if_switched
 from hpd.thermal.model import Fleet, State
 
 
 def condensed(problem: Problem, count: int) -> Problem:
-    """Each stands for houses of like need. It has their mean heat, and draws their summed power."""
-    problem, houses = as_if_switched(problem), len(problem.fleet)
-    short_k = problem.comfort_min_c - problem.when_cold(0)[0]
-    full_k = problem.when_cold(problem.heat_kw)[0] - problem.when_cold(0)[0]
+    problem = as_if_switched(problem)
+    return averaged(problem, alike(problem, count))
+
+
+def alike(problem: Problem, count: int) -> list[Ints]:
+    """So many groups of houses, each of like need."""
+    coasting_c = problem.when_cold(0)[0]
+    short_k, full_k = (
+        problem.comfort_min_c - coasting_c,
+        problem.when_cold(problem.heat_kw)[0] - coasting_c,
+    )
     order = np.argsort(short_k.mean(axis=1) / full_k.mean(axis=1), kind="stable")
-    groups, fleet = np.array_split(order, min(count, houses)), problem.fleet
+    return np.array_split(order, min(count, len(order)))
+
+
+def averaged(problem: Problem, groups: Sequence[Ints]) -> Problem:
+    """One house for each group, with their mean heat and their summed power."""
+    fleet = problem.fleet
     members = np.array([len(group) for group in groups])
 
     def mean(values: Floats) -> Floats:

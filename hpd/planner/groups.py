@@ -9,7 +9,8 @@ from hpd.planner.deadline import Deadline
 from hpd.planner.relax import Relaxation, Relaxed
 from hpd.planner.superposition import Houses, Superposition, committed, pumps_kw
 
-GROUP_HOUSES = 25
+SMALL_ZONE_HOUSES = 25  # up to so many are one group
+GROUP_HOUSES = 10
 
 
 def relax_in_groups(linear: Superposition, block_slots: int, deadline: Deadline) -> Relaxed | None:
@@ -18,9 +19,11 @@ def relax_in_groups(linear: Superposition, block_slots: int, deadline: Deadline)
     The groups then value load a little differently, and prices that disagree give a poor bound.
     So the prices of the temperatures come from a second solve, at the mean prices of load.
     """
-    groups, relaxations, plans = _groups(linear), [], []
+    groups, relaxations, plans = _groups(linear), list[Relaxation](), list[Relaxed]()
     for group in groups:
         relaxations.append(Relaxation(_share(linear, group), block_slots))
+        if plans:
+            relaxations[-1].start_like(relaxations[-2])
         if (plan := relaxations[-1].solve(deadline)) is None:
             return None
         plans.append(plan)
@@ -38,6 +41,7 @@ def relax_in_groups(linear: Superposition, block_slots: int, deadline: Deadline)
     prices = [field.name for field in fields(Relaxed) if field.name.endswith("_price")]
     return Relaxed(
         peak_kw=np.sum([plan.peak_kw for plan in plans], axis=0),
+        load_worth=float(np.mean([plan.load_worth for plan in plans])),
         surcharge_paid=np.mean([plan.surcharge_paid for plan in plans], axis=0),
         duty=np.concatenate([plan.duty for plan in plans])[order],
         **{name: np.concatenate([getattr(p, name) for p in priced])[order] for name in prices},
@@ -49,7 +53,9 @@ def _groups(linear: Superposition) -> list[Ints]:
     houses = linear.houses
     strain = houses.min_rise_k.max(axis=1) / (houses.heat_kw * houses.indoor_pulse).sum(axis=1)
     order, count = np.argsort(strain, kind="stable"), -(-len(strain) // GROUP_HOUSES)
-    return [np.sort(order[first::count]) for first in range(count)]
+    if len(strain) <= SMALL_ZONE_HOUSES:
+        return [np.arange(len(strain))]
+    return [order[first::count] for first in range(count)]
 
 
 def _share(linear: Superposition, group: Ints) -> Superposition:

@@ -16,8 +16,10 @@ _HOT, _WARM, _COLD = 0.2, 0.1, 0.004
 # Where one run heats a tank this much, every move is large, so the search is hotter, and pays
 # only a share of the peak price to pass over its ceiling.
 _LUMPY_K, _LUMPY_HOTTER, _LUMPY_CEILING_SHARE = 4, 7, 0.25
+_OF_THE_WORTH = 0.5  # of room on the feeder, where that is scarce and so dearer than the peak
 _STEPS = 24
 _MOST_MOVES_AT_ONCE = 300_000  # about a tenth of a second, between looks at the clock
+_OF_A_START = 0.3
 _KEPT_SHARE = 1 / 3
 _TOLERANCE_KW = 1e-7
 
@@ -37,6 +39,7 @@ def improve(
     linear: Superposition,
     on: Bools,
     target_peaks_kw: Sequence[Floats],
+    load_worth: float,
     moves: int,
     seed: int,
     deadline: Deadline,
@@ -45,7 +48,7 @@ def improve(
     sizes = [len(target_peaks_kw)]
     while sizes[-1] > 1:
         sizes.append(max(1, round(sizes[-1] * _KEPT_SHARE)))
-    search = _Search(linear, seed, deadline)
+    search = _Search(linear, load_worth, seed, deadline)
     entries = [_Entry(np.inf, on, peak_kw) for peak_kw in target_peaks_kw]
     for heat, size in enumerate(sizes):
         each, start = moves // len(sizes) // size, _WARM if heat else _HOT
@@ -55,11 +58,13 @@ def improve(
 
 
 class _Search:
-    def __init__(self, linear: Superposition, seed: int, deadline: Deadline) -> None:
+    def __init__(
+        self, linear: Superposition, load_worth: float, seed: int, deadline: Deadline
+    ) -> None:
         self._linear, self._cache, self._deadline = linear, cost_cache_for(linear), deadline
         self._seeds = np.random.SeedSequence(seed)
         feeder = linear.feeder
-        peak_share = feeder.peak_price[DAY] / feeder.day_slots
+        peak_share = max(feeder.peak_price[DAY] / feeder.day_slots, _OF_THE_WORTH * load_worth)
         self._unit = linear.houses.power_kw.mean() * (abs(feeder.energy_price).mean() + peak_share)
 
         self._searched = linear
@@ -70,6 +75,8 @@ class _Search:
     def cooled(self, best: _Entry, moves: int, start: float) -> _Entry:
         feeder, candidate = self._linear.feeder, candidate_of(best.on, self._seeds.spawn(1)[0])
         ceiling_kw = best.peak_kw[feeder.period] - feeder.net_kw + _TOLERANCE_KW
+        # Runs merge only where it is hot enough to pay for a start now and then.
+        start *= max(_OF_A_START * self._linear.prices.start / (_HOT * self._unit or 1), 1)
         steps = max(_STEPS, moves // _MOST_MOVES_AT_ONCE)
         for step, temperature in enumerate(self._unit * np.geomspace(start, _COLD, steps + 1)):
             if not self._deadline.left_s:

@@ -55,17 +55,24 @@ class LinearProgram:
         """Go on from the last solution, if there is one. True if the optimum was found."""
         self.highs.setOptionValue("time_limit", self.highs.getRunTime() + max(seconds, 0.0))
         self.highs.run()
-        self._solution = self.highs.getSolution()
+        found = self.highs.getSolution()
+        self._values, self._reduced_costs, self._duals = (
+            np.array(own, np.float64) for own in (found.col_value, found.col_dual, found.row_dual)
+        )
         return bool(self.highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)
 
+    def start_like(self, other: "LinearProgram") -> None:
+        if (self._rows.shape, self._columns.shape) == (other._rows.shape, other._columns.shape):
+            self.highs.setBasis(other.highs.getBasis())
+
     def values(self, variables: Ints) -> Floats:
-        return np.array(self._solution.col_value, np.float64)[variables]
+        return self._values[variables]
 
     def reduced_costs(self, variables: Ints) -> Floats:
-        return np.array(self._solution.col_dual, np.float64)[variables]
+        return self._reduced_costs[variables]
 
     def duals(self, constraints: Ints) -> Floats:
-        return np.array(self._solution.row_dual, np.float64)[constraints]
+        return self._duals[constraints]
 
     def set_upper(self, constraints: Ints, upper: Floats) -> None:
         for row, value in zip(constraints.tolist(), upper.tolist(), strict=True):
@@ -89,7 +96,8 @@ class LinearProgram:
         sparse = csc_array((values, (places[0].astype(int), places[1].astype(int))), shape=shape)
         matrix = program.a_matrix_
         matrix.start_, matrix.index_, matrix.value_ = sparse.indptr, sparse.indices, sparse.data
-        for name, value in {"output_flag": False, "threads": 1, "mip_rel_gap": 0}.items():
+        options = {"presolve": "on" if integer.any() else "off", "threads": 1, "mip_rel_gap": 0}
+        for name, value in {"output_flag": False, **options}.items():
             highs.setOptionValue(name, value)
         highs.passModel(program)
         return highs

@@ -17,6 +17,7 @@ _LESS_HEAT, _NEW_RUN, _LONGER, _MADE_UP, _MADE_UP_FAR = 5, 30, 15, 80, 40
 _NEW_RUN_NEAR, _PARTNER, _PARTNER_ELSEWHERE = 70, 90, 15
 _NEAR_SLOTS = 18
 _PARTNERS_TRIED = 16
+_NEIGHBOURS = 24  # from whom on they are tried; the rows of these are still in the cache
 _GOLDEN, _MIXER = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xD6E8FEB86659FD93)
 
 
@@ -145,7 +146,8 @@ def _beside(
 def _find_partner(candidate: Candidate, slot: int) -> bool:
     """Look for a house whose run begins or ends in this slot."""
     count, slots = candidate.on.shape
-    other, before, after = draw(candidate, count), max(slot - 1, 0), min(slot + 1, slots - 1)
+    other = (candidate.house[0] + draw(candidate, min(count, _NEIGHBOURS))) % count
+    before, after = max(slot - 1, 0), min(slot + 1, slots - 1)
     for _ in range(min(count, _PARTNERS_TRIED)):
         other = other + 1 if other + 1 < count else 0
         row = candidate.on[other]

@@ -24,6 +24,7 @@ class Relaxed:
     warm_price: Floats  # (house, slot)
     limit_price: Floats  # (house, slot)
     end_price: Floats  # (house,)
+    load_worth: float  # what 1 kW through a slot is worth to it on average, beside its energy
     surcharge_paid: Floats  # (surcharge, slot): the part of its price that a kW more would meet
 
 
@@ -38,16 +39,34 @@ def blocks_of(feeder: Feeder, block_slots: int) -> Blocks:
 class Relaxation:
     """One LP, which can be solved again from where it stands."""
 
-    def __init__(self, linear: Superposition, block_slots: int) -> None:
+    def __init__(
+        self, linear: Superposition, block_slots: int, facets: Floats | None = None
+    ) -> None:
+        """``facets`` are (facet, house) weights of the duties, whose sums `hold_facets` limits."""
         self._linear, self._blocks = linear, blocks_of(linear.feeder, block_slots)
         self._program = LinearProgram()
         self._model = Model(self._program, linear, self._blocks)
+        if facets is not None:
+            weighted = facets.T[:, :, None], self._model.duty[:, None]
+            self._facets = self._program.constrain((len(facets), len(self._blocks.slots)), weighted)
+
+    def start_like(self, other: "Relaxation") -> None:
+        """From the solution of one with similar houses, if they are as many."""
+        self._program.start_like(other._program)
+
+    def hold_facets(self, most: Floats) -> None:
+        self._program.set_upper(self._facets.ravel(), self._blocks.mean(most).ravel())
 
     def hold_peaks(self, peak_kw: Floats, headroom_kw: Floats) -> None:
         """Fix the peaks, and what the heat pumps may draw under them in each slot."""
         model, upper_kw = self._model, headroom_kw - peak_kw[self._linear.feeder.period]
         self._program.fix(model.peak_kw, peak_kw)
         self._program.set_upper(model.under_peak, self._blocks.mean(upper_kw))
+        # An overload's fixed cost is spread over the most that these peaks allow of it.
+        feeder = self._linear.feeder
+        most_kw = np.maximum(headroom_kw - feeder.headroom_kw, self._linear.houses.power_kw.min())
+        prices = feeder.overload_price + feeder.overload_fixed_cost / most_kw
+        self._program.set_costs(model.overload_kw, self._blocks.total(prices))
 
     def load_prices(self) -> Floats:
         """By block, what the last solution pays for 1 kW more, beside the price of energy."""
@@ -88,6 +107,7 @@ class Relaxation:
             warm_price=at_ends(-program.duals(model.not_warm), prices.warm),
             limit_price=per_slot(limit_duals).clip(min=0) * (before_last == 0),
             end_price=program.duals(model.tank_end).clip(0, prices.tank_end),
+            load_worth=float(self.load_prices().sum() / blocks.edges[-1]),
             surcharge_paid=np.minimum(paid, feeder.surcharge_price).clip(min=0),
         )
 
@@ -99,5 +119,5 @@ def without_lp(linear: Superposition) -> Relaxed:
     duty = zeros + (houses.min_rise_k / full_rise_k).max(axis=1, keepdims=True).clip(0, 1)
     peak_kw = peaks_kw(linear.feeder, pumps_kw(houses, duty))
     return Relaxed(
-        peak_kw, duty, zeros, zeros, zeros, zeros[:, 0], 0 * linear.feeder.surcharge_price
+        peak_kw, duty, zeros, zeros, zeros, zeros[:, 0], 0, 0 * linear.feeder.surcharge_price
     )

@@ -5,18 +5,19 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
+from hpd.arrays import Floats
 from hpd.contract import BlockLedger, Contract
 from hpd.planner.blocking import choose_blocks
 from hpd.planner.bound import lower_bound
 from hpd.planner.deadline import Deadline
-from hpd.planner.groups import GROUP_HOUSES, relax_in_groups
+from hpd.planner.groups import SMALL_ZONE_HOUSES, relax_in_groups
 from hpd.planner.improve import improve
 from hpd.planner.problem import Effort, Problem, Solution, Wiring
 from hpd.planner.relax import without_lp
 from hpd.planner.rounding import round_duty
 from hpd.planner.superposition import Superposition, superpose
 from hpd.planner.verify import verify
-from hpd.planner.warm_start import start_large, start_small
+from hpd.planner.warm_start import WarmStart, start_from, start_large, start_small
 from hpd.planner.wiring import as_if_switched
 from hpd.thermal.model import Fleet, State
 
@@ -26,46 +27,73 @@ class _Budget:
     fine_blocks: int  # the most of all houses together; one LP may have a quarter of it
     cuts: int  # LPs that tighten a small zone's bound
     targets: int  # pairs of peaks that a small zone tries
-    moves: float  # for a zone of ten houses or more
+    moves: float  # for a small zone of ten houses or more
     moves_per_house: float  # on top, for a day of 5-minute slots
 
 
 _BUDGETS: dict[Effort, _Budget] = {
     "quick": _Budget(fine_blocks=0, cuts=2, targets=2, moves=1e5, moves_per_house=5e3),
-    "standard": _Budget(fine_blocks=5000, cuts=12, targets=7, moves=5e6, moves_per_house=2.7e4),
+    "standard": _Budget(fine_blocks=5000, cuts=12, targets=7, moves=4e6, moves_per_house=1.1e4),
     "thorough": _Budget(fine_blocks=20_000, cuts=40, targets=12, moves=5e7, moves_per_house=3e5),
 }
 _SLOTS_A_DAY = 288
 _TINY_EXTRA = 9
+_WIDE_GAP, _LONGER = 0.015, 3  # a large zone with such a gap is searched again, for longer
+_QUICKER_FROM_THE_LAST = 7
 _RELAXING_SHARE = 0.7  # of the time, should that be short
 
 
 def solve(
-    problem: Problem, *, effort: Effort = "standard", seed: int = 0, deadline_s: float = math.inf
+    problem: Problem,
+    *,
+    effort: Effort = "standard",
+    seed: int = 0,
+    deadline_s: float = math.inf,
+    last_on: Floats | None = None,
 ) -> Solution:
-    """Always gives a schedule: at the deadline, the best so far."""
+    """Always gives a schedule: at the deadline, the best so far.
+
+    A large zone is quicker from its ``last_on``: a schedule, with NaN where there is none.
+    """
     deadline, budget, linear = Deadline(deadline_s), _BUDGETS[effort], superpose(problem)
-    block_slots = _block_slots(problem, budget)
+    is_large, moves = len(problem.fleet) > SMALL_ZONE_HOUSES, _moves(problem, budget)
     relaxing = deadline.share(_RELAXING_SHARE)
-    more = _TINY_EXTRA // len(problem.fleet)  # the fewer, the more peaks matter, and the quicker
-    guide = superpose(as_if_switched(problem)) if problem.wiring else linear
-    has_even_power = problem.metering_slots == 1 and not np.ptp(problem.power_kw, axis=1).any()
-    if len(problem.fleet) <= GROUP_HOUSES and has_even_power:
-        warm_start = start_small(
-            guide, block_slots, budget.cuts + more, budget.targets + more // 3, relaxing
-        )
+    if last_on is not None and is_large:
+        start = start_from(last_on, problem, linear, _block_slots(problem, budget), relaxing)
+        rounds = [moves // _QUICKER_FROM_THE_LAST]
     else:
-        warm_start = start_large(guide, block_slots, budget.targets + more // 3, relaxing)
-    bound = _bound(linear, block_slots, relaxing) if problem.wiring else warm_start.bound
+        start = _fresh_start(problem, linear, budget, relaxing)
+        rounds = [moves, _LONGER * moves] if is_large else [moves]
     cut_short = not relaxing.left_s
 
-    on = round_duty(linear, warm_start.duty, warm_start.target_peaks_kw[0])
-    on = improve(linear, on, warm_start.target_peaks_kw, _moves(problem, budget), seed, deadline)
+    on, best = round_duty(linear, start.duty, start.target_peaks_kw[0]), None
+    for length in rounds:
+        if not best or best.objective - start.bound > _WIDE_GAP * abs(best.objective):
+            on = improve(
+                linear, on, start.target_peaks_kw, start.load_worth, length, seed, deadline
+            )
+            best = verify(problem, on, choose_blocks(linear, on))
     cut_short |= not deadline.left_s
-    verified = verify(problem, on, choose_blocks(linear, on))
+    assert best
     return Solution(
-        **vars(verified), bound=bound, seconds=deadline.elapsed_s, hit_deadline=cut_short
+        **vars(best), bound=start.bound, seconds=deadline.elapsed_s, hit_deadline=cut_short
     )
+
+
+def _fresh_start(
+    problem: Problem, linear: Superposition, budget: _Budget, deadline: Deadline
+) -> WarmStart:
+    block_slots, guide = _block_slots(problem, budget), linear
+    if problem.wiring:
+        guide = superpose(as_if_switched(problem))
+    more = _TINY_EXTRA // len(problem.fleet)  # the fewer, the more peaks matter, and the quicker
+    targets = budget.targets + more // 3
+    has_even_power = problem.metering_slots == 1 and not np.ptp(problem.power_kw, axis=1).any()
+    if len(problem.fleet) <= SMALL_ZONE_HOUSES and has_even_power:
+        start = start_small(guide, block_slots, budget.cuts + more, targets, deadline)
+    else:
+        start = start_large(guide, block_slots, targets, deadline)
+    return replace(start, bound=_bound(linear, block_slots, deadline)) if problem.wiring else start
 
 
 def prove_bound(problem: Problem, *, effort: Effort, deadline_s: float) -> float:
@@ -118,12 +146,13 @@ def _block_slots(problem: Problem, budget: _Budget) -> int:
         if not (finer and (changes % slots).any()):
             break
         houses, blocks = len(problem.fleet), len(problem.price_per_kwh) / finer
-        if max(houses, 4 * min(houses, GROUP_HOUSES)) * blocks <= budget.fine_blocks:
+        if max(houses, 4 * min(houses, SMALL_ZONE_HOUSES)) * blocks <= budget.fine_blocks:
             slots = finer
     return slots
 
 
 def _moves(problem: Problem, budget: _Budget) -> int:
-    """Fitting heat pumps under the peak is hard for a small zone, and no harder for a large one."""
+    """Fitting heat pumps under the peak is hard for a small zone, and easy for a large one."""
     house_days = problem.heat_kw.size / _SLOTS_A_DAY
-    return int(budget.moves * min(house_days / 10, 1) + budget.moves_per_house * house_days)
+    crowding = min(house_days / 10, 1, (SMALL_ZONE_HOUSES / len(problem.fleet)) ** 2)
+    return int(budget.moves * crowding + budget.moves_per_house * house_days)

@@ -1,19 +1,24 @@
 """What the search sets out from: a fractional schedule, the peaks to try, and a lower bound."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hpd.arrays import Bools, Floats
 from hpd.planner.bound import Bound, lower_bound, peak_range_kw
+from hpd.planner.condensing import alike, averaged
 from hpd.planner.deadline import Deadline
-from hpd.planner.groups import GROUP_HOUSES, relax_in_groups
+from hpd.planner.groups import SMALL_ZONE_HOUSES, relax_in_groups
 from hpd.planner.improve import is_lumpy
+from hpd.planner.problem import Problem
 from hpd.planner.relax import Relaxation, without_lp
-from hpd.planner.superposition import DAY, LOOKAHEAD, Superposition
+from hpd.planner.subsets import MOST_HOUSES, Subsets
+from hpd.planner.superposition import DAY, LOOKAHEAD, Superposition, superpose
+from hpd.planner.wiring import as_if_switched
 
 _FAR_POINTS, _NEAR_POINTS = 150, 250
 _SLACK, _TARGETS_APART, _REACH = 0.05, 0.08, 1.2  # in heat pumps
+_AVERAGE_HOUSES, _SPARE_FOR_AVERAGES = 6, 0.6
 
 
 @dataclass(frozen=True)
@@ -21,6 +26,7 @@ class WarmStart:
     duty: Floats  # (house, slot)
     target_peaks_kw: list[Floats]  # peaks by period, the most promising first
     bound: float
+    load_worth: float
 
 
 def start_large(
@@ -28,13 +34,31 @@ def start_large(
 ) -> WarmStart:
     """Heat pumps that are many, or whose power varies, fill no peak much better than the next."""
     relaxed = relax_in_groups(linear, block_slots, deadline) or without_lp(linear)
-    count = max(1, targets * GROUP_HOUSES // max(len(relaxed.duty), GROUP_HOUSES))
+    count = max(1, targets * SMALL_ZONE_HOUSES // max(len(relaxed.duty), SMALL_ZONE_HOUSES))
     power_kw, further = linear.houses.power_kw, np.arange(count) / count
     spare_kw = power_kw.max() * (0.4 / count + further)
     if is_lumpy(linear):
         spare_kw = power_kw.mean() * (0.3 + 0.4 * further)
     target_peaks_kw = [relaxed.peak_kw + kw for kw in spare_kw]
-    return WarmStart(relaxed.duty, target_peaks_kw, lower_bound(linear, relaxed))
+    return WarmStart(
+        relaxed.duty, target_peaks_kw, lower_bound(linear, relaxed), relaxed.load_worth
+    )
+
+
+def start_from(
+    last_on: Floats, problem: Problem, linear: Superposition, block_slots: int, deadline: Deadline
+) -> WarmStart:
+    """The last schedule as far as it goes, and for all else the LP of a few average houses."""
+    guide = as_if_switched(problem)
+    groups = alike(guide, _AVERAGE_HOUSES)
+    average = superpose(averaged(guide, groups))
+    found = Relaxation(average, block_slots).solve(deadline) or without_lp(average)
+    sizes = [len(group) for group in groups]
+    own = np.repeat(np.arange(len(groups)), sizes)[np.argsort(np.concatenate(groups))]
+    prices = {k: v[own] / np.mean(sizes) for k, v in vars(found).items() if k.endswith("_price")}
+    relaxed = replace(found, duty=np.where(np.isnan(last_on), found.duty[own], last_on), **prices)
+    target_kw = relaxed.peak_kw + _SPARE_FOR_AVERAGES * linear.houses.power_kw.max()
+    return WarmStart(relaxed.duty, [target_kw], lower_bound(linear, relaxed), relaxed.load_worth)
 
 
 def start_small(
@@ -45,13 +69,17 @@ def start_small(
     The LP is solved again wherever the bound is lowest, with only the room that whole heat pumps
     can use. That raises the bound there, until it shows what each pair of peaks would cost.
     """
-    relaxation, feeder = Relaxation(linear, block_slots), linear.feeder
+    subsets = Subsets(linear) if len(linear.houses.rating_kw) <= MOST_HOUSES else None
+    relaxation, feeder = (
+        Relaxation(linear, block_slots, subsets.facets if subsets else None),
+        linear.feeder,
+    )
     relaxed = relaxation.solve(deadline) or without_lp(linear)
     pump_kw, (low_kw, high_kw) = linear.houses.power_kw.max(), peak_range_kw(linear)
     near_kw = relaxed.peak_kw + pump_kw * np.linspace(-_REACH / 2, _REACH, _NEAR_POINTS)[:, None]
     far_kw = np.linspace(low_kw, high_kw, _FAR_POINTS)
     grid_kw = np.sort(np.vstack([far_kw, near_kw.clip(low_kw, high_kw)]).T)
-    bound = Bound(linear, grid_kw)
+    bound = Bound(linear, grid_kw, subsets)
     table = np.add.outer(*bound.by_peak(relaxed))  # by the day's peak and the look-ahead's
 
     def cheapest_kw(allowed: Bools) -> Floats:
@@ -62,7 +90,11 @@ def start_small(
     near = (above > -_TARGETS_APART) & (above < _REACH)
     for cut in range(cuts):
         peak_kw = cheapest_kw(near | (cut % 3 == 2))  # some cuts serve only the bound
-        relaxation.hold_peaks(peak_kw, bound.usable_kw(peak_kw[feeder.period] - feeder.net_kw))
+        room_kw = peak_kw[feeder.period] - feeder.net_kw
+        room_kw = room_kw if feeder.may_overload else np.minimum(room_kw, feeder.headroom_kw)
+        relaxation.hold_peaks(peak_kw, bound.usable_kw(room_kw))
+        if subsets:
+            relaxation.hold_facets(subsets.most(subsets.facets, room_kw))
         if (held := relaxation.solve(deadline)) is None:
             break
         table = np.maximum(table, np.add.outer(*bound.by_peak(held)))
@@ -72,4 +104,6 @@ def start_small(
         peak_kw = cheapest_kw(near)
         near[DAY] &= abs(grid_kw[DAY] - peak_kw[DAY]) > _TARGETS_APART * pump_kw
         target_peaks_kw.append(peak_kw + _SLACK * pump_kw)
-    return WarmStart(relaxed.duty, target_peaks_kw or [relaxed.peak_kw], float(table.min()))
+    return WarmStart(
+        relaxed.duty, target_peaks_kw or [relaxed.peak_kw], float(table.min()), relaxed.load_worth
+    )

@@ -11,8 +11,12 @@ from hpd.planner.problem import Head, Problem, Solution, Split
 _OVERRUN_S = 5  # for the solver to notice its own deadline, verify its best plan and return it
 
 
-def solve_task(problem: Problem, planning: Planning) -> Task[Solution]:
-    return Task(partial(_solve, problem, planning), _hard_deadline_s(planning), warm_up=_warm_up)
+def solve_task(
+    problem: Problem, planning: Planning, last_on: Floats | None = None
+) -> Task[Solution]:
+    return Task(
+        partial(_solve, problem, planning, last_on), _hard_deadline_s(planning), warm_up=_warm_up
+    )
 
 
 def bound_task(problem: Problem, planning: Planning) -> Task[float]:
@@ -36,11 +40,13 @@ def _warm_up() -> None:
     warm_up()
 
 
-def _solve(problem: Problem, planning: Planning) -> Solution:
+def _solve(problem: Problem, planning: Planning, last_on: Floats | None) -> Solution:
     from hpd.planner.solve import solve
 
     deadline_s = planning.deadline_seconds
-    return solve(problem, effort=planning.effort, seed=planning.seed, deadline_s=deadline_s)
+    return solve(
+        problem, effort=planning.effort, seed=planning.seed, deadline_s=deadline_s, last_on=last_on
+    )
 
 
 def _bound(problem: Problem, planning: Planning) -> float:

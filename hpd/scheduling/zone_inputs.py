@@ -9,7 +9,7 @@ from hpd.arrays import Bools, Floats, Ints
 from hpd.contract import BlockLedger
 from hpd.feeder import Band, Zone, output_of
 from hpd.planner.problem import Solution
-from hpd.plans import LeftAlone, Note
+from hpd.plans import LeftAlone, Note, Plan
 from hpd.risk.lead_times import Errors
 from hpd.scheduling.horizon import Horizon
 from hpd.scheduling.terms import Terms
@@ -92,6 +92,11 @@ class ZoneInputs:
             is_told = solution.blocked | (solution.on & self.may_boost[self.controlled])
             command[self.controlled] = np.where(is_told, solution.on, np.nan)
         return command
+
+    def runs_of(self, plan: Plan) -> Floats:
+        """When that plan has the controlled houses running: 1 or 0, and NaN beyond it."""
+        each = plan.by_house(self.zone.house_ids, "on")[self.controlled]
+        return np.array([plan.on_grid(own, self.horizon.grid) for own in each])
 
     def predict(self, command: Floats) -> Trace:
         """The houses under the forecast weather."""

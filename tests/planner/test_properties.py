@@ -57,6 +57,7 @@ def test_with_three_blocks_a_day_the_plan_hardly_counts_on_what_it_cannot_comman
 @pytest.mark.parametrize("seed", range(100, 115))
 def test_the_bound_of_a_zone_that_is_relaxed_in_groups_holds_too(seed, monkeypatch):
     monkeypatch.setattr(groups, "GROUP_HOUSES", 1)
+    monkeypatch.setattr(groups, "SMALL_ZONE_HOUSES", 1)
     problem = awkward(seed)
     linear, optimum = superpose(problem), solve_exactly(problem, 60).objective
     relaxed = groups.relax_in_groups(linear, 2, Deadline(60))
