@@ -4,6 +4,7 @@ import subprocess
 import sys
 import time
 from contextlib import closing, suppress
+from dataclasses import replace
 from datetime import date, timedelta
 from pathlib import Path
 from typing import NamedTuple
@@ -13,6 +14,7 @@ import numpy as np
 from hpd.config import load_config
 from hpd.demo.weather import write_history
 from hpd.store.database import Database
+from hpd.store.parameters import add_versions, read_versions, record_configured
 
 ZONE_HOUSES = 100
 DAY = date(2025, 1, 21)
@@ -30,6 +32,14 @@ periods = [
     { from = "17:00", to = "21:00", price_per_kwh = 1.5 },
 ]
 """
+_FULL_HOUSE = """[house_defaults]
+heats_water = true
+floor_area_m2 = 130
+performance = [
+    [-7, 35, 12.5, 4.2], [2, 35, 14.5, 3.9], [7, 35, 16.5, 3.7],
+    [-7, 55, 11.5, 5.5], [2, 55, 13.5, 5.3], [7, 55, 15.0, 5.1],
+]
+"""
 
 
 class Usage(NamedTuple):
@@ -37,8 +47,13 @@ class Usage(NamedTuple):
     peak_mb: float  # resident, of the command and its workers together
 
 
-def write_feeder(folder: Path, houses: int, extra: str = "", *, peak_price: float = 10) -> Path:
-    """Houses like the paper's, in zones of a hundred. Return the config's path."""
+def write_feeder(
+    folder: Path, houses: int, extra: str = "", *, peak_price: float = 10, full: bool = False
+) -> Path:
+    """Houses like the paper's, in zones of a hundred. Return the config's path.
+
+    The ``full`` house has a datasheet and hot water, and `learn_full_houses` adds the rest.
+    """
     ranges = {
         "r_k_per_kw": (2.6, 3.3),
         "c_kwh_per_k": (4, 6),
@@ -55,8 +70,30 @@ def write_feeder(folder: Path, houses: int, extra: str = "", *, peak_price: floa
         f'[[zones]]\nid = "{zone}"\ncapacity_kw = 600\npeak_price_per_kw = {peak_price}\n'
         for zone in sorted({row[1] for row in rows[1:]})
     )
-    (folder / "hpd.toml").write_text(_SETTINGS + zones + extra)
+    (folder / "hpd.toml").write_text(_SETTINGS + zones + _FULL_HOUSE * full + extra)
     return folder / "hpd.toml"
+
+
+def learn_full_houses(config_path: Path) -> None:
+    """As if fits had found walls, sun and daily gains in each house, and a floor in every third."""
+    config = load_config(config_path)
+    houses, long_ago = (
+        list(config.houses.values()),
+        config.grid(DAY - timedelta(HISTORY_DAYS)).start,
+    )
+    found = {"mass_share": 0.6, "solar_m2": 3.5, "evening_gain_kw": 0.3, "gain_kw": 0.3}
+    with closing(Database.open(config.database)) as database, database.write() as connection:
+        record_configured(connection, houses, long_ago)
+        fits = [
+            replace(
+                own,
+                version=2,
+                origin="fit",
+                parameters=replace(own.parameters, floor_share=0.8 * (n % 3 == 0), **found),
+            )
+            for n, [own] in enumerate(read_versions(connection, config.houses).values())
+        ]
+        add_versions(connection, fits)
 
 
 def write_past(config_path: Path) -> None:
@@ -66,8 +103,8 @@ def write_past(config_path: Path) -> None:
         write_history(config, database, DAY - timedelta(days=HISTORY_DAYS), DAY, seed=0)
 
 
-def run_hpd(folder: Path, *arguments: object) -> Usage:
-    command = [sys.executable, "-m", "hpd", "--config", "hpd.toml", *map(str, arguments)]
+def run_hpd(folder: Path, *arguments: object, python: str | Path = sys.executable) -> Usage:
+    command = [str(python), "-m", "hpd", "--config", "hpd.toml", *map(str, arguments)]
     began, peak_mb = time.perf_counter(), 0.0
     with subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL) as process:
         while process.poll() is None:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -85,12 +86,17 @@ def local_date(stamp: Stamp, timezone: ZoneInfo) -> date:
 
 def wall_clock(stamps: Ints, timezone: ZoneInfo) -> tuple[Ints, Ints]:
     """Return each stamp's local weekday (Monday is 0) and minute of the day."""
-    # Clocks change on a quarter hour, so one look-up serves all the stamps within it.
-    quarters, index = np.unique(stamps // 900 * 900, return_inverse=True)
-    offsets = [datetime.fromtimestamp(q, timezone).utcoffset() for q in quarters.tolist()]
-    offset_s = np.array([o.total_seconds() if o else 0 for o in offsets], dtype=np.int64)
-    local = stamps + offset_s[index]
+    days, index = np.unique(stamps // DAY * DAY, return_inverse=True)
+    offset_s, at_the_end_s = (_offsets_s(times, timezone)[index] for times in (days, days + DAY))
+    changes = offset_s != at_the_end_s
+    offset_s[changes] = _offsets_s(stamps[changes], timezone)
+    local = stamps + offset_s
     return (local // DAY + 3) % 7, local % DAY // MINUTE
+
+
+def _offsets_s(stamps: Ints, timezone: ZoneInfo) -> Ints:
+    offsets = (datetime.fromtimestamp(stamp, timezone).utcoffset() for stamp in stamps.tolist())
+    return np.array([offset.total_seconds() if offset else 0 for offset in offsets], np.int64)
 
 
 def clock_change_minutes(timezone: ZoneInfo) -> int:
@@ -115,6 +121,7 @@ def is_due(due_at: Stamp, now: Stamp, *, longest_wait_s: int) -> bool:
     return not now < due_at <= now + longest_wait_s
 
 
+@lru_cache(maxsize=4096)  # a zone's payloads name the same few hundred edges
 def iso(stamp: Stamp) -> str:
     """Write a stamp as ``2025-01-21T05:00:00Z``."""
     return datetime.fromtimestamp(stamp, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")

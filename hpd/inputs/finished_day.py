@@ -81,7 +81,7 @@ def read_day_record(
         was_commanded=np.isfinite(command).sum(axis=1) > 0,
         before_kw=first_known([eve.heat_pump_kw(zone.houses)[:, 0], modelled.power_kw[:, 0]]),
         metered_kw=metered_kw,
-        net_load_kw=measured.net_load_kw(zone, modelled.duty).value,
+        net_load_kw=measured.net_load_kw(zone, lambda: modelled.duty).value,
         is_simulated=is_simulated(connection, grid),
         notes=[*_weather_notes(outdoor), *prices.notes],
     )

@@ -30,10 +30,8 @@ _EVENINGS = 3
 
 
 def actual_net_load(measured: Measurements, zone: Zone, timezone: ZoneInfo) -> Sourced:
-    command = read_commands(
-        measured.connection, zone.houses, measured.grid, timezone, measured.as_of
-    )
-    return measured.net_load_kw(zone, command)
+    period = measured.connection, zone.houses, measured.grid, timezone, measured.as_of
+    return measured.net_load_kw(zone, lambda: read_commands(*period))
 
 
 def unplanned_load_kw(measured: Measurements, config: Config, zone: Zone) -> Floats | None:

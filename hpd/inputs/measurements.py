@@ -1,7 +1,7 @@
 """What sensors and meters saw, on a grid. Missing stays NaN."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 from sqlalchemy import Connection
@@ -10,7 +10,7 @@ from hpd.arrays import Floats
 from hpd.feeder import House, Zone, ratings_kw
 from hpd.quantities import MEASURED, Key, Quantity
 from hpd.series import Series, first_known
-from hpd.store.time_series import DERIVED, read_readings, sources_of
+from hpd.store.time_series import DERIVED, houses_with_readings, read_readings, sources_of
 from hpd.timegrid import HOUR, MINUTE, Grid, Stamp
 
 TEMPERATURE_BRIDGE_S = 90 * MINUTE  # hourly readings join up, and a missing hour stays missing
@@ -41,6 +41,14 @@ class Measurements:
     connection: Connection
     grid: Grid
     as_of: Stamp
+    _reporting: dict[tuple[str, ...], list[int]] = field(default_factory=dict, repr=False)
+
+    def reporting(self, houses: Sequence[House]) -> list[int]:
+        """The rows of those that have ever had a reading. The others need no query."""
+        if (ids := tuple(house.id for house in houses)) not in self._reporting:
+            heard = houses_with_readings(self.connection, ids)
+            self._reporting[ids] = [row for row, house in enumerate(ids) if house in heard]
+        return self._reporting[ids]
 
     def outdoor_c(self) -> Sourced:
         """Per edge: from the site's sensor, or else a provider's values for the past."""
@@ -97,7 +105,7 @@ class Measurements:
             own = first_known([own, self._of_houses(houses, quantity, POWER_HOLD_S).sum(axis=0)])
         return Sourced.best_of(self.grid.slots, {MEASURED: own, **layers})
 
-    def net_load_kw(self, zone: Zone, assumed_duty: Floats) -> Sourced:
+    def net_load_kw(self, zone: Zone, assumed_duty: Callable[[], Floats]) -> Sourced:
         """The feeder meter minus the heat pumps, or else load minus PV.
 
         Failing both, ``assumed_duty`` stands in for the heat pumps that did not report.
@@ -115,14 +123,17 @@ class Measurements:
         }
         if np.isfinite(feeder_kw := self.feeder_kw(zone)).any():
             pumps_kw = self.heat_pump_kw(zone.houses)
-            assumed_kw = first_known([pumps_kw, assumed_duty * ratings_kw(zone.houses)])
+            assumed_kw = first_known([pumps_kw, assumed_duty() * ratings_kw(zone.houses)])
             layers = {"feeder minus heat pumps": feeder_kw - pumps_kw.sum(axis=0), **layers}
             layers["feeder minus planned heat pumps"] = feeder_kw - assumed_kw.sum(axis=0)
         return Sourced.best_of(self.grid.slots, layers)
 
     def _of_houses(self, houses: Sequence[House], quantity: Quantity, hold_s: int) -> Floats:
-        found = self._read([Key(quantity, house=house.id) for house in houses], hold_s)
-        return np.array([self._held(series, hold_s) for series in found])
+        means, rows = np.full((len(houses), self.grid.slots), np.nan), self.reporting(houses)
+        found = self._read([Key(quantity, house=houses[row].id) for row in rows], hold_s)
+        for row, series in zip(rows, found, strict=True):
+            means[row] = self._held(series, hold_s)
+        return means
 
     def _held(self, series: Series, hold_s: int) -> Floats:
         """Slot means. No sample is held into the future."""

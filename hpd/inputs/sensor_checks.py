@@ -71,7 +71,8 @@ def zone_checks(measured: Measurements, config: Config, zone: Zone) -> Sensors:
 
     meter, room, tank = Quantity.HEAT_PUMP_KW, Quantity.INDOOR_TEMP_C, Quantity.TANK_TEMP_C
     spikes, meters, held = (dict[Key, Checks]() for _ in range(3))
-    for house in zone.houses:
+    reporting = [zone.houses[row] for row in measured.reporting(zone.houses)]
+    for house in reporting:
         own = partial(Key, house=house.id)
         idle_kw = float(standby_kw(np.array(house.heat_pump.power_kw)))
         spikes[own(tank)] = Checks(limits(tank, house))
@@ -84,7 +85,7 @@ def zone_checks(measured: Measurements, config: Config, zone: Zone) -> Sensors:
             held[own(sensor)] = Checks(limits(sensor, house), by_model)
     for quantity in (Quantity.LOAD_KW, Quantity.PV_KW):
         checks = Checks(limits(quantity))
-        spikes |= {Key(quantity, house=house): checks for house in zone.house_ids}
+        spikes |= {Key(quantity, house=house.id): checks for house in reporting}
         spikes[Key(quantity, zone.id)] = checks
     swing_kw, nothing_kw = _FEEDER_SWING * zone.capacity_kw, _FEEDER_NOTHING * zone.capacity_kw
     by_pumps = ShouldMove(pumps_kw, swing_kw, nothing_below=nothing_kw)

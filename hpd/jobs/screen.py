@@ -57,7 +57,7 @@ def screen(
             if zone:
                 turns = zone_checks(measured, config, zone)
                 raw = raw or _read_raw(measured, list({key: 0 for own in turns for key in own}))
-                sensors = turns[turn]
+                sensors = {key: own for key, own in turns[turn].items() if key in raw}
             else:
                 raw = _read_raw(measured, [key := Key(Quantity.OUTDOOR_TEMP_C)])
                 sensors = {key: outdoor_checks(measured, raw[key])} if raw[key] else {}
@@ -85,6 +85,7 @@ def _judged(
     live: bool,
 ) -> dict[Key, list[Mark]]:
     connection, grid, as_of = measured.connection, measured.grid, measured.as_of
+    sensors = {key: checks for key, checks in sensors.items() if live or raw[key]}
     standing, found = read_marks(connection, list(sensors), grid.start, grid.end, as_of=as_of), {}
     for (key, checks), marks in zip(sensors.items(), standing, strict=True):
         own, trusted = raw[key], None

@@ -9,7 +9,7 @@ from hpd.arrays import Bools, Floats
 from hpd.planner.anneal import anneal, cost_cache_for
 from hpd.planner.deadline import Deadline
 from hpd.planner.moves import candidate_of
-from hpd.planner.superposition import DAY, Superposition, peaks_kw
+from hpd.planner.superposition import DAY, Feeder, Superposition, peaks_kw
 
 # Temperatures, in the cost of one heat pump through one slot.
 _HOT, _WARM, _COLD = 0.2, 0.1, 0.004
@@ -33,6 +33,11 @@ class _Entry:
 
 def is_lumpy(linear: Superposition) -> bool:
     return bool(np.median(linear.houses.run_rise_k) > _LUMPY_K)
+
+
+def usual_load_price(feeder: Feeder) -> float:
+    """For 1 kW through a slot: its energy, and its part of the peak."""
+    return float(abs(feeder.energy_price).mean() + feeder.peak_price[DAY] / feeder.day_slots)
 
 
 def improve(
@@ -64,8 +69,8 @@ class _Search:
         self._linear, self._cache, self._deadline = linear, cost_cache_for(linear), deadline
         self._seeds = np.random.SeedSequence(seed)
         feeder = linear.feeder
-        peak_share = max(feeder.peak_price[DAY] / feeder.day_slots, _OF_THE_WORTH * load_worth)
-        self._unit = linear.houses.power_kw.mean() * (abs(feeder.energy_price).mean() + peak_share)
+        price = max(usual_load_price(feeder), _OF_THE_WORTH * load_worth)
+        self._unit = linear.houses.power_kw.mean() * price
 
         self._searched = linear
         if is_lumpy(linear):

@@ -11,7 +11,7 @@ from hpd.planner.blocking import choose_blocks
 from hpd.planner.bound import lower_bound
 from hpd.planner.deadline import Deadline
 from hpd.planner.groups import SMALL_ZONE_HOUSES, relax_in_groups
-from hpd.planner.improve import improve
+from hpd.planner.improve import improve, usual_load_price
 from hpd.planner.problem import Effort, Problem, Solution, Wiring
 from hpd.planner.relax import without_lp
 from hpd.planner.rounding import round_duty
@@ -38,7 +38,7 @@ _BUDGETS: dict[Effort, _Budget] = {
 }
 _SLOTS_A_DAY = 288
 _TINY_EXTRA = 9
-_WIDE_GAP, _LONGER = 0.015, 3  # a large zone with such a gap is searched again, for longer
+_SCARCE, _LONGER_WHEN_SCARCE = 3, 4  # room worth so many times the usual is worth filling with care
 _QUICKER_FROM_THE_LAST = 7
 _RELAXING_SHARE = 0.7  # of the time, should that be short
 
@@ -60,23 +60,19 @@ def solve(
     relaxing = deadline.share(_RELAXING_SHARE)
     if last_on is not None and is_large:
         start = start_from(last_on, problem, linear, _block_slots(problem, budget), relaxing)
-        rounds = [moves // _QUICKER_FROM_THE_LAST]
+        moves //= _QUICKER_FROM_THE_LAST
     else:
         start = _fresh_start(problem, linear, budget, relaxing)
-        rounds = [moves, _LONGER * moves] if is_large else [moves]
+        if is_large and start.load_worth > _SCARCE * usual_load_price(linear.feeder):
+            moves *= _LONGER_WHEN_SCARCE
     cut_short = not relaxing.left_s
 
-    on, best = round_duty(linear, start.duty, start.target_peaks_kw[0]), None
-    for length in rounds:
-        if not best or best.objective - start.bound > _WIDE_GAP * abs(best.objective):
-            on = improve(
-                linear, on, start.target_peaks_kw, start.load_worth, length, seed, deadline
-            )
-            best = verify(problem, on, choose_blocks(linear, on))
+    on = round_duty(linear, start.duty, start.target_peaks_kw[0])
+    on = improve(linear, on, start.target_peaks_kw, start.load_worth, moves, seed, deadline)
     cut_short |= not deadline.left_s
-    assert best
+    verified = verify(problem, on, choose_blocks(linear, on))
     return Solution(
-        **vars(best), bound=start.bound, seconds=deadline.elapsed_s, hit_deadline=cut_short
+        **vars(verified), bound=start.bound, seconds=deadline.elapsed_s, hit_deadline=cut_short
     )
 
 

@@ -3,6 +3,7 @@
 import os
 import time
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,8 @@ from hpd.errors import HpdError
 from hpd.plans import HousePlan, Plan
 from hpd.publish.payload import encode, payload
 from hpd.timegrid import HOUR, Stamp, iso
+
+_WRITERS = 8  # a disk commits waiting files together
 
 
 class Files:
@@ -30,17 +33,20 @@ class Files:
             self._sweep_drafts()
         except OSError as error:
             raise HpdError(_explain(day_folder, error)) from None
-        for house in houses:
-            document = payload(plan, house)
-            contents = {"csv": _table(house, document, edges), "json": encode(document) + b"\n"}
+
+        def write(house: str, contents: dict[str, bytes]) -> str | None:
             try:
                 for suffix, content in contents.items():
-                    write_atomically(day_folder / f"{house.house}.{suffix}", content, self._drafts)
+                    write_atomically(day_folder / f"{house}.{suffix}", content, self._drafts)
             except OSError as error:
-                yield _explain(day_folder, error)
-            else:
-                yield None
+                return _explain(day_folder, error)
+            return None
+
+        contents = [_contents(plan, house, edges) for house in houses]
+        with ThreadPoolExecutor(_WRITERS) as writers:
+            verdicts = list(writers.map(write, (house.house for house in houses), contents))
         _keep_names(day_folder)
+        yield from verdicts
 
     def _sweep_drafts(self) -> None:
         """Remove what a killed hpd left behind, but not what a living one is writing."""
@@ -58,6 +64,11 @@ def _keep_names(folder: Path) -> None:
             os.fsync(descriptor)
         finally:
             os.close(descriptor)
+
+
+def _contents(plan: Plan, house: HousePlan, edges: list[str]) -> dict[str, bytes]:
+    document = payload(plan, house)
+    return {"csv": _table(house, document, edges), "json": encode(document) + b"\n"}
 
 
 def _table(house: HousePlan, document: dict[str, Any], edges: list[str]) -> bytes:

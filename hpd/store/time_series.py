@@ -9,7 +9,18 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from sqlalchemy import Connection, Select, Table, bindparam, delete, exists, func, insert, select
+from sqlalchemy import (
+    Connection,
+    Select,
+    Table,
+    bindparam,
+    delete,
+    exists,
+    func,
+    insert,
+    select,
+    union_all,
+)
 
 from hpd.arrays import Floats, Ints, take
 from hpd.forecast import Issue
@@ -50,6 +61,25 @@ _SOURCES = select(_s.id, _s.source).where(*_OF_ZONE, _s.house == "").order_by(_s
 _SOURCES_BY = _SOURCES.where(
     exists().where(_r.series_id == _s.id, _r.start <= bindparam("as_of"), _KNOWN)
     | exists().where(_f.series_id == _s.id, _f.issued_at <= bindparam("as_of"))
+)
+# With the quantities and the zone named, these search the index and not the whole table.
+_READ = _s.quantity.in_([quantity for quantity in Quantity if quantity != Quantity.PRICE])
+_OF_HOUSES = _READ & (_s.zone == "") & _s.house.in_(bindparam("houses"))
+_HEARD_OF = select(_s.house).where(_OF_HOUSES).distinct()
+_OWN_IDS = union_all(
+    select(_s.id).where(_OF_HOUSES),
+    select(_s.id).where(
+        _READ, _s.zone.in_(bindparam("zones")), _s.house == "", _s.source != DERIVED
+    ),
+)
+_m = reading_marks.c
+_LAST_KNOWN = select(
+    select(func.max(_r.start + _r.length_s + _r.delay_s))
+    .where(_r.series_id.in_(_OWN_IDS), _r.start >= bindparam("start"), _r.start < bindparam("end"))
+    .scalar_subquery(),
+    select(func.max(_m.known_at))
+    .where(_m.series_id.in_(_OWN_IDS), _m.end > bindparam("start"), _m.start < bindparam("end"))
+    .scalar_subquery(),
 )
 _IDS = select(_s.id, _s.quantity, _s.zone, _s.house, _s.source).where(
     _s.quantity.in_(bindparam("quantities")),
@@ -178,14 +208,8 @@ def last_known_at(
     end: Stamp,
 ) -> Stamp:
     """When the last reading or mark of the period became known; at the earliest, its end."""
-    own = select(_s.id).where(_s.quantity != Quantity.PRICE, _s.source != DERIVED)
-    own = own.where(_s.house.in_(houses) | (_s.house == "") & _s.zone.in_([*zones, ""]))
-    m, read_at = reading_marks.c, func.max(_r.start + _r.length_s + _r.delay_s)
-    latest = (
-        select(read_at).where(_r.series_id.in_(own), _r.start.between(start, end - 1)),
-        select(func.max(m.known_at)).where(m.series_id.in_(own), m.end > start, m.start < end),
-    )
-    return max(end, *(connection.scalar(query) or 0 for query in latest))
+    asked = {"zones": [*zones, ""], "houses": list(houses), "start": start, "end": end}
+    return int(max(end, *(stamp or 0 for stamp in connection.execute(_LAST_KNOWN, asked).one())))
 
 
 def replace_readings(connection: Connection, key: Key, grid: Grid, values: Series) -> None:
@@ -220,6 +244,11 @@ def read_forecasts(
         by_issue = _grouped(_numbers(connection, _FORECASTS, id=id_, **period))
         issues += [Issue(issued_at, source, values) for issued_at, values in by_issue.items()]
     return sorted(issues, key=lambda issue: -issue.issued_at)
+
+
+def houses_with_readings(connection: Connection, houses: Sequence[str]) -> set[str]:
+    """Those that have ever had any."""
+    return set(connection.scalars(_HEARD_OF, {"houses": houses}))
 
 
 def last_reading_at(connection: Connection, keys: Collection[Key]) -> Stamp | None:
