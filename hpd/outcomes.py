@@ -86,6 +86,7 @@ class Delivered:
     mean_kw: float | None
     max_kw: float | None
     over_minutes: float | None
+    delivered_kw: float | None  # how far it was under the plan from before the order
 
 
 def common_basis(bases: Iterable[Basis]) -> Basis:

@@ -188,6 +188,17 @@ class Plan:
         return self.net_load_kw + self.heat_pumps_kw
 
     @property
+    def guarded_kw(self) -> Floats:
+        """With the margin."""
+        return self.feeder_kw + self.power_margin_kw
+
+    @property
+    def unscheduled_kw(self) -> Floats:
+        """The same, if thermostats decide between its commands. The solver only guesses that."""
+        is_open = any(part.controlled and part.free.any() for part in self.houses)
+        return self.guarded_kw if is_open else np.empty(0)
+
+    @property
     def peak_kw(self) -> float:
         """The expected peak, without the margin."""
         return float(self.feeder_kw.max())

@@ -21,7 +21,7 @@ from hpd.timegrid import Grid, Stamp, days, local_date
 
 def read_planned_kw(
     connection: Connection, config: Config, zone: str, start: Stamp, end: Stamp
-) -> Floats:
+) -> tuple[Grid, Floats]:
     """By the plans in force, in each slot that touches the period. NaN where there is none."""
     day, step_s = config.grid(local_date(start, config.timezone)), config.planning.step_s
     grid = Grid.between(start - (start - day.start) % step_s, end, step_s)
@@ -32,7 +32,7 @@ def read_planned_kw(
         curves = [plan.on_grid(plan.feeder_kw, grid) for plan in plans if plan]
         return first_known([*curves, np.full(grid.slots, np.nan)])
 
-    return np.asarray(np.sum([of(own) for own in _zones(config, zone)], axis=0))
+    return grid, np.asarray(np.sum([of(own) for own in _zones(config, zone)], axis=0))
 
 
 def read_delivered(
@@ -55,7 +55,10 @@ def read_delivered(
             if (np.isnan(load_kw) & np.isfinite(settled_kw)).any():
                 load_kw, bases = first_known([load_kw, settled_kw]), bases | {day.basis}
         total_kw += load_kw
-    return delivered_of(total_kw, grid, order.limit_kw, common_basis(bases or ["measured"]))
+    expected_kw = Series.of(*order.expected).mean(grid)
+    return delivered_of(
+        total_kw, expected_kw, grid, order.limit_kw, common_basis(bases or ["measured"])
+    )
 
 
 def _zones(config: Config, zone: str) -> Sequence[str]:

@@ -13,7 +13,7 @@ from hpd import mqtt
 from hpd.config import Config
 from hpd.config.cross_checks import check_messaging
 from hpd.errors import HpdError, some
-from hpd.feeder import fleet_of, output_of
+from hpd.feeder import House, fleet_of, output_of
 from hpd.jobs.backfill import error_history
 from hpd.jobs.fetch import Need, ask_for, needs_of
 from hpd.jobs.score import catch_up_errors
@@ -85,16 +85,33 @@ def _weak_houses(config: Config) -> Iterator[Finding]:
 
 def _wiring(config: Config) -> Iterator[Finding]:
     """A plan must not count on what a house's relay cannot do."""
-    blockers = (relay for relay in config.publish.relays if relay.boost_output is None)
-    houses = [config.houses.get(name) for r in blockers for name in r.houses or config.houses]
-    advice = {
-        "switch": 'as if ON forced heat. Set control = "block", and give set_point_c',
-        "sg_ready": "with boosts. Give their relays a boost_output",
+    boosts = {
+        name: relay.boost_output is not None
+        for relay in config.publish.relays
+        for name in relay.houses or config.houses
     }
-    for control, words in advice.items():
-        if names := [house.id for house in houses if house and house.control == control]:
-            message = f"The relays of {some(names)} can only block, but they are planned {words}."
-            yield Finding("relays", "warning", message)
+    troubles: dict[str, Callable[[House], bool]] = {
+        "have relays that can only block, but are planned as if ON forced heat. "
+        'Set control = "block", and give set_point_c': (
+            lambda house: house.control == "switch" and boosts.get(house.id) is False
+        ),
+        "are planned with boosts that their relays cannot give. Add boost_output": (
+            lambda house: house.control == "sg_ready" and boosts.get(house.id) is False
+        ),
+        'are wired for SG Ready, but may be blocked for over two hours. Set control = "sg_ready"': (
+            lambda house: boosts.get(house.id, False) and not house.contract.max_block_minutes
+        ),
+        "are left to their thermostats at times. Their controllers must follow `states` or `now`": (
+            lambda house: (
+                house.control == "switch"
+                and house.id not in boosts
+                and not house.is_switched_at_will
+            )
+        ),
+    }
+    for words, holds in troubles.items():
+        if names := [house.id for house in config.houses.values() if holds(house)]:
+            yield Finding("wiring", "warning", f"{some(names)}: these {words}.")
 
 
 def _folder(config: Config) -> str:

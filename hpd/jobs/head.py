@@ -122,11 +122,11 @@ class HeadJob:
                 f"above its limit, for {minutes:.0f} minutes."
             )
             notes = [*notes, Note("head_overload", message)]
-        if all(draft.is_unchanged for draft in drafts):
+        if all(draft.kept for draft in drafts):
             return drafts
         loads_kw, weights = (
             self._loads_kw(drafts),
-            self._weights * [not d.is_unchanged for d in drafts],
+            self._weights * [not d.kept for d in drafts],
         )
         shares = shares_of(head, peak_by_slot_kw(head, loads_kw), loads_kw, weights)
 
@@ -139,9 +139,7 @@ class HeadJob:
             )
             return replace(draft, plan=plan)
 
-        return [
-            d if d.is_unchanged else with_share(d, s) for d, s in zip(drafts, shares, strict=True)
-        ]
+        return [d if d.kept else with_share(d, s) for d, s in zip(drafts, shares, strict=True)]
 
     def _objective(self, drafts: Sequence[Draft]) -> float:
         """The zones' own costs, the head's peak, and its overload."""
@@ -173,15 +171,13 @@ class HeadJob:
         return np.array([self._load_kw(draft) for draft in drafts])
 
     def _load_kw(self, draft: Draft) -> Floats:
-        """As solved; or else as its plan has it; and where that says nothing, its share."""
-        if draft.solution and not draft.is_unchanged:
-            return draft.solution.load_kw
+        """As solved, or as its plan has it. A plan that is kept may use all its old share."""
         assert draft.share
-        plan, load_kw = draft.plan, draft.share.capacity_kw.copy()
-        planned_kw = (
-            plan.head_share_kw if draft.is_unchanged else plan.feeder_kw + plan.power_margin_kw
-        )
-        planned_kw = planned_kw[-self.head.day_slots :]
+        plan, day = draft.plan, self.head.day_slots
+        if draft.solution:
+            return draft.solution.load_at_least(plan.unscheduled_kw)
+        load_kw = draft.share.capacity_kw.copy()
+        planned_kw = (draft.kept.head_share_kw if draft.kept else plan.guarded_kw)[-day:]
         np.copyto(load_kw[: len(planned_kw)], planned_kw, where=np.isfinite(planned_kw))
         return load_kw
 

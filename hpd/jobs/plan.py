@@ -77,8 +77,8 @@ def plan_day(
         if reason != "guard":  # which has just done it
             screen(config, database, None, until=horizon.as_of, as_of=horizon.as_of)
         is_optional = optional or if_worthwhile or reason == "manual"
-        reviser = Reviser(config, database, horizon, now, reason, why, rationed, is_optional)
-        job = _Job(config, database, executor, horizon, reviser, if_worthwhile)
+        reviser = Reviser(config, database, horizon, now, reason, why, rationed)
+        job = _Job(config, database, executor, horizon, reviser, if_worthwhile, is_optional)
         zones = config.zones if zones is None else zones
         if config.head:
             results = [reviser.conclude(draft) for draft in job.under_head(config.head, zones)]
@@ -111,6 +111,7 @@ class _Job:
     horizon: Horizon
     reviser: Reviser
     if_worthwhile: bool
+    is_optional: bool
 
     def draft(self, standing: Standing, share: Share | None) -> Draft:
         """The night, step by step."""
@@ -169,7 +170,7 @@ class _Job:
             log.exception("planning failed", zone=zone.id)
             message = f"Planning failed: {type(error).__name__}: {error}."
             draft = self._on_thermostats(standing, Note("planning_failed", message))
-        return replace(draft, share=share)
+        return replace(draft, share=share, is_optional=self.is_optional)
 
     def under_head(self, point: MeteredPoint, zones: Sequence[Zone]) -> list[Draft]:
         config, horizon, began = self.config, self.horizon, time.perf_counter()

@@ -12,6 +12,7 @@ from hpd.inputs.reductions import read_planned_kw
 from hpd.jobs.plan import plan_day
 from hpd.jobs.revisions import Planned
 from hpd.plans import Note
+from hpd.series import Series
 from hpd.store.database import Database
 from hpd.store.plans import read_revisions
 from hpd.store.reductions import Reduction, add_reduction, cancel_reduction, read_reductions
@@ -46,14 +47,16 @@ def order_reduction(
     if len(reason) > _LONGEST_REASON or not reason.isprintable():
         raise InputError(f"Give the reason as one line of up to {_LONGEST_REASON} characters.")
     with database.write() as connection:
-        expected_kw = finite(read_planned_kw(connection, config, point, start, end).mean())
+        grid, planned_kw = read_planned_kw(connection, config, point, start, end)
+        expected_kw = finite(planned_kw.mean())
         if to_kw is None:
             if expected_kw is None:
                 raise InputError(
                     "Part of the period has no planned load to reduce from. "
                     "Give the kW to reduce to, or run `hpd plan` first."
                 )
-            to_kw = expected_kw - amounts_kw[0]
+            if (to_kw := expected_kw - amounts_kw[0]) < 0:
+                raise InputError(f"Reduce by at most the planned mean of {expected_kw:.1f} kW.")
         order = Reduction(
             zone=point,
             reason=reason,
@@ -62,6 +65,7 @@ def order_reduction(
             end=end,
             limit_kw=round(to_kw, 3),
             expected_kw=expected_kw,
+            expected=[own.tolist() for own in vars(Series.means(grid, planned_kw)).values()],
         )
         return add_reduction(connection, order)
 

@@ -47,6 +47,7 @@ class Standing:
     digest: str | None  # of that plan's inputs, if it may be kept
     was_run: bool
     orders: list[int]
+    knows_its_orders: bool
 
 
 @dataclass(frozen=True)
@@ -60,10 +61,18 @@ class Draft:
     solution: Solution | None = None
     margins_used: list[MarginUsed] = field(default_factory=list)
     provenance: dict[str, Any] = field(default_factory=dict)
+    is_optional: bool = False
 
     @property
     def is_unchanged(self) -> bool:
         return self.digest == self.standing.digest
+
+    @property
+    def kept(self) -> Plan | None:
+        """The standing plan, if that stays: for the same inputs, or after a failure."""
+        plan, may_fail = self.standing.plan, self.is_optional and self.standing.still_fits
+        outlasts = self.failure and may_fail and plan and plan.controls_any
+        return plan if self.is_unchanged or outlasts else None
 
 
 def read_standing(
@@ -81,14 +90,15 @@ def read_standing(
         blocked = plan.by_house(zone.house_ids, "duty")[:, -grid.slots :] == 0
         fits = bool(ledger.through(blocked, grid.slots)[1].all())
     orders = read_orders(connection, zone, config.grid(day), horizon.as_of)
+    knows_its_orders = not revisions or revisions[-1].orders == orders
     may_be_kept = (
         fits
         and not was_run
+        and knows_its_orders
         and revisions[-1].is_made_for(config.bearing_on(zone))
-        and revisions[-1].orders == orders
     )
     digest = revisions[-1].digest if may_be_kept else None
-    return Standing(zone, began, plan, fits, digest, was_run, orders)
+    return Standing(zone, began, plan, fits, digest, was_run, orders, knows_its_orders)
 
 
 @dataclass(frozen=True)
@@ -100,7 +110,6 @@ class Reviser:
     reason: Reason
     why: Sequence[Note]
     rationed: bool  # it counts towards the guard's limit
-    optional: bool
 
     def conclude(self, draft: Draft) -> Planned:
         previous, failure = draft.standing.plan, draft.failure
@@ -110,10 +119,13 @@ class Reviser:
         if draft.standing.was_run:
             plan = replace(draft.plan, revision=0, notes=run.notes)
             return Planned(plan, is_new=False, failure=failure, what_if=run)
-        is_usable = previous and previous.controls_any and draft.standing.still_fits
-        if failure and self.optional and previous and is_usable:
+        if previous and draft.kept:
             with self.database.write() as connection:
                 add_run(connection, replace(run, status="failed"))
+                if not draft.standing.knows_its_orders:
+                    message = "Planning for a reduction failed, so the zone keeps its old plan."
+                    note, day = Note("reduction_not_planned", message), self.horizon.day
+                    raise_alert(connection, note, subject=previous.zone, day=day, now=self.now)
             return Planned(previous, is_new=False, failure=failure)
         plan = replace(with_the_past(previous, draft.plan), reason=self.reason, notes=run.notes)
         return Planned(self._store(plan, run, draft), is_new=True, failure=failure)

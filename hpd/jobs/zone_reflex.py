@@ -146,7 +146,7 @@ class ZoneReflex:
         self._plan, self._output = plan, output_of(houses, plan.outdoor_c)
         charge, first = self.zone.peak_charge, grid.next_edge(plan.revised_from)
         rest_kw, rest = (
-            (plan.feeder_kw + plan.power_margin_kw)[first:],
+            plan.guarded_kw[first:],
             grid.part(first, grid.slots),
         )
         self._planned_kw = charge.peak_kw(rest_kw, rest, self._timezone)

@@ -171,6 +171,10 @@ class Solution:
     cold_k: Floats  # (house, slot): under the lower bound, at the cold margin
     warm_k: Floats  # (house, slot): over the upper bound, at the warm margin
 
+    def load_at_least(self, first_slots_kw: Floats) -> Floats:
+        more = len(self.load_kw) - len(first_slots_kw)
+        return np.fmax(self.load_kw, np.append(first_slots_kw, np.full(more, np.nan)))
+
     @property
     def gap(self) -> float:
         """How far the objective may be above the optimum, as a share of the objective."""

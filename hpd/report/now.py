@@ -114,7 +114,7 @@ def _feeder_chart(
     today = local_date(now, config.timezone)
     grid, layers = config.grid(today), []
     if plan := read_plan(connection, zone.id, today, houses=()):
-        edges, top_kw = plan.grid.edges, plan.feeder_kw + plan.power_margin_kw
+        edges, top_kw = plan.grid.edges, plan.guarded_kw
         layers.append(Layer("area", "households", "Planned", edges, plan.feeder_kw))
         layers.append(Layer("area", "margin", "Margin", edges, top_kw, plan.feeder_kw))
     measured_kw = Measurements(connection, grid, now).feeder_kw(zone)

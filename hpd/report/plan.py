@@ -139,7 +139,7 @@ def _strip(plan: Plan, part: HousePlan, prediction: HousePrediction) -> Strip:
 
 
 def _tiles(currency: str, plan: Plan, predictions: Sequence[HousePrediction]) -> list[Tile]:
-    guarded_kw = float((plan.feeder_kw + plan.power_margin_kw).max())
+    guarded_kw = float(plan.guarded_kw.max())
     energy_kwh = float(plan.heat_pumps_kw.sum() * plan.grid.slot_hours)
     scheduled = sum(part.controlled for part in plan.houses)
     known = [prediction for prediction in predictions if prediction.predicted_min_c is not None]
@@ -153,7 +153,7 @@ def _tiles(currency: str, plan: Plan, predictions: Sequence[HousePrediction]) ->
             number(plan.peak_kw),
             "kW",
             f"{number(guarded_kw)} kW with margin; capacity {plan.capacity_kw:,g} kW",
-            alarming=bool((plan.feeder_kw + plan.power_margin_kw > plan.limit_kw + 0.01).any()),
+            alarming=bool((plan.guarded_kw > plan.limit_kw + 0.01).any()),
         ),
         Tile(
             "Coldest room, predicted",

@@ -47,16 +47,15 @@ def reductions_table(rows: list[Row], config: Config) -> Table:
 
     caption = (
         "Before is the mean load that was planned for the period before the order. Delivered is "
-        "that prediction less the mean load so far, so it includes the forecast's error."
+        "how far the load has been under that plan, so it includes the forecast's error."
     )
     return Table("Ordered reductions", columns, list(map(shown, rows)), caption)
 
 
 def _row(connection: Connection, config: Config, order: Reduction, now: Stamp) -> Row:
-    planned_kw = read_planned_kw(connection, config, order.zone, order.start, order.end)
+    _, planned_kw = read_planned_kw(connection, config, order.zone, order.start, order.end)
     delivered = read_delivered(connection, config, order, now)
     state = "coming" if now < order.start else "running" if now < order.end else "over"
-    before_kw, mean_kw = order.expected_kw, delivered.mean_kw
     return {
         "id": order.id,
         "zone": order.zone or None,
@@ -65,9 +64,8 @@ def _row(connection: Connection, config: Config, order: Reduction, now: Stamp) -
         "state": "cancelled" if order.cancelled_at else state,
         "reason": order.reason,
         "limit_kw": order.limit_kw,
-        "expected_kw": before_kw,
+        "expected_kw": order.expected_kw,
         "planned_max_kw": finite(np.fmax.reduce(planned_kw)),
         **vars(delivered),
-        "basis": None if mean_kw is None else delivered.basis,
-        "delivered_kw": None if before_kw is None or mean_kw is None else before_kw - mean_kw,
+        "basis": None if delivered.mean_kw is None else delivered.basis,
     }

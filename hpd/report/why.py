@@ -113,7 +113,7 @@ class Why:
         if price[slot] > price.min() + self._dearer and price[slot] >= price[self._ahead].max():
             prices = f"{price[slot]:.3g}, against {price.min():.3g} at best"
             return f"Off while the price is {prices}. {coasts}"
-        load_kw = plan.feeder_kw + plan.power_margin_kw
+        load_kw = plan.guarded_kw
         if load_kw[slot] + self.power_kw > load_kw.max() and plan.heat_pumps_kw.any():
             is_full = load_kw[slot] + self.power_kw > plan.limit_kw[slot]
             cause = "while the feeder is full" if is_full else "to keep the day's peak down"

@@ -88,11 +88,8 @@ def build_plan(
         )
         for row, house in enumerate(blank.houses)
     ]
-    notes += _shortfalls(inputs, margins, solution, controlled) if solution else []
-    notes += _over_export_limit(inputs, power_kw.sum(axis=0)[:slots])
-    return replace(
+    plan = replace(
         blank,
-        notes=tuple(notes),
         outdoor_c=_rounded(inputs.outdoor_c.value[:slots], 16),
         net_load_kw=inputs.net_load_kw.value[:slots],
         power_margin_kw=margins.power_kw[:slots],
@@ -101,6 +98,9 @@ def build_plan(
         export_price_per_kwh=np.full(slots, inputs.export_price_per_kwh, np.float64),
         houses=tuple(houses),
     )
+    if solution:
+        notes += _overload(plan, solution) + _shortfalls(inputs, margins, solution, controlled)
+    return replace(plan, notes=(*notes, *_over_export_limit(plan, zone.export_limit_kw)))
 
 
 def with_the_past(previous: Plan | None, plan: Plan) -> Plan:
@@ -132,16 +132,25 @@ def _rounded(values: Floats, parts: int) -> Floats:
     return np.round(values * parts) / parts
 
 
-def _over_export_limit(inputs: ZoneInputs, pumps_kw: Floats) -> list[Note]:
-    limit_kw, export_kw = (
-        inputs.zone.export_limit_kw,
-        -inputs.net_load_kw.value[: len(pumps_kw)] - pumps_kw,
+def _overload(plan: Plan, solution: Solution) -> list[Note]:
+    overload_kw = solution.load_at_least(plan.unscheduled_kw)[: plan.grid.slots] - plan.limit_kw
+    if not (over := overload_kw > _WORTH_NAMING_KW).any():
+        return []
+    message = (
+        f"Load, with its margin, is up to {overload_kw.max():.1f} kW above the capacity of "
+        f"{plan.limit_kw[overload_kw.argmax()]:g} kW, "
+        f"for {over.sum() * plan.grid.step_s // 60} minutes."
     )
+    return [Note("overload", message)]
+
+
+def _over_export_limit(plan: Plan, limit_kw: float | None) -> list[Note]:
+    export_kw = -plan.feeder_kw
     if limit_kw is None or not (over := export_kw > limit_kw + _WORTH_NAMING_KW).any():
         return []
     message = (
         f"Reverse flow is up to {export_kw.max():.1f} kW, and above its limit of {limit_kw:g} kW "
-        f"for {over.sum() * inputs.horizon.grid.step_s // 60} minutes."
+        f"for {over.sum() * plan.grid.step_s // 60} minutes."
     )
     return [Note("over_export_limit", message)]
 
@@ -150,14 +159,6 @@ def _shortfalls(
     inputs: ZoneInputs, margins: Margins, solution: Solution, scheduled: Bools
 ) -> list[Note]:
     grid, controlled, notes = inputs.horizon.published, inputs.controlled, []
-    overload_kw = (solution.load_kw - inputs.terms.limit_kw)[: grid.slots]
-    if overload_kw.max() > _WORTH_NAMING_KW:
-        minutes = (overload_kw > _WORTH_NAMING_KW).sum() * grid.step_s // 60
-        message = (
-            f"Load, with its margin, is up to {overload_kw.max():.1f} kW above the capacity of "
-            f"{inputs.terms.limit_kw[overload_kw.argmax()]:g} kW, for {minutes} minutes."
-        )
-        notes.append(Note("overload", message))
 
     def worst(shortfall_k: Floats, model_k: Floats | None = None) -> Floats:
         beyond_k = shortfall_k if model_k is None else shortfall_k - model_k[controlled]

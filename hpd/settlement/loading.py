@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from hpd.arrays import Floats
+from hpd.arrays import Floats, finite
 from hpd.billing import PeakCharge
 from hpd.feeder import MeteredPoint
 from hpd.outcomes import Basis, Delivered, HeadOutcome, ZoneOutcome, common_basis
@@ -64,14 +64,24 @@ def charged(charge: PeakCharge, days: Sequence[ZoneOutcome]) -> list[ZoneOutcome
     ]
 
 
-def delivered_of(load_kw: Floats, grid: Grid, limit_kw: float, basis: Basis) -> Delivered:
+def delivered_of(
+    load_kw: Floats, expected_kw: Floats, grid: Grid, limit_kw: float, basis: Basis
+) -> Delivered:
     share = coverage(load_kw) if grid.slots else 0
     if share < ENOUGH_COVERAGE:
-        return Delivered(basis=basis, coverage=share, mean_kw=None, max_kw=None, over_minutes=None)
+        return Delivered(
+            basis=basis,
+            coverage=share,
+            mean_kw=None,
+            max_kw=None,
+            over_minutes=None,
+            delivered_kw=None,
+        )
     return Delivered(
         basis=basis,
         coverage=share,
         mean_kw=float(np.nanmean(load_kw)),
         max_kw=float(np.nanmax(load_kw)),
         over_minutes=minutes_over(load_kw - limit_kw, grid),
+        delivered_kw=finite((expected_kw - load_kw)[np.isfinite(load_kw)].mean()),
     )

@@ -20,6 +20,7 @@ class Reduction:
     end: Stamp
     limit_kw: float
     expected_kw: float | None  # the mean load that was planned for the period before the order
+    expected: list[list[float]]  # the same by slot, as starts, ends and kW
     cancelled_at: Stamp | None = None
 
     @property

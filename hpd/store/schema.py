@@ -216,10 +216,11 @@ reductions = Table(
     *_required(BigInteger, "known_at", "start", "end"),
     *_required(Double, "limit_kw"),
     *_optional(Double, "expected_kw"),
+    *_required(JSON, "expected"),
     *_optional(BigInteger, "cancelled_at"),
     # What came of it, once its days are settled.
     *_optional(Text, "basis"),
-    *_optional(Double, "coverage", "mean_kw", "max_kw", "over_minutes"),
+    *_optional(Double, "coverage", "mean_kw", "max_kw", "over_minutes", "delivered_kw"),
 )
 
 runs = Table(

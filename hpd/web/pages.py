@@ -7,6 +7,7 @@ from datetime import date
 from flask import Blueprint, Response, abort, request, url_for
 
 from hpd.report.day import day_to_show
+from hpd.report.head import head_views
 from hpd.report.history import history_view, zones_view
 from hpd.report.house import house_view, houses_view
 from hpd.report.live import read_live
@@ -71,7 +72,8 @@ def history() -> Response:
             view = zones_view(config, period, settled)
         else:
             view = history_view(connection, config, period, settled)
-    return _page("history", [view], [*_zone_field(zone, or_all=True), *_period_fields(period)])
+        views = [view, *head_views(connection, config, period)]
+    return _page("history", views, [*_zone_field(zone, or_all=True), *_period_fields(period)])
 
 
 @pages.get("/risk")

@@ -42,9 +42,10 @@ def upgrade() -> None:
         *_required(BigInteger, "known_at", "start", "end"),
         *_required(Double, "limit_kw"),
         *_optional(Double, "expected_kw"),
+        *_required(JSON, "expected"),
         *_optional(BigInteger, "cancelled_at"),
         *_optional(Text, "basis"),
-        *_optional(Double, "coverage", "mean_kw", "max_kw", "over_minutes"),
+        *_optional(Double, "coverage", "mean_kw", "max_kw", "over_minutes", "delivered_kw"),
         PrimaryKeyConstraint("id", name="pk_reductions"),
     )
     op.create_table(

@@ -214,11 +214,12 @@ def test_check_warns_of_relays_that_cannot_do_what_their_houses_are_planned_with
         return [
             f.message
             for f in check(config, now=HOUR * 480_000, offline=True)
-            if f.subject == "relays"
+            if f.subject == "wiring"
         ]
 
     assert 'Set control = "block"' in warnings("switch")[0]
     assert "boost_output" in warnings("sg_ready")[0]
+    assert "over two hours" in warnings("switch", "boost_output = 1")[0]
     assert warnings("block") == warnings("sg_ready", "boost_output = 1") == []
 
 

@@ -36,6 +36,13 @@ def feeder_under(head, folder, database, planning=""):
     )
 
 
+class FailsForTwoHouses(Inline):
+    def _run(self, task):
+        if len(getattr(task.call.args[0], "fleet", ())) == 2:
+            raise TaskFailed("it was stopped")
+        return task.call()
+
+
 def plans_of(feeder, day=DAY):
     return [feeder.in_force(day, zone) for zone in ZONES]
 
@@ -83,12 +90,6 @@ def test_a_head_that_is_too_small_is_overloaded_and_says_so(tmp_path, database):
 
 
 def test_a_zone_that_fails_is_load_and_costs_no_other_its_plan(tmp_path, database):
-    class FailsForTwoHouses(Inline):
-        def _run(self, task):
-            if len(getattr(task.call.args[0], "fleet", ())) == 2:
-                raise TaskFailed("it was stopped")
-            return task.call()
-
     feeder = feeder_under("capacity_kw = 42", tmp_path, database)
     feeder.plan(executor=FailsForTwoHouses())
     assert [plan.controls_any for plan in plans_of(feeder)] == [True, False, True]
@@ -169,6 +170,39 @@ def test_what_a_reduction_delivered_is_measured_against_the_plan_before_it(confi
     feeder.settle()
     [(delivered_kw,)] = rows(database, "SELECT delivered_kw FROM v_reductions")
     assert delivered_kw == over["delivered_kw"] == pytest.approx(before_kw - 6)
+
+
+def test_a_load_that_follows_the_old_plan_delivers_nothing_at_any_time(config, database):
+    feeder = Feeder(config, database)
+    planned_kw = feeder.plan().plan.feeder_kw
+    order(feeder, feeder.grid.start, (5, 11), to_kw=5)
+    feeder.measure(Quantity.FEEDER_KW, feeder.grid.starts, planned_kw, zone="z1")
+    with database.read() as connection:
+        found = [read_reduction_rows(connection, config, feeder.grid.edge(e)) for e in (24, 30, 50)]
+    assert [row["delivered_kw"] for [row] in found] == pytest.approx([0] * 3, abs=1e-6)
+    with pytest.raises(InputError, match="at most the planned mean"):
+        order(feeder, feeder.grid.start, by_kw=800)
+
+
+def test_a_zone_that_keeps_its_old_plan_keeps_its_share_and_is_named(tmp_path, database):
+    feeder = feeder_under("capacity_kw = 38", tmp_path, database)
+    feeder.plan()
+    order(feeder, feeder.grid.start, (17, 19), to_kw=30)
+    follow_reductions(feeder.config, database, FailsForTwoHouses(), now=feeder.grid.start)
+    assert [plan.revision for plan in plans_of(feeder)] == [2, 1, 2]
+    assert (sum(plan.head_share_kw for plan in plans_of(feeder)) <= 38.01).all()
+    assert ("reduction_not_planned", "z2") in rows(database, "SELECT code, subject FROM v_alerts")
+
+
+def test_thermostats_that_would_overload_the_head_between_blocks_are_not_passed_over(
+    tmp_path, database
+):
+    feeder = feeder_under("capacity_kw = 36", tmp_path, database)
+    keys = '[house_defaults]\ncontrol = "block"\nmax_block_minutes = 120\nmax_blocks_per_day = 3'
+    feeder.config = edited_config(tmp_path, ("[house_defaults]", keys))
+    plan = feeder.plan().plan
+    assert head_kw(feeder).max() > 36
+    assert "head_overload" in codes(plan)
 
 
 def test_a_replay_meets_a_reduction_when_it_was_ordered(tmp_path, database):

@@ -96,7 +96,7 @@ def bench(request, mosquitto, database, tmp_path):
 
 
 def test_block_and_boost_are_always_a_normal_state_apart(bench):
-    assert bench.through(HOUR - 2 * MINUTE, HOUR) == "boost"
+    assert bench.through(-2 * MINUTE, HOUR) == "boost"
     assert bench.through(2 * HOUR - 2 * MINUTE, 2 * HOUR) == "block"
     assert bench.history[:4] == ["normal", "block", "normal", "boost"]
     assert bench.history[-3:] == ["boost", "normal", "block"]
@@ -104,7 +104,7 @@ def test_block_and_boost_are_always_a_normal_state_apart(bench):
 
 
 def test_no_boost_begins_until_the_block_is_known_to_have_ended(bench):
-    bench.at(HOUR - 2 * MINUTE)
+    assert bench.through(-2 * MINUTE, HOUR - 2 * MINUTE) == "block"
     bench.deaf = [0]
     bench.through(HOUR, HOUR + 6 * MINUTE)
     assert "boost" not in bench.history and "4" not in bench.history
@@ -128,5 +128,14 @@ def test_no_timer_and_no_schedule_takes_a_block_past_its_contract(bench, databas
     assert bench.through(HOUR - 2 * MINUTE, 3 * HOUR - 2 * MINUTE) == "block"
     bench.now = bench.start + 3 * HOUR + 1
     assert bench.state == "normal"
-    assert bench.at(3 * HOUR + 1) == bench.at(4 * HOUR - MINUTE) == "normal"
+    assert bench.at(3 * HOUR + 1) == "normal"
+    store_plan(bench.config, database, revision=3, on=[], free=[12])
+    assert bench.at(3 * HOUR + 2) == bench.at(4 * HOUR - MINUTE) == "normal"
     assert bench.at(4 * HOUR) == "block"
+
+
+@pytest.mark.parametrize("minutes", [[20], [-2, 0, 20]], ids=["a restart", "an outage"])
+def test_a_block_that_may_have_been_broken_off_is_not_taken_up_again(bench, minutes):
+    assert [bench.at(minute * MINUTE) for minute in minutes][-1] == "normal"
+    assert bench.at(HOUR - MINUTE) == "normal"
+    assert bench.through(2 * HOUR - 2 * MINUTE, 2 * HOUR) == "block"

@@ -63,7 +63,7 @@ def both(tmp_path_factory, postgres):
                 )
                 add_head_outcome(connection, head, known_at=1)
                 period = {"known_at": 1, "start": 2, "end": 3, "limit_kw": 4, "expected_kw": 5}
-                add_reduction(connection, Reduction(zone="", reason="", **period))
+                add_reduction(connection, Reduction(zone="", reason="", expected=[], **period))
         yield feeders, url
 
 

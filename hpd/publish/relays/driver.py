@@ -88,7 +88,8 @@ class Relays:
         with self._lock:
             self._handed_back, turns = True, self._schedule.return_order(now)
             for own in self._installations.values():
-                own.hand_back(now, round(turns.get(own.house, 0) * self._revert_s))
+                planned_s = (next_switch(self._schedule.ahead(own.house, now), now) or now) - now
+                own.hand_back(now, min(round(turns.get(own.house, 0) * self._revert_s), planned_s))
         give_up_at = time.monotonic() + _LAST_ANSWERS_S
         for _, relay in self._relays() if self._broker.is_connected else ():
             relay.await_hand_back(max(give_up_at - time.monotonic(), 0))
@@ -112,8 +113,7 @@ class Relays:
         spread_s = self._revert_s - renew_s - _TIME_FOR_A_RETRY_S
         early_s = round((1 - self._turns.get(own.house, 1)) * spread_s)
         timer_s = self._revert_s - early_s - now % renew_s
-        wanted, end = state_at(ahead, now), next_switch(ahead, now)
-        return own.command(wanted, end, now, timer_s=timer_s, renew_s=renew_s)
+        return own.command(state_at(ahead, now), now, timer_s=timer_s, renew_s=renew_s)
 
     def _relays(self) -> Iterator[tuple[str, Relay]]:
         installations = list(self._installations.values())
@@ -145,4 +145,4 @@ class Relays:
 
     def _hear_liveness(self, relay: Relay, body: bytes) -> None:
         if body == relay.online_body:  # it may have rebooted, and lost its state and its timer
-            relay.sent_at, self._done_for = None, None
+            relay.has_restarted, relay.sent_at, self._done_for = True, None, None

@@ -2,7 +2,8 @@
 
 They never act together: one is released, and has confirmed that, before the other is told to act.
 So block and boost are always a normal state apart. Whatever it is asked, it keeps a block's length
-and the pause before the next within the house's contract.
+and the pause before the next within the house's contract. A block under a contract that may
+have been broken off, by a restart or an outage, is not taken up again, as that would be another.
 """
 
 from hpd.contract import Contract
@@ -14,17 +15,21 @@ from hpd.timegrid import DAY, MINUTE, Stamp, is_due
 class Installation:
     def __init__(self, house: str, relays: dict[Command, Relay]) -> None:
         self.house, self.relays, self.contract = house, relays, Contract()
-        self._blocked_at: Stamp | None = None  # none if the block began before this daemon
-        self._block_runs_out_at: Stamp | None = None  # by its timer, or when it was released
-        self._planned_end: Stamp | None = None
+        self._blocked_at: Stamp = 0
+        self._block_runs_out_at: Stamp = 0  # by its timer, or when it was released
+        self._is_broken_off = False
 
-    def command(
-        self, wanted: Command, planned_end: Stamp | None, now: Stamp, *, timer_s: int, renew_s: int
-    ) -> bool:
+    def command(self, wanted: Command, now: Stamp, *, timer_s: int, renew_s: int) -> bool:
         """Send what is due. Return whether it still waits for an output to confirm its release."""
-        self._planned_end, blocker, is_waiting = planned_end, self.relays["off"], False
-        if blocker.is_acting and now > (self._block_runs_out_at or now):
+        blocker, is_waiting = self.relays["off"], False
+        is_unknown = blocker.is_acting is None or (blocker.is_acting and blocker.has_restarted)
+        has_run_out = blocker.is_acting and now > self._block_runs_out_at
+        if self.contract.has_limits and wanted == "off" and (is_unknown or has_run_out):
+            self._is_broken_off = True
+            self._block_runs_out_at = self._block_runs_out_at if has_run_out else now
+        if has_run_out:
             blocker.is_acting, blocker.sent_at = False, None
+        blocker.has_restarted, self._is_broken_off = False, self._is_broken_off and wanted == "off"
         faults = [_is_faulty(relay, now) for relay in self.relays.values()]
         if any(faults) or (wanted == "off" and not self._may_block(now)):
             wanted = "thermostat"
@@ -53,7 +58,7 @@ class Installation:
 
     def _send(self, relay: Relay, now: Stamp, timer_s: int | None) -> None:
         if relay is self.relays["off"]:
-            if timer_s and relay.is_acting is False:
+            if timer_s and not relay.is_acting:
                 self._blocked_at = now // MINUTE * MINUTE
             if timer_s:
                 timer_s = min(timer_s, self._left_s(now))
@@ -64,18 +69,16 @@ class Installation:
         relay.send(timer_s)
 
     def _may_block(self, now: Stamp) -> bool:
-        if self.relays["off"].is_acting is not False:
-            return self._left_s(now) > 0
+        if self._is_broken_off or self.relays["off"].is_acting:
+            return not self._is_broken_off and self._left_s(now) > 0
         pause_s = (self.contract.min_minutes_between_blocks or 0) * MINUTE
-        free_since = (self._block_runs_out_at or 0) // MINUTE * MINUTE
+        free_since = self._block_runs_out_at // MINUTE * MINUTE
         return is_due(free_since + pause_s, now, longest_wait_s=pause_s)
 
     def _left_s(self, now: Stamp) -> int:
-        """Of the longest block. If its start is not known, only its plan can tell."""
+        """Of the longest block."""
         if self.contract.max_block_minutes is None:
             return DAY
-        if self._blocked_at is None:
-            return (self._planned_end or now) - now
         return min(self._blocked_at, now) + self.contract.max_block_minutes * MINUTE - now
 
 

@@ -22,6 +22,7 @@ class Relay(ABC):
     def __init__(self, topic: str, contact: Contact, broker: Broker) -> None:
         self.topic, self.contact = topic, contact
         self.is_acting: bool | None = None  # blocking or boosting, as last commanded
+        self.has_restarted = False  # perhaps, since then
         self.sent_at: Stamp | None = None  # none if it has to be told again
         self.unconfirmed_since: Stamp | None = None
         self.timer_fault: str | None = None  # how its revert timer misbehaved
