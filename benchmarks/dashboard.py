@@ -1,8 +1,8 @@
 """How fast each page of the dashboard is served, on a generated feeder.
 
-    python benchmarks/dashboard.py [--houses 1000]
+    python benchmarks/dashboard.py [--houses 1000] [--days 30]
 
-One day is planned and settled for real, and stored again as each of the 29 days before it.
+One day is planned and settled for real, and stored again as each of the days before it.
 """
 
 import argparse
@@ -31,16 +31,25 @@ from hpd.web.server import serve
 from hpd.web.service import Service
 
 DAY = date(2025, 2, 20)
-PATHS = "/", "/plan", "/history", "/history?zone=z000", "/risk", "/houses", "/houses/h00007"
+PATHS = (
+    "/",
+    "/plan",
+    "/history",
+    "/history?zone=z000",
+    "/risk",
+    "/houses",
+    "/houses/h00007",
+    "/api/status",
+)
 
 
-def repeat_day(config: Config, database: Database) -> None:
+def repeat_day(config: Config, database: Database, days: int) -> None:
     with database.write() as connection:
         runs = read_plan_runs(connection, DAY)
         for outcome in read_outcomes(connection, DAY, DAY):
             plan = read_plan(connection, outcome.zone, DAY)
             assert plan
-            for day in (DAY - timedelta(days=back) for back in range(1, 30)):
+            for day in (DAY - timedelta(days=back) for back in range(1, days)):
                 grid, run = config.grid(day), replace(runs[plan.zone], day=day)
                 add_plan(connection, replace(plan, day=day, grid=grid), run, digest="")
                 add_outcome(connection, replace(outcome, day=day, grid=grid), {}, known_at=grid.end)
@@ -49,17 +58,18 @@ def repeat_day(config: Config, database: Database) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--houses", type=int, default=1000)
-    houses = parser.parse_args().houses
+    parser.add_argument("--days", type=int, default=30)
+    options = parser.parse_args()
     configure_logging(logging.ERROR)
     with tempfile.TemporaryDirectory() as name:
         extra = '[planning]\neffort = "quick"\n[web]\nport = 0\n'
-        config = load_config(write_feeder(Path(name), houses, extra))
+        config = load_config(write_feeder(Path(name), options.houses, extra))
         with closing(Database.open(config.database)) as database:
             write_history(config, database, DAY - timedelta(days=15), DAY, seed=0)
             for job in ("plan", "settle"):
                 run_hpd(Path(name), job, "--date", DAY)
-            repeat_day(config, database)
-            now = config.grid(DAY).end
+            repeat_day(config, database, options.days)
+            now = config.grid(DAY).end - 3600
             collector = Collector(config, database, now=lambda: now)
             schedule = ActiveSchedule(config, database)
             service = Service(config, database, collector, lambda: now, lambda: True, schedule)

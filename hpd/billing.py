@@ -30,6 +30,16 @@ class PeakCharge:
     def daily_price_per_kw(self) -> float:
         return self.price_per_kw / (_DAYS_A_MONTH if self.period == "month" else 1)
 
+    def price_at_stake(self, day: date) -> float:
+        """What a kW above the period's peak so far will add to the bill, on average.
+
+        The highest of the first k of n like days is the highest of them all k times in n.
+        """
+        first = self.first_day(day)
+        return (
+            self.price_per_kw * ((day - first).days + 1) / ((self.last_day(day) - first).days + 1)
+        )
+
     def first_day(self, day: date) -> date:
         """Of the billing period that ``day`` is in."""
         return day.replace(day=1) if self.period == "month" else day

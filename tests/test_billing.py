@@ -42,3 +42,11 @@ def test_heat_pumps_pay_the_export_price_for_surplus_and_the_full_price_beyond_i
     net_kw, pumps_kw = np.array([5, -2, -9, np.nan]), np.full(4, 4.0)
     found = price_with_export(np.full(4, 0.3), 0.1, net_kw, pumps_kw)
     assert found == pytest.approx([0.3, 0.2, 0.1, 0.3])
+
+
+def test_the_price_at_stake_is_what_a_new_peak_adds_to_a_month_of_like_days_on_average():
+    peaks_kw = np.random.default_rng(0).normal(30, 5, (40_000, 31))
+    stands = peaks_kw[:, :10].max(axis=1) == peaks_kw.max(axis=1)
+    found = PeakCharge(310, "month").price_at_stake(date(2025, 1, 10))
+    assert found == 100 == pytest.approx(310 * stands.mean(), rel=0.03)
+    assert PeakCharge(10).price_at_stake(date(2025, 1, 10)) == 10

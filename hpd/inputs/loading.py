@@ -27,6 +27,8 @@ def read_terms(
     return Terms(
         limit_kw=read_limit_kw(connection, config, point, grid, horizon.as_of),
         charge=charge,
+        price_per_kw=charge.price_at_stake(day),
+        price_tomorrow_per_kw=charge.price_at_stake(day + ONE_DAY),
         is_billed=charge.is_billed(grid, config.timezone),
         paid_kw=paid_kw,
         paid_tomorrow_kw=paid_kw * (charge.first_day(day + ONE_DAY) <= day),

@@ -124,7 +124,9 @@ class _Job:
 
         problem = own = build_problem(inputs, margins, planning, config.head)
         if share and config.head:
-            problem = share.applied_to(own, config.head.peak_charge.price_per_kw)
+            problem = share.applied_to(
+                own, config.head.peak_charge.price_at_stake(self.horizon.day)
+            )
         digest = digest_of(*problem.parts, ids, planning, inputs.versions)
         if previous and digest == standing.digest:
             return Draft(standing, previous, digest)

@@ -19,6 +19,7 @@ from hpd.planner.superposition import Houses, Superposition
 _Singles = NDArray[np.float32]
 _DISCOMFORT, _END_SHORT, _TANK_LEAST = range(3)
 _LANES = 32
+_FEW_SLOTS = 36  # so that the best blocks can be found exactly for each move
 _MOVES_IN_A_ROW = 16  # for one house, while its rows are in the cache
 _FAR_K = 1e6
 _FORBIDDEN = 1e30
@@ -240,7 +241,10 @@ def _against_thermostat(
         under_k += weight_k[slot]
     if terms.has_limits[house] and under_k > 0:
         over_k += (
-            under_k - best_cover(terms, house, linear.feeder.day_slots, cache.blocks, False)[0]
+            under_k
+            - best_cover(
+                terms, house, linear.feeder.day_slots, cache.blocks, len(row) <= _FEW_SLOTS
+            )[0]
         )
     return linear.prices.cold * over_k
 

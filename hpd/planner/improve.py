@@ -1,7 +1,8 @@
 """Improve: anneal briefly under each of several pairs of peaks, then at length under the best."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from hpd.arrays import Bools, Floats
 from hpd.planner.anneal import anneal, cost_cache_for
 from hpd.planner.deadline import Deadline
 from hpd.planner.moves import candidate_of
-from hpd.planner.superposition import DAY, Feeder, Superposition, peaks_kw
+from hpd.planner.superposition import DAY, Feeder, Superposition, peaks_kw, pumps_kw
 
 # Temperatures, in the cost of one heat pump through one slot.
 _HOT, _WARM, _COLD = 0.2, 0.1, 0.004
@@ -17,6 +18,7 @@ _HOT, _WARM, _COLD = 0.2, 0.1, 0.004
 # only a share of the peak price to pass over its ceiling.
 _LUMPY_K, _LUMPY_HOTTER, _LUMPY_CEILING_SHARE = 4, 7, 0.25
 _OF_THE_WORTH = 0.5  # of room on the feeder, where that is scarce and so dearer than the peak
+_REHEATED = 8, 1
 _STEPS = 24
 _MOST_MOVES_AT_ONCE = 300_000  # about a tenth of a second, between looks at the clock
 _OF_A_START = 0.3
@@ -33,6 +35,24 @@ class _Entry:
 
 def is_lumpy(linear: Superposition) -> bool:
     return bool(np.median(linear.houses.run_rise_k) > _LUMPY_K)
+
+
+def polish(linear: Superposition, on: Bools, moves: int, seed: int, deadline: Deadline) -> Bools:
+    """For a zone of so few houses that one of them makes another problem of it: search again,
+    from far hotter, with each peak a heat pump higher or lower, and with runs that the tank cuts short.
+    """
+    may_cut_out = linear.houses._replace(cuts_short=linear.houses.cuts_short | linear.cuts_out)
+    searches = [
+        _Search(own, 0, seed + 1, deadline) for own in (linear, linear._replace(houses=may_cut_out))
+    ]
+    pump_kw = linear.houses.power_kw.max()
+    steps = np.array(list(product((0, -1, 1, -0.2), repeat=2)))
+    best = _Entry(np.inf, on, peaks_kw(linear.feeder, pumps_kw(linear.houses, on)))
+    for search, start, step in (tries := list(product(searches, _REHEATED, steps))):
+        peak_kw = peaks_kw(linear.feeder, pumps_kw(linear.houses, best.on)) + step * pump_kw
+        peak_kw = np.maximum(peak_kw, linear.feeder.least_peak_kw)
+        best = search.cooled(replace(best, peak_kw=peak_kw), moves // len(tries), start)
+    return best.on
 
 
 def usual_load_price(feeder: Feeder) -> float:

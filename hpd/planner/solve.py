@@ -11,7 +11,7 @@ from hpd.planner.blocking import choose_blocks
 from hpd.planner.bound import lower_bound
 from hpd.planner.deadline import Deadline
 from hpd.planner.groups import SMALL_ZONE_HOUSES, relax_in_groups
-from hpd.planner.improve import improve, usual_load_price
+from hpd.planner.improve import improve, polish, usual_load_price
 from hpd.planner.problem import Effort, Problem, Solution, Wiring
 from hpd.planner.relax import without_lp
 from hpd.planner.rounding import round_duty
@@ -29,15 +29,30 @@ class _Budget:
     targets: int  # pairs of peaks that a small zone tries
     moves: float  # for a small zone of ten houses or more
     moves_per_house: float  # on top, for a day of 5-minute slots
+    polishing_moves: int = 0  # for a tiny zone
 
 
 _BUDGETS: dict[Effort, _Budget] = {
     "quick": _Budget(fine_blocks=0, cuts=2, targets=2, moves=1e5, moves_per_house=5e3),
-    "standard": _Budget(fine_blocks=5000, cuts=12, targets=7, moves=4e6, moves_per_house=1.1e4),
-    "thorough": _Budget(fine_blocks=20_000, cuts=40, targets=12, moves=5e7, moves_per_house=3e5),
+    "standard": _Budget(
+        fine_blocks=5000,
+        cuts=12,
+        targets=7,
+        moves=4e6,
+        moves_per_house=1.1e4,
+        polishing_moves=300_000,
+    ),
+    "thorough": _Budget(
+        fine_blocks=20_000,
+        cuts=40,
+        targets=12,
+        moves=5e7,
+        moves_per_house=3e5,
+        polishing_moves=3_000_000,
+    ),
 }
 _SLOTS_A_DAY = 288
-_TINY_EXTRA = 9
+_TINY_ZONE_HOUSES, _TINY_EXTRA = 4, 9
 _SCARCE, _LONGER_WHEN_SCARCE = 3, 4  # room worth so many times the usual is worth filling with care
 _QUICKER_FROM_THE_LAST = 7
 _RELAXING_SHARE = 0.7  # of the time, should that be short
@@ -69,6 +84,8 @@ def solve(
 
     on = round_duty(linear, start.duty, start.target_peaks_kw[0])
     on = improve(linear, on, start.target_peaks_kw, start.load_worth, moves, seed, deadline)
+    if len(problem.fleet) <= _TINY_ZONE_HOUSES and budget.polishing_moves:
+        on = polish(linear, on, budget.polishing_moves, seed, deadline)
     cut_short |= not deadline.left_s
     verified = verify(problem, on, choose_blocks(linear, on))
     return Solution(

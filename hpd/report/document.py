@@ -12,6 +12,7 @@ from hpd.config import Config
 from hpd.errors import InputError, some
 from hpd.inputs.trial_days import read_trial_days
 from hpd.report.day import day_to_show
+from hpd.report.head import head_views
 from hpd.report.history import history_view, period_to_show, zones_view
 from hpd.report.house import house_view, houses_view
 from hpd.report.page import Link, Page
@@ -130,6 +131,8 @@ def _views(
         views["history"] = replace(summary, lead=summary.lead + cut)
     for zone in shown:
         views[f"history:{zone}"] = history_view(connection, config, period, by_zone.get(zone, []))
+    for view in head_views(connection, config, period):
+        views["head"] = view
     for zone in shown:
         views[f"risk:{zone}"] = risk_view(connection, config, zone, period, scored)
 

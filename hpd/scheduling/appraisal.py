@@ -86,8 +86,8 @@ def is_worth_a_revision(
 
     before, after = total(old), total(new)
     # Most of a month's peak charge is the other days'.
-    charge = inputs.terms.charge
-    for_other_days = (charge.price_per_kw - charge.daily_price_per_kw) * problem.peak_so_far_kw
+    others_price = max(problem.peak_price_per_kw - inputs.terms.charge.daily_price_per_kw, 0)
+    for_other_days = others_price * problem.peak_so_far_kw
     return before - after > _WORTH_A_REVISION * abs(after - for_other_days)
 
 

@@ -34,9 +34,12 @@ def build_problem(
     cold_kwh = _WATCHED_COLD_KWH_PER_KH if inputs.watched[chosen].all() else _COLD_KWH_PER_KH
     energy_price = float(np.abs(inputs.price_per_kwh).mean())
     charges = [point.peak_charge for point in (zone, head) if point]
-    # Comfort has to outweigh a month's peak too, but a start is weighed against a usual day.
-    kwh = energy_price + sum(charge.price_per_kw for charge in charges) / 24 or 1.0
-    usual_kwh = energy_price + sum(charge.daily_price_per_kw for charge in charges) / 24 or 1.0
+    # Comfort has to outweigh a month's peak too. Reserves and starts are weighed on a usual day.
+    kwh = (
+        energy_price + sum(charge.price_at_stake(inputs.horizon.day) for charge in charges) / 24
+        or 1.0
+    )
+    usual_kwh = min(energy_price + sum(c.daily_price_per_kw for c in charges) / 24 or 1.0, kwh)
 
     def priced(configured: float | None, default_kwh: float, kwh: float = kwh) -> float:
         return default_kwh * kwh if configured is None else configured
@@ -73,8 +76,9 @@ def build_problem(
         price_per_kwh=_price_for_shifting(inputs),
         gives_way=planning.gives_way,
         **inputs.terms.for_the_planner(grid.step_s),
-        cold_price_per_kh=(cold_price := priced(planning.cold_price_per_kh, cold_kwh)),
-        reserve_price_per_kh=_RESERVE_PRICE_SHARE * cold_price,
+        cold_price_per_kh=priced(planning.cold_price_per_kh, cold_kwh),
+        reserve_price_per_kh=_RESERVE_PRICE_SHARE
+        * priced(planning.cold_price_per_kh, cold_kwh, usual_kwh),
         warm_price_per_kh=priced(planning.warm_price_per_kh, _WARM_KWH_PER_KH),
         tank_end_price_per_k=_TANK_KWH_PER_K * kwh,
         start_cost=priced(planning.start_cost, _START_KWH, usual_kwh),

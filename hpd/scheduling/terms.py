@@ -17,6 +17,8 @@ _LOOKAHEAD_PEAK_SHARE = 1 / 2
 class Terms:
     limit_kw: Floats  # per slot
     charge: PeakCharge
+    price_per_kw: float  # above the peak so far
+    price_tomorrow_per_kw: float
     is_billed: Bools  # per slot
     paid_kw: float  # the billing period's peak so far
     paid_tomorrow_kw: float  # the same, unless that period ends at midnight
@@ -25,8 +27,8 @@ class Terms:
         most_kw = float(np.max(self.limit_kw))
         return {
             "capacity_kw": self.limit_kw,
-            "peak_price_per_kw": self.charge.price_per_kw,
-            "lookahead_peak_price_per_kw": _LOOKAHEAD_PEAK_SHARE * self.charge.price_per_kw,
+            "peak_price_per_kw": self.price_per_kw,
+            "lookahead_peak_price_per_kw": _LOOKAHEAD_PEAK_SHARE * self.price_tomorrow_per_kw,
             "peak_so_far_kw": min(self.paid_kw, most_kw),
             "lookahead_peak_so_far_kw": min(self.paid_tomorrow_kw, most_kw),
             "metering_slots": self.charge.metering_slots(step_s),
