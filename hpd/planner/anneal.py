@@ -234,18 +234,15 @@ def _against_thermostat(
     terms, min_rise_k = linear.thermostats, linear.houses.min_rise_k[house]
     calls_k, stops_k = terms.calls_rise_k[house], terms.stops_rise_k[house]
     weight_k, over_k, under_k = cache.blocks.weight_k, 0.0, 0.0
+    is_exact = len(row) <= _FEW_SLOTS
     for slot in range(len(row)):
         rise_k = min_rise_k[slot] - short_k[slot]
         over_k += max(rise_k - stops_k[slot], 0.0) * row[slot]
-        weight_k[slot] = max(calls_k[slot] - rise_k, 0.0) * (not row[slot])
+        weight_k[slot] = max(calls_k[slot] - rise_k, _TOLERANCE * is_exact) * (not row[slot])
         under_k += weight_k[slot]
     if terms.has_limits[house] and under_k > 0:
-        over_k += (
-            under_k
-            - best_cover(
-                terms, house, linear.feeder.day_slots, cache.blocks, len(row) <= _FEW_SLOTS
-            )[0]
-        )
+        covered_k, _ = best_cover(terms, house, linear.feeder.day_slots, cache.blocks, is_exact)
+        over_k += under_k - covered_k
     return linear.prices.cold * over_k
 
 

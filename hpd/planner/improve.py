@@ -18,7 +18,7 @@ _HOT, _WARM, _COLD = 0.2, 0.1, 0.004
 # only a share of the peak price to pass over its ceiling.
 _LUMPY_K, _LUMPY_HOTTER, _LUMPY_CEILING_SHARE = 4, 7, 0.25
 _OF_THE_WORTH = 0.5  # of room on the feeder, where that is scarce and so dearer than the peak
-_REHEATED = 8, 1
+_REHEATED = 100, 10, 1
 _STEPS = 24
 _MOST_MOVES_AT_ONCE = 300_000  # about a tenth of a second, between looks at the clock
 _OF_A_START = 0.3
@@ -39,14 +39,15 @@ def is_lumpy(linear: Superposition) -> bool:
 
 def polish(linear: Superposition, on: Bools, moves: int, seed: int, deadline: Deadline) -> Bools:
     """For a zone of so few houses that one of them makes another problem of it: search again,
-    from far hotter, with each peak a heat pump higher or lower, and with runs that the tank cuts short.
+    from far hotter, with each peak a heat pump higher or lower, and with runs that the tank
+    cuts short.
     """
     may_cut_out = linear.houses._replace(cuts_short=linear.houses.cuts_short | linear.cuts_out)
     searches = [
         _Search(own, 0, seed + 1, deadline) for own in (linear, linear._replace(houses=may_cut_out))
     ]
     pump_kw = linear.houses.power_kw.max()
-    steps = np.array(list(product((0, -1, 1, -0.2), repeat=2)))
+    steps = np.array(list(product((0, -0.8, 1, -0.2), repeat=2)))
     best = _Entry(np.inf, on, peaks_kw(linear.feeder, pumps_kw(linear.houses, on)))
     for search, start, step in (tries := list(product(searches, _REHEATED, steps))):
         peak_kw = peaks_kw(linear.feeder, pumps_kw(linear.houses, best.on)) + step * pump_kw
@@ -73,7 +74,7 @@ def improve(
     sizes = [len(target_peaks_kw)]
     while sizes[-1] > 1:
         sizes.append(max(1, round(sizes[-1] * _KEPT_SHARE)))
-    search = _Search(linear, load_worth, seed, deadline)
+    search = _Search(linear, load_worth, seed, deadline, softens=is_lumpy(linear))
     entries = [_Entry(np.inf, on, peak_kw) for peak_kw in target_peaks_kw]
     for heat, size in enumerate(sizes):
         each, start = moves // len(sizes) // size, _WARM if heat else _HOT
@@ -84,7 +85,12 @@ def improve(
 
 class _Search:
     def __init__(
-        self, linear: Superposition, load_worth: float, seed: int, deadline: Deadline
+        self,
+        linear: Superposition,
+        load_worth: float,
+        seed: int,
+        deadline: Deadline,
+        softens: bool = False,
     ) -> None:
         self._linear, self._cache, self._deadline = linear, cost_cache_for(linear), deadline
         self._seeds = np.random.SeedSequence(seed)
@@ -93,7 +99,7 @@ class _Search:
         self._unit = linear.houses.power_kw.mean() * price
 
         self._searched = linear
-        if is_lumpy(linear):
+        if softens:
             softer = feeder._replace(peak_price=_LUMPY_CEILING_SHARE * feeder.peak_price)
             self._searched, self._unit = linear._replace(feeder=softer), _LUMPY_HOTTER * self._unit
 

@@ -146,7 +146,9 @@ def _beside(
 def _find_partner(candidate: Candidate, slot: int) -> bool:
     """Look for a house whose run begins or ends in this slot."""
     count, slots = candidate.on.shape
-    other = (candidate.house[0] + draw(candidate, min(count, _NEIGHBOURS))) % count
+    other = (
+        candidate.house[0] * (count > _NEIGHBOURS) + draw(candidate, min(count, _NEIGHBOURS))
+    ) % count
     before, after = max(slot - 1, 0), min(slot + 1, slots - 1)
     for _ in range(min(count, _PARTNERS_TRIED)):
         other = other + 1 if other + 1 < count else 0

@@ -34,12 +34,12 @@ def build_problem(
     cold_kwh = _WATCHED_COLD_KWH_PER_KH if inputs.watched[chosen].all() else _COLD_KWH_PER_KH
     energy_price = float(np.abs(inputs.price_per_kwh).mean())
     charges = [point.peak_charge for point in (zone, head) if point]
-    # Comfort has to outweigh a month's peak too. Reserves and starts are weighed on a usual day.
-    kwh = (
-        energy_price + sum(charge.price_at_stake(inputs.horizon.day) for charge in charges) / 24
-        or 1.0
-    )
-    usual_kwh = min(energy_price + sum(c.daily_price_per_kw for c in charges) / 24 or 1.0, kwh)
+    usual_kwh = kwh = energy_price + sum(c.daily_price_per_kw for c in charges) / 24 or 1.0
+    if any(charge.period == "month" for charge in charges) and (
+        head or _nears_peak(inputs, margins)
+    ):
+        # Comfort then has to outweigh the month's peak too.
+        kwh = energy_price + sum(c.price_at_stake(inputs.horizon.day) for c in charges) / 24 or 1.0
 
     def priced(configured: float | None, default_kwh: float, kwh: float = kwh) -> float:
         return default_kwh * kwh if configured is None else configured
@@ -77,8 +77,7 @@ def build_problem(
         gives_way=planning.gives_way,
         **inputs.terms.for_the_planner(grid.step_s),
         cold_price_per_kh=priced(planning.cold_price_per_kh, cold_kwh),
-        reserve_price_per_kh=_RESERVE_PRICE_SHARE
-        * priced(planning.cold_price_per_kh, cold_kwh, usual_kwh),
+        reserve_price_per_kh=_RESERVE_PRICE_SHARE * priced(planning.cold_price_per_kh, cold_kwh),
         warm_price_per_kh=priced(planning.warm_price_per_kh, _WARM_KWH_PER_KH),
         tank_end_price_per_k=_TANK_KWH_PER_K * kwh,
         start_cost=priced(planning.start_cost, _START_KWH, usual_kwh),
@@ -88,6 +87,12 @@ def build_problem(
     return with_margins_that_fit(
         problem, band, inputs.weather, inputs.watched[chosen], inputs.coldest_seen_c
     )
+
+
+def _nears_peak(inputs: ZoneInputs, margins: Margins) -> bool:
+    """Whether steady heating would pass the peak that is paid for."""
+    load_kw = inputs.net_load_kw.value + margins.power_kw + inputs.modulated.power_kw.sum(axis=0)
+    return bool((load_kw > inputs.terms.paid_kw)[inputs.terms.is_billed].any())
 
 
 def _wiring(inputs: ZoneInputs) -> Wiring | None:

@@ -39,7 +39,9 @@ def outcome_of(day: DayRecord, baseline: Baseline) -> ZoneOutcome | None:
     over_kw = np.maximum(feeder_kw - day.limit_kw, 0)
     known, hours = peak_kw is not None, day.grid.slot_hours
     cost, export_limit_kw = _total([house.cost for house in houses]), day.zone.export_limit_kw
-    thermostat_cost = alone_kw @ prices_at(alone_kw) * hours + baseline.owed_kwh * prices.mean()
+    extra_cost = (
+        alone_kw @ prices_at(alone_kw) - pumps_kw @ prices
+    ) * hours + baseline.owed_kwh * prices.mean()
     return ZoneOutcome(
         zone=day.zone.id,
         day=day.day,
@@ -67,7 +69,7 @@ def outcome_of(day: DayRecord, baseline: Baseline) -> ZoneOutcome | None:
             day.zone, feeder_kw + baseline.extra_kw, day.grid, day.timezone
         ),
         thermostat_peak_cost=None,
-        thermostat_cost=None if cost is None else finite(thermostat_cost),
+        thermostat_cost=None if cost is None else finite(cost + extra_cost),
         feeder_kw=feeder_kw,
         houses=houses,
     )

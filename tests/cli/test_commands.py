@@ -137,6 +137,7 @@ def test_a_database_password_is_never_shown(run, config, monkeypatch):
 
 def test_a_real_week_is_warm_under_a_lower_peak(run, monkeypatch, tmp_path):
     monkeypatch.setenv("HPD_CONFIG", str(ROOT / "config/ten-houses.toml"))
+    monkeypatch.setenv("HPD_DATABASE_URL", f"sqlite:///{tmp_path}/week.db")
     for kind in ("forecasts", "actuals"):
         run("import", kind, shared(f"data/winter-2023/{kind}.csv"))
     kde, thermostat = json.loads(

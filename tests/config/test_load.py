@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from hpd.config import load_config
-from hpd.config.houses import HouseEntry, ZoneEntry
+from hpd.config.houses import HouseEntry
 from hpd.config.model import Settings
+from hpd.config.zones import ZoneEntry
 from hpd.errors import InputError
 from hpd.feeder import band_of, output_of
 from tests.support.history import DAY

@@ -15,7 +15,7 @@ from hpd.series import Series
 from hpd.store.alerts import acknowledge
 from hpd.store.plans import read_plan
 from hpd.store.time_series import add_readings
-from hpd.timegrid import HOUR, ONE_DAY, Grid
+from hpd.timegrid import HOUR, ONE_DAY, Grid, local_date
 from tests.daemon.stepped import read_log
 from tests.support.postgres import Postgres
 from tests.support.publishing import rows, store_plan
@@ -231,9 +231,10 @@ def test_topics_are_cleared_when_publishing_is_turned_off(start, mosquitto):
 def test_a_reduction_that_is_ordered_is_planned_for_at_the_next_look(start):
     winter = start()
     winter.night()
-    config, day, now = load_config(winter.folder / "hpd.toml"), winter.day - ONE_DAY, winter.now
+    config, now = load_config(winter.folder / "hpd.toml"), winter.now
+    day = local_date(now, config.timezone)
     period = {"start": now + HOUR, "end": now + 3 * HOUR, "now": now}
     order_reduction(config, winter.database, zone="z1", to_kw=1, by_kw=None, reason="", **period)
-    winter.advance(10)
+    winter.wait(1)
     with winter.database.read() as connection:
         assert read_plan(connection, "z1", day).limit_kw.min() == 1

@@ -29,9 +29,15 @@ def fault(quantity, first_hour, last_hour, change):
     return report
 
 
+def sticking_above(offset_k):
+    """From the room's temperature when it sticks, which differs among plans of equal cost."""
+    first = {}
+    return lambda c: first.setdefault("c", round(c + offset_k, 1))
+
+
 @pytest.mark.parametrize(
     ("change", "kind"),
-    [(lambda _: 21.7, "stuck"), (lambda c: c + 5, "jump"), (lambda _: None, "silent")],
+    [(sticking_above(0.5), "stuck"), (lambda c: c + 5, "jump"), (lambda _: None, "silent")],
 )
 def test_a_house_with_a_bad_room_sensor_goes_to_its_thermostat_and_comes_back(living, change, kind):
     lived = living(2).run(fault(ROOM, 6, 30, change))

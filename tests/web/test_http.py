@@ -54,6 +54,9 @@ def test_a_wrong_or_missing_token_is_turned_away_on_every_route_but_healthz(serv
 def test_each_role_gets_its_own_routes(served, routes):
     url = served(**TOKENS)
     for method, path in routes:
+        if path.startswith("/api/reductions"):  # the other roles have a test of their own
+            assert ask(url + path, H1, method).status_code == 403
+            continue
         body = {"json": READING | {"house": "h2"}} if method == "POST" else {}
         found = [
             ask(url + path, token, method, **body).status_code for token in (OPERATOR, VIEWER, H1)
