@@ -26,6 +26,7 @@ from hpd.cli import (
     study,
 )
 from hpd.cli.common import parse_path
+from hpd.cli.progress import showing_waits
 from hpd.errors import HpdError
 from hpd.logs import configure_logging
 from hpd.resources import collect_garbage_rarely
@@ -71,6 +72,8 @@ def _options(
 ) -> None:
     context.obj = config
     configure_logging(logging.INFO if verbose else logging.ERROR)
+    if context.invoked_subcommand != "run":  # the daemon has its log
+        context.with_resource(showing_waits())
 
 
 def main() -> None:

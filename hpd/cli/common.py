@@ -1,11 +1,10 @@
 """What every command shares: the config, the database, common flags, and output."""
 
-import itertools
 import json
 import os
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from datetime import date, datetime
 from pathlib import Path
@@ -31,7 +30,6 @@ DEFAULT_CONFIGS = Path("hpd.toml"), Path("/etc/hpd/hpd.toml")
 WHEN = "local, as 2025-01-21 or '2025-01-21 18:00'"
 LONGEST_PERIOD_S = 366 * DAY
 _PIPE_COLUMNS = 200
-_QUIET_S = 1
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
 CsvFlag = Annotated[bool, typer.Option("--csv", help="Print CSV instead of a table.")]
@@ -198,34 +196,3 @@ def print_notes(notes: Iterable[tuple[str, str]]) -> None:
         zones.setdefault(message, []).append(zone)
     for message, names in zones.items():
         console().print(f"{some(names, 3)}: {message}")
-
-
-@contextmanager
-def progress_share(what: str) -> Iterator[Callable[[float], None]]:
-    """Yield a function that takes the share that is done.
-
-    Off a terminal each tenth of the way is a line, once the work has proved to be slow.
-    """
-    from rich.progress import Progress
-
-    stderr, began, tenths = console(stderr=True), time.monotonic(), 0
-    with Progress(console=stderr, transient=True, disable=not stderr.is_terminal) as bar:
-        task = bar.add_task(what, total=1)
-
-        def show(share: float) -> None:
-            nonlocal tenths
-            bar.update(task, completed=share)
-            is_slow = time.monotonic() - began > _QUIET_S
-            if not stderr.is_terminal and is_slow and int(share * 10) > tenths:
-                tenths = int(share * 10)
-                stderr.print(f"{what}: {share:.0%}")
-
-        yield show
-
-
-@contextmanager
-def progress(what: str, total: int) -> Iterator[Callable[[], None]]:
-    """Yield a function to call after each step."""
-    steps = itertools.count(1)
-    with progress_share(what) as show:
-        yield lambda: show(next(steps) / total)

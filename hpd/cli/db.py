@@ -7,7 +7,8 @@ from typing import Annotated, Literal
 
 import typer
 
-from hpd.cli.common import opened_to_read, parse_path, progress_share, read_config
+from hpd.cli.common import opened_to_read, parse_path, read_config
+from hpd.cli.progress import progress_share
 from hpd.errors import InputError
 from hpd.timegrid import DAY, MINUTE
 

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hpd.cli.common import console, parse_path, print_table, progress
+from hpd.cli.common import console, parse_path, print_table
 from hpd.quantities import figure
+from hpd.waits import progress
 
 if TYPE_CHECKING:
     from hpd.demo.run import Demo

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, cast
 
 import typer
 
-from hpd.cli.common import JsonFlag, console, parse_path, print_json, progress_share, read_config
+from hpd.cli.common import JsonFlag, console, parse_path, print_json, read_config
+from hpd.cli.progress import progress_share
 from hpd.errors import InputError
 
 if TYPE_CHECKING:

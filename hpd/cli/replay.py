@@ -17,8 +17,8 @@ from hpd.cli.common import (
     print_figures,
     print_json,
     print_table,
-    progress,
 )
+from hpd.waits import progress
 
 if TYPE_CHECKING:
     from hpd.settlement.trial import TrialResult

@@ -16,11 +16,11 @@ from hpd.cli.common import (
     parse_path,
     print_json,
     print_table,
-    progress,
     read_config,
 )
 from hpd.errors import InputError
 from hpd.quantities import figure
+from hpd.waits import progress
 
 app = typer.Typer()
 

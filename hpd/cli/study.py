@@ -18,9 +18,9 @@ from hpd.cli.common import (
     print_json,
     print_notes,
     print_table,
-    progress,
 )
 from hpd.quantities import figure
+from hpd.waits import progress
 
 if TYPE_CHECKING:
     from hpd.config import Config

@@ -58,17 +58,28 @@ class Executor(ABC):
     def close(self) -> None:
         """Stop all tasks at once. Their callers get `Closed`."""
 
-    def each(self, work: Callable[[_Item], Result], items: Sequence[_Item]) -> list[Result]:
+    def each(
+        self,
+        work: Callable[[_Item], Result],
+        items: Sequence[_Item],
+        advance: Callable[[], None] = lambda: None,
+    ) -> list[Result]:
         """Do ``work``, which calls `run`, for all items, in enough threads to fill the workers.
 
         If one raises, the others still finish first.
         """
+
+        def counted(item: _Item) -> Result:
+            result = work(item)
+            advance()
+            return result
+
         if len(items) < 2:
-            return [work(item) for item in items]
+            return [counted(item) for item in items]
 
         def in_turn(item: _Item) -> Result:
             with self.turns.taken():
-                return work(item)
+                return counted(item)
 
         with self.turns.given_up(), ThreadPoolExecutor(self.width + 1) as threads:
             futures = [threads.submit(copy_context().run, in_turn, item) for item in items]

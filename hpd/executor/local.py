@@ -18,8 +18,11 @@ from contextlib import suppress
 from typing import IO, cast
 
 from hpd.executor.base import Closed, Executor, Result, Task, TaskFailed
+from hpd.waits import explained
 
 _WARM_UP_S = 600
+_USUAL_WARM_UP_S = 4
+_COMPILING = "Starting the planner. Once after an install, it compiles for about half a minute."
 _MOST_BY_DEFAULT = 8
 
 
@@ -47,7 +50,8 @@ class _Worker:
 
     def run(self, task: Task[Result]) -> Result:
         if task.warm_up and task.warm_up not in self._warmed:
-            self._call(task.warm_up, _WARM_UP_S)
+            with explained(_COMPILING, after_s=_USUAL_WARM_UP_S):
+                self._call(task.warm_up, _WARM_UP_S)
             self._warmed.add(task.warm_up)
         return self._call(task.call, task.deadline_s)
 

@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import cached_property, partial
@@ -41,6 +41,7 @@ from hpd.thermal.fitting import Fit, Record, fit_house
 from hpd.thermal.model import Weather
 from hpd.thermal.set_point import set_point_of
 from hpd.timegrid import DAY, HOUR, ONE_DAY, Grid, Stamp, local_date, midnight
+from hpd.waits import progress
 
 _DEADLINE_S = 120
 _REPEAT_WITHIN_S = 12 * HOUR
@@ -95,12 +96,12 @@ def fit_houses(
     end = midnight(min(until, local_date(now, config.timezone)), config.timezone)
     grid = Grid.between(end - config.learning.window_days * DAY, end, config.planning.step_s)
     chosen = {house.id for house in houses}
-    with logged_run():
+    with logged_run(), progress("Houses fitted", len(chosen)) as advance:
         for zone in (None, *(z for z in config.zones if chosen & set(z.house_ids))):
             catch_up(
                 config, database, zone, as_of=now, before=local_date(end, config.timezone)
             )  # which screens
-        job = _Job(config, database, executor, grid, now)
+        job = _Job(config, database, executor, grid, now, advance)
         by_zone = [job.fit_zone(z, [h for h in z.houses if h.id in chosen]) for z in config.zones]
     return [fitted for zone in by_zone for fitted in zone]
 
@@ -112,6 +113,7 @@ class _Job:
     executor: Executor
     grid: Grid
     now: Stamp
+    advance: Callable[[], None]
 
     def fit_zone(self, zone: Zone, houses: list[House]) -> list[Fitted]:
         if not houses:
@@ -124,7 +126,9 @@ class _Job:
             current = read_in_force(connection, ids, as_of=self.now, learnt=True)
             pins = read_pins(connection, as_of=self.now)
         versions = dict(zip(ids, current, strict=True))
-        results = self.executor.each(lambda h: self._fit(h, versions[h.id], h.id in pins), houses)
+        results = self.executor.each(
+            lambda h: self._fit(h, versions[h.id], h.id in pins), houses, self.advance
+        )
         with self.database.write() as connection:
             stored = [self._store(connection, r, r.fit) for r in results if r.fit]
             failed = [result.house for result in results if result.verdict == "failed"]

@@ -16,6 +16,7 @@ from hpd.planner.verify import verify
 from hpd.plans import Note
 from hpd.scheduling.head_shares import Share, overload_kw, peak_by_slot_kw, shares_of, weights_of
 from hpd.scheduling.solver_task import bound_task, split_task
+from hpd.waits import progress
 
 _FOR_WHOLE_HEAT_PUMPS = 0.4  # of one, for each zone, on top of a peak that fractions would reach
 _SMALL_ZONE_HOUSES = 25  # these fill a share poorly
@@ -49,7 +50,8 @@ class HeadJob:
             notes.append(Note("head_not_split", message))
         shares, peak_kw = self._first_shares(split)
         pairs = list(zip(self.zones, shares, strict=True))
-        drafts = self.executor.each(lambda pair: self.draft(*pair), pairs)
+        with progress("Zones planned", len(pairs)) as advance:
+            drafts = self.executor.each(lambda pair: self.draft(*pair), pairs, advance)
         first_digests = [draft.digest for draft in drafts]
         binds = split is None or split.price_per_kwh.any() or self._overload_kw(drafts).any()
         if binds and len(drafts) > 1:

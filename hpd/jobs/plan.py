@@ -43,6 +43,7 @@ from hpd.store.parameters import record_configured
 from hpd.store.plans import read_revisions
 from hpd.store.runs import add_run, run_of
 from hpd.timegrid import MINUTE, ONE_DAY, Stamp
+from hpd.waits import progress
 
 log = structlog.get_logger()
 
@@ -83,7 +84,8 @@ def plan_day(
         if config.head:
             results = [reviser.conclude(draft) for draft in job.under_head(config.head, zones)]
         else:
-            results = executor.each(lambda zone: reviser.conclude(job.attempt(zone)), zones)
+            with progress("Zones planned", len(zones)) as advance:
+                results = executor.each(lambda z: reviser.conclude(job.attempt(z)), zones, advance)
 
         revised = [result.plan.zone for result in results if result.is_new and horizon.first]
         with database.read() as connection:

@@ -43,6 +43,7 @@ from hpd.store.runs import add_run, read_runs, run_of
 from hpd.store.time_series import last_known_at
 from hpd.thermal.operation import Trace
 from hpd.timegrid import ONE_DAY, Stamp
+from hpd.waits import progress
 
 log = structlog.get_logger()
 
@@ -70,10 +71,12 @@ def settle_day(
         for subject in (None, *config.zones):
             catch_up(config, database, subject, as_of=now, before=day)
             score_day(config, database, subject, day, as_of=now)
-        results = [
-            _settle_zone(config, database, zone, day, now, truth[zone.id] if truth else None)
-            for zone in config.zones
-        ]
+        results = []
+        with progress("Zones settled", len(config.zones)) as advance:
+            for zone in config.zones:
+                trace = truth[zone.id] if truth else None
+                results.append(_settle_zone(config, database, zone, day, now, trace))
+                advance()
         with database.write() as connection:
             outcomes = [result.outcome for result in results if result.outcome]
             if config.head and len(outcomes) == len(results):
