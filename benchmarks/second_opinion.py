@@ -32,8 +32,10 @@ _COLUMNS = {
     "Of thermostats'": ("share", ".3f"),
     "kWh": ("mean_heat_pump_kwh", ".0f"),
     "Warm": ("warm_enough_rate", ".3f"),
+    "Mean °C": ("mean_indoor_c", ".1f"),
     "Coldest °C": ("min_indoor_c", ".1f"),
     "Upstairs °C": ("upstairs_mean_c", ".1f"),
+    "Its coldest": ("upstairs_min_c", ".1f"),
     "Starts": ("starts_per_house_day", ".1f"),
 }
 

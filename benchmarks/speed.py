@@ -2,8 +2,9 @@
 
     python benchmarks/speed.py CASES [--houses 10000] [--release FOLDER] [--only WORK ...]
 
-CASES is a folder of solver cases. The release is taken from git and installed, into FOLDER if
-that is given and has none yet. On two cores the whole table takes half an hour.
+CASES is a folder of solver cases; `plan`, `reflex` and `fit` need none. The release is taken from
+git and installed, into FOLDER if that is given and has none yet. On two cores the whole table takes
+half an hour.
 """
 
 import argparse
@@ -50,6 +51,12 @@ from hpd.store.database import Database
 config, day = load_config(Path("hpd.toml")), date.fromisoformat("{DAY}")
 write_history(config, Database.open(config.database), day - timedelta({HISTORY_DAYS}), day, seed=0)
 """
+_CASES = {
+    "small": ["ten-cold"],
+    "thousand": ["thousand"],
+    "hard": ["ten-cold", "hundred"],
+    "replan": ["hundred"],
+}
 Solve = tuple[str, dict[str, float], str, int]
 
 
@@ -93,8 +100,9 @@ class Bench:
         later, last_on = hours_later(problem, firsts[0].on, 6)
         agains = [solve(later, last_on=last_on) for _ in range(3)]
         first_s, again_s = (min(found.seconds for found in own) for own in (firsts, agains))
-        dearer = agains[0].objective / solve(later).objective - 1
-        now = f"{again_s:.2f} s, {dearer:.1%} dearer than afresh"
+        afresh = solve(later)
+        dearer = agains[0].objective / afresh.objective - 1
+        now = f"{again_s:.2f} s, {dearer:.1%} dearer than afresh in {afresh.seconds:.2f} s"
         yield (
             "A re-plan of 100 houses",
             f"first plan now: {first_s:.2f} s",
@@ -103,7 +111,7 @@ class Bench:
         )
 
     def plan(self) -> Iterator[Row]:
-        """An installation's first night, which also scores its history."""
+        """A first night, which also scores 60 days of history. No house has sent a reading."""
         write_feeder(folder := self._folder("release"), self.houses)
         subprocess.run([self._python, "-c", _WRITE_PAST], cwd=folder, check=True)
         subprocess.run(
@@ -115,7 +123,7 @@ class Bench:
             ("full", self._planned(full=True)),
         ):
             ratio = f"{now.seconds / before.seconds:.2f}"
-            yield f"hpd plan, {self.houses:,} {kind} houses", _shown(before), _shown(now), ratio
+            yield f"First night, {self.houses:,} {kind} houses", _shown(before), _shown(now), ratio
 
     def reflex(self) -> Iterator[Row]:
         if not (self.scratch / "full").exists():
@@ -176,6 +184,9 @@ def main() -> None:
     parser.add_argument("--release", type=Path)
     parser.add_argument("--only", nargs="+", choices=works, default=works)
     options = parser.parse_args()
+    wanted = [name for work in options.only for name in _CASES.get(work, ())]
+    if lacking := [name for name in wanted if not (options.cases / f"{name}.json").exists()]:
+        parser.error(f"{options.cases} has no {lacking[0]}.json. Try --only plan reflex fit.")
     configure_logging(logging.ERROR)
     warm_up()
     print(f"| Work | {RELEASE} | Now | Time, as a ratio |\n|---|---|---|---|")

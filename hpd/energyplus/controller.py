@@ -16,10 +16,10 @@ _BACKUP_AFTER_MINUTES = 90
 class Controller:
     def __init__(self, dwelling: Dwelling, random: np.random.Generator) -> None:
         self._dwelling = dwelling
-        self.day_c = dwelling.set_point_c + random.uniform(-0.2, 0.5)
-        night_c = max(self.day_c - _SETBACK_K, dwelling.comfort_min_c + _SETBACK_KEEPS_K)
+        self._above_min_k = dwelling.set_point_above_min_k + random.uniform(-0.2, 0.5)
         sets_back = random.random() < 0.6 and dwelling.emitter != "floor"
-        self._night_c = min(night_c, self.day_c) if sets_back else self.day_c
+        self._setback_k = sets_back * min(max(self._above_min_k - _SETBACK_KEEPS_K, 0), _SETBACK_K)
+        self.set_point_c = dwelling.bands_c[0][0] + self._above_min_k
         self._wakes, self._sleeps = random.uniform(4.5, 7), random.uniform(21.5, 23.5)
         self._is_calling, self._adapted_k, self._base_speed = False, 0.0, 0.5
         self._is_running, self._minutes, self._flat_out_minutes = False, _LEAST_REST_MINUTES, 0
@@ -29,11 +29,14 @@ class Controller:
         return self._flat_out_minutes > _BACKUP_AFTER_MINUTES
 
     def speed(
-        self, command: str, room_c: float, flow_c: float, outdoor_c: float, hour: float
+        self, command: str, room_c: float, flow_c: float, outdoor_c: float, week_hour: float
     ) -> float:
         """For the next minute of space heating."""
         dwelling = self._dwelling
-        wanted_c = self.day_c if self._wakes <= hour < self._sleeps else self._night_c
+        min_c, max_c = dwelling.bands_c[int(4 * week_hour)]
+        self.set_point_c = min_c + self._above_min_k
+        is_awake = self._wakes <= week_hour % 24 < self._sleeps
+        wanted_c = self.set_point_c - (0 if is_awake else self._setback_k)
         self._is_calling = room_c < wanted_c + (
             _HYSTERESIS_K if self._is_calling else -_HYSTERESIS_K
         )
@@ -43,7 +46,7 @@ class Controller:
         elif command == "thermostat":
             speed = self._is_calling and under_curve_k > -_CURVE_ABOVE_K * self._is_running
         else:
-            speed = command == "on" and room_c < dwelling.comfort_max_c
+            speed = command == "on" and room_c < max_c
         if self._minutes < (_LEAST_RUN_MINUTES if self._is_running else _LEAST_REST_MINUTES):
             speed = max(speed, dwelling.min_speed) * self._is_running
         if flow_c >= dwelling.tank_max_c + (2 if self._is_running else -2):

@@ -9,7 +9,7 @@ from hpd.energyplus.heat_pump import HeatPump
 from hpd.energyplus.site import ROOM_C, Dwelling
 
 _KWH_PER_LITRE_K = 0.001163
-_PIPE_LITRES = 35
+_PIPE_LITRES_PER_KW = 5
 _FLOW_ABOVE_K = 2  # the buffer's or the cylinder's water
 _STANDBY_KW = 0.025
 _UPSTAIRS_COOLER_K, _VALVE_BAND_K = 1, 2
@@ -57,17 +57,23 @@ class Heating:
         self._dwelling, self.pump = dwelling, HeatPump(dwelling.datasheet, random)
         self._controller = Controller(dwelling, random)
         self._circuits = [_Circuit(dwelling, share, random) for share in (0.52, 0.48)]
-        self._water_kwh_per_k = (dwelling.tank_litres + _PIPE_LITRES) * _KWH_PER_LITRE_K
+        litres = dwelling.tank_litres + _PIPE_LITRES_PER_KW * dwelling.design_loss_kw
+        self._water_kwh_per_k = litres * _KWH_PER_LITRE_K
         self._cylinder_kwh_per_k = random.uniform(170, 280) * _KWH_PER_LITRE_K
         self.water_c, self._cylinder_c = dwelling.curve_c(5), random.uniform(_REHEAT_C, _HOT_C)
         self._is_reheating = False
 
     def minute(
-        self, command: str, rooms_c: list[float], outdoor_c: float, hour: float, tapped_kw: float
+        self,
+        command: str,
+        rooms_c: list[float],
+        outdoor_c: float,
+        week_hour: float,
+        tapped_kw: float,
     ) -> tuple[list[float], float]:
         """The kW into each storey, and from the grid. Hot water comes first, under any command."""
         flow_c, heat_kw = self.water_c + _FLOW_ABOVE_K, 0.0
-        speed = self._controller.speed(command, rooms_c[0], flow_c, outdoor_c, hour)
+        speed = self._controller.speed(command, rooms_c[0], flow_c, outdoor_c, week_hour)
         if self._dwelling.heats_water:
             self._cylinder_c -= tapped_kw / 60 / self._cylinder_kwh_per_k
             self._is_reheating = self._cylinder_c < (_HOT_C if self._is_reheating else _REHEAT_C)
@@ -83,7 +89,7 @@ class Heating:
             )
         self.water_c += heat_kw / 60 / self._water_kwh_per_k
 
-        under_k = self._controller.day_c - _UPSTAIRS_COOLER_K - rooms_c[1]
+        under_k = self._controller.set_point_c - _UPSTAIRS_COOLER_K - rooms_c[1]
         valves, given_kw = (1, min(max(0.5 + under_k / _VALVE_BAND_K, 0), 1) ** 2), []
         for circuit, room_c, valve in zip(self._circuits, rooms_c, valves, strict=True):
             taken_kw, own_kw = circuit.minute(self.water_c, self._water_kwh_per_k, room_c, valve)

@@ -22,9 +22,8 @@ class Dwelling:
     min_speed: float
     backup_kw: float
     heats_water: bool
-    set_point_c: float
-    comfort_min_c: float
-    comfort_max_c: float
+    set_point_above_min_k: float
+    bands_c: list[list[float]]  # the lower and upper end, by quarter-hour from Monday 00:00
 
     def curve_c(self, outdoor_c: float, room_c: float = ROOM_C) -> float:
         """The flow temperature at which emitters of just the right size would hold the room."""

@@ -78,6 +78,7 @@ class Street:
                 [own.day(is_weekend=clock.weekday() > 4) for own in self._households]
             )
         first = 60 * clock.hour + clock.minute
+        week_hour = 24 * clock.weekday() + first / 60
         lives = self._days[:, :, np.arange(first, first + self._minutes) % MINUTES]
         [outdoor_c] = self._climate.outdoor_c_at(
             np.array([self._now + 30.0 * self._minutes])
@@ -89,7 +90,7 @@ class Street:
         ):
             command, own_c = self._commands.get(dwelling.id, "thermostat"), rooms_c[row].tolist()
             minutes = [
-                heating.minute(command, own_c, outdoor_c, first / 60, kw)
+                heating.minute(command, own_c, outdoor_c, week_hour, kw)
                 for kw in lives[row, 2].tolist()
             ]
             heat_kw[row] += np.mean([given_kw for given_kw, _ in minutes], axis=0)

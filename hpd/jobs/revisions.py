@@ -7,6 +7,7 @@ from typing import Any
 import structlog
 from sqlalchemy import Connection
 
+from hpd.arrays import finite
 from hpd.config import Config
 from hpd.feeder import Zone
 from hpd.inputs.commands import read_ledger
@@ -144,7 +145,8 @@ class Reviser:
             notes.insert(0, draft.failure)
             more |= {"status": "thermostat", "error": draft.failure.message}
         if found := draft.solution:
-            more |= {"objective": found.objective, "bound": found.bound, "gap": found.gap}
+            more["objective"] = found.objective
+            more |= {"bound": finite(found.bound), "gap": finite(found.gap)}
         began = draft.standing.began
         return run_of("plan", zone.id, self.horizon.day, self.now, began, notes, **more)
 

@@ -163,7 +163,7 @@ class Solution:
     on: Bools  # (house, slot)
     blocked: Bools  # (house, slot); a house that is neither is left to its thermostat
     objective: float
-    bound: float  # proven: no schedule has a lower objective
+    bound: float  # proven: no schedule has a lower objective. -inf if none was sought
     seconds: float
     hit_deadline: bool
     load_kw: Floats  # (slot,): at forecast + margin

@@ -69,16 +69,19 @@ def solve(
     """Always gives a schedule: at the deadline, the best so far.
 
     A large zone is quicker from its ``last_on``: a schedule, with NaN where there is none.
+    Where room is scarce, comfort is at stake, and it is solved afresh all the same.
     """
     deadline, budget, linear = Deadline(deadline_s), _BUDGETS[effort], superpose(problem)
     is_large, moves = len(problem.fleet) > SMALL_ZONE_HOUSES, _moves(problem, budget)
     relaxing = deadline.share(_RELAXING_SHARE)
+    scarce_worth, start = _SCARCE * usual_load_price(linear.feeder), None
     if last_on is not None and is_large:
         start = start_from(last_on, problem, linear, _block_slots(problem, budget), relaxing)
+    if start and start.load_worth <= scarce_worth:
         moves //= _QUICKER_FROM_THE_LAST
     else:
         start = _fresh_start(problem, linear, budget, relaxing)
-        if is_large and start.load_worth > _SCARCE * usual_load_price(linear.feeder):
+        if is_large and start.load_worth > scarce_worth:
             moves *= _LONGER_WHEN_SCARCE
     cut_short = not relaxing.left_s
 

@@ -1,6 +1,6 @@
 """What the search sets out from: a fractional schedule, the peaks to try, and a lower bound."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -48,17 +48,19 @@ def start_large(
 def start_from(
     last_on: Floats, problem: Problem, linear: Superposition, block_slots: int, deadline: Deadline
 ) -> WarmStart:
-    """The last schedule as far as it goes, and for all else the LP of a few average houses."""
+    """The last schedule as far as it goes, and for all else the LP of a few average houses.
+
+    That LP's prices prove no useful bound.
+    """
     guide = as_if_switched(problem)
     groups = alike(guide, _AVERAGE_HOUSES)
     average = superpose(averaged(guide, groups))
     found = Relaxation(average, block_slots).solve(deadline) or without_lp(average)
     sizes = [len(group) for group in groups]
     own = np.repeat(np.arange(len(groups)), sizes)[np.argsort(np.concatenate(groups))]
-    prices = {k: v[own] / np.mean(sizes) for k, v in vars(found).items() if k.endswith("_price")}
-    relaxed = replace(found, duty=np.where(np.isnan(last_on), found.duty[own], last_on), **prices)
-    target_kw = relaxed.peak_kw + _SPARE_FOR_AVERAGES * linear.houses.power_kw.max()
-    return WarmStart(relaxed.duty, [target_kw], lower_bound(linear, relaxed), relaxed.load_worth)
+    duty = np.where(np.isnan(last_on), found.duty[own], last_on)
+    target_kw = found.peak_kw + _SPARE_FOR_AVERAGES * linear.houses.power_kw.max()
+    return WarmStart(duty, [target_kw], -np.inf, found.load_worth)
 
 
 def start_small(

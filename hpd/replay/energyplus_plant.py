@@ -15,12 +15,13 @@ from hpd.energyplus.site import Dwelling, Site
 from hpd.errors import InputError
 from hpd.feeder import House
 from hpd.replay.history import ActualDay
-from hpd.timegrid import DAY, HOUR
+from hpd.timegrid import DAY, HOUR, MINUTE
 
 ENERGYPLUS: Final = "energyplus"
 MOST_HOUSES = 200
 
 _USUAL_LATITUDE = 50.0
+_MOST_W_PER_M2 = 250  # bare walls and single glass lose about this much
 _SECONDS_A_HOUSE = 3  # for its start, which runs in for some days
 
 
@@ -35,6 +36,13 @@ def check_energyplus(config: Config) -> None:
             f"--plant energyplus takes up to {MOST_HOUSES} houses, and the config has "
             f"{len(config.houses):,}. Replay a copy of it with fewer zones."
         )
+    for house in config.houses.values():
+        loss_kw, area_m2 = house.survey.design_loss_kw, house.survey.floor_area_m2
+        if 1000 * loss_kw > _MOST_W_PER_M2 * area_m2:
+            raise InputError(
+                f"--plant energyplus cannot build house {house.id}: no building of "
+                f"{area_m2:.0f} m² loses {loss_kw:.1f} kW. Give its real floor_area_m2."
+            )
 
 
 def patience_s(config: Config) -> float:
@@ -71,6 +79,8 @@ def site_of(config: Config, actuals: Sequence[ActualDay], seed: int) -> Site:
 def _dwelling(config: Config, house: House) -> Dwelling:
     pump, floor_c, thermostat = house.heat_pump, house.comfort_min_c.usual, config.thermostat
     usual_c = floor_c + thermostat.on_above_min_k + thermostat.deadband_k / 2
+    week = np.divmod(np.arange(0, 7 * DAY, HOUR // 4) // MINUTE, DAY // MINUTE)
+    ends_c = [end.at(*week) for end in (house.comfort_min_c, house.comfort_max_c)]
     dwelling = Dwelling(
         id=house.id,
         **vars(house.survey),
@@ -78,9 +88,8 @@ def _dwelling(config: Config, house: House) -> Dwelling:
         datasheet=[list(point) for point in pump.performance],
         min_speed=pump.min_speed,
         backup_kw=pump.backup_kw,
-        set_point_c=house.set_point_c or usual_c,
-        comfort_min_c=floor_c,
-        comfort_max_c=house.comfort_max_c.usual,
+        set_point_above_min_k=(house.set_point_c or usual_c) - floor_c,
+        bands_c=np.column_stack(ends_c).tolist(),
     )
     on_its_curve = [
         [outdoor_c, dwelling.curve_c(outdoor_c), cop * pump.power_kw, pump.power_kw]

@@ -101,3 +101,26 @@ def test_without_the_engine_it_says_what_to_install(config, monkeypatch):
     monkeypatch.setattr(energyplus_plant, "find_spec", lambda _: None)
     with pytest.raises(InputError, match=r"pip install '\.\[energyplus\]'"):
         check_energyplus(config)
+
+
+def test_its_thermostats_follow_the_comfort_periods(tmp_path, database, site):
+    text = synthetic_config(0).replace(
+        "comfort_min_c = 19",
+        'comfort_min_c = 16\ncomfort_periods = [{ from = "06:00", to = "22:00", min_c = 20 }]',
+    )
+    (tmp_path / "hpd.toml").write_text(text)
+    config = load_config(tmp_path / "hpd.toml")
+    own = site_of(config, read_actuals(config, database, DAY, DAY), seed=0).dwellings
+    radiators = next(d for d in own if d.emitter == "radiators")
+    room_c, *_ = lived(replace(site, dwellings=[radiators]), "thermostat")
+    assert room_c[21 * 12] > 20 > room_c[5 * 12]
+
+
+def test_a_house_too_small_for_its_loss_is_refused(tmp_path):
+    (tmp_path / "hpd.toml").write_text(
+        '[site]\ntimezone = "UTC"\n[[zones]]\nid = "z"\ncapacity_kw = 9\npeak_price_per_kw = 1\n'
+        '[[houses]]\nid = "hut"\npower_kw = 3\nr_k_per_kw = 3\nc_kwh_per_k = 0.5\n'
+        "tank_r_k_per_kw = 2\ntank_c_kwh_per_k = 2\n"
+    )
+    with pytest.raises(InputError, match=r"house hut: .* floor_area_m2"):
+        check_energyplus(load_config(tmp_path / "hpd.toml"))

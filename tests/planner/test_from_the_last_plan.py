@@ -1,0 +1,33 @@
+"""A large zone's rolling re-plan, which sets out from its last schedule."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from hpd.contract import Contract
+from hpd.planner.solve import solve
+from tests.support.problems import winter_day, wired
+
+
+def without_lookahead(problem, on):
+    return np.where(np.arange(on.shape[1]) < problem.day_slots, on, np.nan)
+
+
+@pytest.mark.parametrize("contract", [None, Contract(max_block_minutes=120)])
+def test_it_is_about_as_good_as_a_fresh_plan_and_claims_no_bound(contract):
+    problem = winter_day(0, 30, slots=144, day_slots=96, slot_hours=0.25)
+    problem = wired(problem, *[contract] * 30) if contract else problem
+    colder = replace(problem, outdoor_c=problem.outdoor_c - 1)
+    again = solve(colder, last_on=without_lookahead(problem, solve(problem).on))
+    assert again.objective == pytest.approx(solve(colder).objective, rel=0.02)
+    assert again.bound == -np.inf
+
+
+def test_where_houses_must_go_short_it_is_solved_afresh():
+    problem = winter_day(0, 30, slots=144, day_slots=96, slot_hours=0.25)
+    room_kw = problem.net_load_kw.mean() + 0.2 * problem.fleet.power_kw.sum()
+    short = replace(problem, capacity_kw=room_kw, gives_way="comfort")
+    last_on = without_lookahead(problem, solve(problem, effort="quick").on)
+    again, afresh = solve(short, effort="quick", last_on=last_on), solve(short, effort="quick")
+    assert afresh.cold_k.any() and (again.on == afresh.on).all()
