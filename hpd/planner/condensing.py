@@ -63,5 +63,6 @@ def averaged(problem: Problem, groups: Sequence[Ints]) -> Problem:
         min_run_slots=np.ones_like(members),
         min_rest_slots=np.ones_like(members),
         tank_end_min_c=None if problem.tank_end_min_c is None else mean(problem.tank_end_min_c),
+        pooled=size * problem.pooled,
         **pooled,
     )

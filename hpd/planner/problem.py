@@ -106,6 +106,7 @@ class Problem(Supply):
     reserve_price_per_kh: float = 0.0
     tank_end_price_per_k: float = 0.0
     start_cost: float = 0.0
+    pooled: float = 1.0  # houses that each row stands for, and whose comfort it is priced for
 
     @property
     def parts(self) -> list[object]:
@@ -147,13 +148,14 @@ class Problem(Supply):
     @property
     def overload_price_per_kwh(self) -> float:
         """More than a kWh can save, and less than the cold that it prevents."""
+        cold_price = self.cold_price_per_kh / self.pooled
         savings = 4 * (float(abs(self.price_per_kwh).max()) + self.peak_price_per_kw / 24)
         if self.tank_end_min_c is not None:
             cop = (self.heat_kw / self.power_kw).max(axis=1)
             tank_k_per_kwh = float((cop / self.fleet.tank_c_kwh_per_k).max())
             for_tanks = 1.25 * self.tank_end_price_per_k * tank_k_per_kwh
-            savings = max(savings, min(for_tanks, self.cold_price_per_kh / 2))
-        return max(savings, self.cold_price_per_kh / 20)
+            savings = max(savings, min(for_tanks, cold_price / 2))
+        return max(savings, cold_price / 20)
 
 
 @dataclass(frozen=True, kw_only=True)
