@@ -1,8 +1,9 @@
 """`hpd plan` for ten generated zones of a hundred houses, without and with a head that binds.
 
-    python benchmarks/head.py [--houses 1000] [--share 0.93] [--zone-peak-price 10]
+    python benchmarks/head.py [--houses 1000] [--shares 0.8 0.65] [--zone-peak-price 0]
 
 The head's capacity is that share of the peak which the zones have without it, margins included.
+Zones that pay for their peaks are flat already, so a head binds them only at the cost of comfort.
 """
 
 import argparse
@@ -45,21 +46,19 @@ def plan(folder: Path) -> tuple[float, float, float, set[str]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--houses", type=int, default=1000)
-    parser.add_argument("--share", type=float, default=0.93)
-    parser.add_argument("--zone-peak-price", type=float, default=10)
+    parser.add_argument("--shares", type=float, nargs="+", default=[0.8, 0.65])
+    parser.add_argument("--zone-peak-price", type=float, default=0)
     options = parser.parse_args()
     warm_up()
     with tempfile.TemporaryDirectory() as scratch:
-        free, bound = Path(scratch, "free"), Path(scratch, "bound")
-        free.mkdir()
-        write_past(write_feeder(free, options.houses, peak_price=options.zone_peak_price))
-        shutil.copytree(free, bound)
-        without = plan(free)
-        with (bound / "hpd.toml").open("a") as config:
-            config.write(
-                f"[head]\ncapacity_kw = {(limit_kw := round(options.share * without[1]))}\n"
-            )
-        results = {"No head": without, f"Head of {limit_kw:,} kW": plan(bound)}
+        (seed := Path(scratch, "seed")).mkdir()
+        write_past(write_feeder(seed, options.houses, peak_price=options.zone_peak_price))
+        results = {"No head": (without := plan(shutil.copytree(seed, Path(scratch, "free"))))}
+        for share in options.shares:
+            limit_kw, folder = round(share * without[1]), Path(scratch, str(share))
+            with (shutil.copytree(seed, folder) / "hpd.toml").open("a") as config:
+                config.write(f"[head]\ncapacity_kw = {limit_kw}\n")
+            results[f"Head of {limit_kw:,} kW"] = plan(folder)
     for name, (seconds, peak_kw, gap, notes) in results.items():
         print(
             f"{name:18} {seconds:4.0f} s, {seconds / without[0]:.2f} times; "

@@ -47,7 +47,7 @@ from hpd.waits import progress
 
 log = structlog.get_logger()
 
-_AVERAGE_HOUSES = 40  # of all zones together, by which the feeder head is split
+_AVERAGE_HOUSES = 20  # of all zones together, by which the feeder head is split
 
 
 def plan_day(

@@ -20,6 +20,7 @@ from hpd.planner.superposition import (
 )
 
 _EVENNESS_PRICE = 0.002  # of the mean price of energy; it only chooses among equal splits
+_MOST_FOR_QUARTER_HOURS = 40  # average houses. Hourly prices are quicker, but cost the bound 1 %.
 
 
 def split_head(head: Head, zones: Sequence[Problem], weights: Floats, seconds: float) -> Split:
@@ -27,7 +28,9 @@ def split_head(head: Head, zones: Sequence[Problem], weights: Floats, seconds: f
     program, linears, hours = LinearProgram(), [superpose(zone) for zone in zones], head.slot_hours
     feeder, slots = linears[0].feeder, len(head.other_kw)
     breaks = np.concatenate([breaks_of(head), *(linear.feeder.breaks for linear in linears)])
-    blocks = blocks_of(feeder._replace(breaks=breaks), max(1, round(1 / hours)))
+    is_few = sum(len(zone.fleet) for zone in zones) <= _MOST_FOR_QUARTER_HOURS
+    block_slots = max(1, round((0.25 if is_few else 1) / hours))
+    blocks = blocks_of(feeder._replace(breaks=breaks), block_slots)
     pumps_kw = np.array([Model(program, linear, blocks).pumps_kw for linear in linears])
     evenness_price = _EVENNESS_PRICE * abs(feeder.energy_price).mean() + 1e-7
     total_kw = _add_total(program, pumps_kw, weights, evenness_price * blocks.slots)

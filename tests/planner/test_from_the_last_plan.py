@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from hpd.contract import Contract
+from hpd.planner.condensing import condensed
 from hpd.planner.solve import solve
 from tests.support.problems import winter_day, wired
 
@@ -31,3 +32,9 @@ def test_where_houses_must_go_short_it_is_solved_afresh():
     last_on = without_lookahead(problem, solve(problem, effort="quick").on)
     again, afresh = solve(short, effort="quick", last_on=last_on), solve(short, effort="quick")
     assert afresh.cold_k.any() and (again.on == afresh.on).all()
+
+
+def test_average_houses_pay_the_same_for_an_overload_as_their_zone():
+    problem = replace(winter_day(0, 30), cold_price_per_kh=500)
+    assert condensed(problem, 3).overload_price_per_kwh == pytest.approx(25)
+    assert problem.overload_price_per_kwh == 25
