@@ -140,6 +140,11 @@ class HousePlan:
         """Per slot: 1 or 0 as it is told, and NaN on its thermostat."""
         return np.where(self.free, np.nan, self.on)
 
+    @property
+    def blocked(self) -> Bools:
+        """Per slot, for a house that also rests by its thermostat: hpd holds it off."""
+        return ~self.on & ~self.free & self.free[self.controlled_from :].any()
+
     def commands(self, grid: Grid) -> list[tuple[Stamp, Stamp, Command]]:
         """What it is told, back to back through the grid."""
         if not self.controlled:

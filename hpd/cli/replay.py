@@ -159,6 +159,7 @@ def replay(
         if scores:
             print_figures("What no sensor showed", {"Method": "method"}, _UNSEEN, rows)
         for result in filter(None, trials):
+            console().print("Above, hpd's figures include the trial's days on thermostats.")
             _print_trial(result)
         console().print(f"For charts: hpd report --replay {replay_id} --out report.html")
     if gaps:

@@ -155,4 +155,4 @@ def _print_status(found: "Status", live: "Live") -> None:
     out.print()
     print_pairs(facts(found))
     if found.result:
-        print_tiles(result_title(found), outcome_tiles(found.result, config.site.currency))
+        print_tiles(result_title(found), outcome_tiles(found.result, config))

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from hpd.arrays import finite
 from hpd.config import Config
 from hpd.errors import InputError
@@ -48,7 +50,9 @@ def order_reduction(
         raise InputError(f"Give the reason as one line of up to {_LONGEST_REASON} characters.")
     with database.write() as connection:
         grid, planned_kw = read_planned_kw(connection, config, point, start, end)
-        expected_kw = finite(planned_kw.mean())
+        # A first plan begins after the slot in which it is made.
+        ahead_kw = planned_kw[1:] if np.isnan(planned_kw[0]) and grid.slots > 1 else planned_kw
+        expected_kw = finite(ahead_kw.mean())
         if to_kw is None:
             if expected_kw is None:
                 raise InputError(

@@ -40,9 +40,7 @@ def blocks_table(
         Column("state", "State"),
         Column("verdict", "Contract", alarming=lambda verdict: verdict != "kept"),
     ]
-    caption = (
-        f"{count(len(rows), 'block')}, as commanded. Its contract now: {_terms(house.contract)}."
-    )
+    caption = f"{count(len(rows), 'block')}. Its contract now: {_terms(house.contract)}."
     return [Table("Blocks", columns, rows, caption)]
 
 

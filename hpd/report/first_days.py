@@ -54,7 +54,7 @@ def read_steps(
             today,
             "They need the feeder's meter, or `hpd import actuals`.",
         ),
-        _control(config),
+        _control(config, is_learning=config.learning.enabled and fitted < sensed),
     ]
 
 
@@ -91,11 +91,11 @@ def _models(config: Config, today: date, sensed: set[str], fitted: set[str]) -> 
         yield Step("Houses", "learning", f"{learnt} {more}")
 
 
-def _control(config: Config) -> Step:
+def _control(config: Config, *, is_learning: bool) -> Step:
     publish = config.publish
     ways = {"MQTT": publish.mqtt, "Home Assistant": publish.home_assistant}
     ways |= {"a webhook": bool(publish.webhook), "relays": bool(publish.relays)}
     if used := [way for way, is_used in ways.items() if is_used]:
         return Step("Control", "done", f"Plans go out through files, {', '.join(used)}.")
     message = "Plans are only in files and the API. [publish] sends them to MQTT or relays."
-    return Step("Control", "to do", message)
+    return Step("Control", "learning" if is_learning else "to do", message)

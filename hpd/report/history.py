@@ -60,7 +60,7 @@ def zones_table(settled: Sequence[ZoneDay], title: str = "Zones") -> Table:
 def zones_view(config: Config, period: Period, settled: Sequence[ZoneDay]) -> View:
     table = replace(zones_table(settled), export="zone-days")
     lead = f"{count(len(table.rows), 'zone')}. {days_text(period)}."
-    return View("History", lead, tiles=outcome_tiles(settled, config.site.currency), blocks=[table])
+    return View("History", lead, tiles=outcome_tiles(settled, config), blocks=[table])
 
 
 def history_view(
@@ -81,7 +81,7 @@ def history_view(
     return View(
         "History",
         f"Zone {zone}. {days_text(period)}: {count(len(settled), 'day')} settled.",
-        tiles=outcome_tiles(settled, currency),
+        tiles=outcome_tiles(settled, config),
         blocks=[*_charts(Calendar(period, settled), settled, predicted, currency), table],
     )
 

@@ -12,6 +12,7 @@ from hpd.arrays import Floats, finite
 from hpd.config import Config
 from hpd.feeder import House, Zone
 from hpd.inputs.comfort import read_band
+from hpd.inputs.loading import read_limit_kw
 from hpd.inputs.measurements import POWER_HOLD_S, STATE_HOLD_S, TEMPERATURE_BRIDGE_S
 from hpd.outcomes import Basis
 from hpd.plans import Act, Command, Plan
@@ -33,7 +34,7 @@ class LiveZone(NamedTuple):
     feeder_kw: float | None  # measured
     planned_kw: float | None
     planned_peak_kw: float | None
-    capacity_kw: float
+    capacity_kw: float  # now: by its periods, or as ordered
 
 
 class LiveHouse(NamedTuple):
@@ -92,7 +93,7 @@ def read_live(
         ids = [house.id for house in own]
         days = (today, today + ONE_DAY) if own else (today,)
         plans = [p for day in days if (p := read_plan(connection, zone.id, day, houses=ids))]
-        zones.append(_zone(connection, zone, _covering(plans, now), now))
+        zones.append(_zone(connection, config, zone, _covering(plans, now), now))
         acts = read_acts(connection, ids, now, now + DAY)
         power_kw = _latest(connection, _keys(Quantity.HEAT_PUMP_KW, own), now, POWER_HOLD_S)
         state = _latest(connection, _keys(Quantity.HEAT_PUMP_ON, own), now, STATE_HOLD_S)
@@ -138,11 +139,14 @@ def _asked(
     }
 
 
-def _zone(connection: Connection, zone: Zone, plan: Plan | None, now: Stamp) -> LiveZone:
+def _zone(
+    connection: Connection, config: Config, zone: Zone, plan: Plan | None, now: Stamp
+) -> LiveZone:
     [feeder_kw] = _latest(connection, [Key(Quantity.FEEDER_KW, zone.id)], now, POWER_HOLD_S)
     planned_kw = plan.on_grid(plan.feeder_kw, Grid(now, 1, 1))[0] if plan else np.nan
     peak_kw = finite(plan.peak_kw) if plan else None
-    return LiveZone(zone.id, finite(feeder_kw), finite(planned_kw), peak_kw, zone.capacity_kw)
+    [limit_kw] = read_limit_kw(connection, config, zone, Grid(now, 1, 1), now).tolist()
+    return LiveZone(zone.id, finite(feeder_kw), finite(planned_kw), peak_kw, limit_kw)
 
 
 def _covering(plans: list[Plan], now: Stamp) -> Plan | None:

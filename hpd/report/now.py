@@ -105,7 +105,7 @@ def _is_cold(house: LiveHouse) -> bool:
 
 
 def _fullest(zones: Sequence[LiveZone]) -> LiveZone:
-    return max(zones, key=lambda zone: (zone.feeder_kw or zone.planned_kw or 0) / zone.capacity_kw)
+    return max(zones, key=lambda z: (z.feeder_kw or z.planned_kw or 0) / max(z.capacity_kw, 0.1))
 
 
 def _feeder_chart(

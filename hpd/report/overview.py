@@ -86,7 +86,7 @@ def overview(status: Status, now: View) -> list[View]:
             1, View("Getting started", f"Next step. {next_step(status.steps)}", blocks=[table])
         )
     if status.result:
-        tiles = outcome_tiles(status.result, config.site.currency)
+        tiles = outcome_tiles(status.result, config)
         zones = [zones_table(status.result)] if len(status.result) > 1 else []
         views.append(View(result_title(status), tiles=tiles, blocks=zones))
     routine = [note for note in status.fallbacks if not note.needs_attention]

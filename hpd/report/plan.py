@@ -126,6 +126,7 @@ def _strip(plan: Plan, part: HousePlan, prediction: HousePrediction) -> Strip:
     return Strip(
         house=part.house,
         running=Layer("area", "running" if part.controlled else "alone", "", edges, part.on),
+        blocked=[Layer("area", "blocked", "", edges, part.blocked)] * bool(part.blocked.any()),
         curves=curves,
         temperatures=Axis(np.nanmin(all_c), np.nanmax(all_c)),
         remark="" if part.controlled else remark,
@@ -146,13 +147,14 @@ def _tiles(currency: str, plan: Plan, predictions: Sequence[HousePrediction]) ->
     coldest = min(known, key=lambda prediction: prediction.predicted_min_c or 0, default=None)
     cold = sum(prediction.is_cold for prediction in predictions)
     verdict = f"{count(cold, 'house')} under the band" if cold else "none under its band"
-    alone = len(predictions) - scheduled
+    alone, least_kw = len(predictions) - scheduled, plan.limit_kw.min()
+    at_times = f", at times {least_kw:,g}" * bool(least_kw < plan.capacity_kw)
     return [
         Tile(
             "Planned peak",
             number(plan.peak_kw),
             "kW",
-            f"{number(guarded_kw)} kW with margin; capacity {plan.capacity_kw:,g} kW",
+            f"{number(guarded_kw)} kW with margin; capacity {plan.capacity_kw:,g} kW{at_times}",
             alarming=bool((plan.guarded_kw > plan.limit_kw + 0.01).any()),
         ),
         Tile(
@@ -200,7 +202,10 @@ def limit_layers(plan: Plan, x: Axis) -> list[Layer]:
     if (plan.limit_kw == plan.capacity_kw).all() and (share_kw >= plan.limit_kw).all():
         return [level("limit", "Capacity", x, plan.capacity_kw)]
     label = "Limit, or share of the head" if (share_kw < plan.limit_kw).any() else "Limit"
-    return [Layer("steps", "limit", label, edges, np.minimum(plan.limit_kw, share_kw))]
+    return [
+        level("rating", "Capacity", x, plan.capacity_kw),
+        Layer("steps", "limit", label, edges, np.minimum(plan.limit_kw, share_kw)),
+    ]
 
 
 def _drivers(currency: str, plan: Plan, x: Axis) -> list[Chart]:

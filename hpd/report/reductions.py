@@ -47,7 +47,8 @@ def reductions_table(rows: list[Row], config: Config) -> Table:
 
     caption = (
         "Before is the mean load that was planned for the period before the order. Delivered is "
-        "how far the load has been under that plan, so it includes the forecast's error."
+        "how far the load has been under that plan, so it includes the forecast's error. "
+        "Planned max leaves out the safety margin, which the alerts include."
     )
     return Table("Ordered reductions", columns, list(map(shown, rows)), caption)
 

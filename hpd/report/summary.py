@@ -24,7 +24,7 @@ def summary_view(
     fullest = max(grouped(settled, "zone").values(), key=lambda own: zone_row(own)["loading"] or 0)
     chart = peak_chart(Calendar(period, fullest), fullest, f"Daily peak in {fullest[0].zone}")
     lead = f"{scope} {_comfort(houses)} {_capacity(settled)}"
-    return View(title, lead, tiles=outcome_tiles(settled, config.site.currency), blocks=[chart])
+    return View(title, lead, tiles=outcome_tiles(settled, config), blocks=[chart])
 
 
 def _comfort(houses: Sequence[HouseTotal]) -> str:

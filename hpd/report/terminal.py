@@ -43,11 +43,15 @@ def plan_lines(config: Config, plan: Plan, parts: Sequence[HousePlan], width: in
         prediction = prediction_of(plan, part)
         marks = "·▒█" if part.controlled else "·░░"
         shares = by_cell(np.where(prediction.starts is None, np.nan, part.on))
-        strip = "".join(" " if np.isnan(s) else marks[int(s > 0) + int(s > 0.99)] for s in shares)
+        strip = "".join(
+            " " if np.isnan(s) else "x" if held > 0.5 else marks[int(s > 0) + int(s > 0.99)]
+            for s, held in zip(shares, by_cell(part.blocked.astype(np.float64)), strict=True)
+        )
         figures = f"{number(prediction.on_hours):>4} h, min {number(prediction.predicted_min_c)} °C"
         yield line(part.house, strip, figures if part.controlled else "own thermostat")
     alone = "  ░ on, predicted" * any(not part.controlled for part in parts)
-    yield f"█ on  ▒ partly on  · off{alone}; {cells.step_s // MINUTE} min to a character"
+    blocked = "  x blocked" * any(part.blocked.any() for part in parts)
+    yield f"█ on  ▒ partly on  · off{blocked}{alone}; {cells.step_s // MINUTE} min to a character"
     yield from (note.message for note in plan.notes)
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from statistics import fmean
 from typing import Any, NamedTuple, TypeVar
 
+from hpd.config import Config
 from hpd.outcomes import Basis, common_basis
 from hpd.report.tables import Column
 from hpd.report.view import Tile
@@ -106,7 +107,7 @@ def house_totals(days: Iterable[HouseDay]) -> list[HouseTotal]:
     return sorted(totals, key=lambda t: (-(t.cold_kh or 0), t.min_indoor_c or 99, t.house))
 
 
-def outcome_tiles(days: Sequence[ZoneDay], currency: str) -> list[Tile]:
+def outcome_tiles(days: Sequence[ZoneDay], config: Config) -> list[Tile]:
     """Was anyone cold, how close was the transformer, and what was saved?"""
     total = zone_row(days)
     basis, several = BASES[total["basis"]], len({day.zone for day in days}) > 1
@@ -119,6 +120,8 @@ def outcome_tiles(days: Sequence[ZoneDay], currency: str) -> list[Tile]:
     share = f"{number(saved / alone, '.1%')} of" if alone and alone > 0 else "Against"
     unit = "zone-day" if several else "day"
     part = "" if len(compared) == len(days) else f", on {len(compared)} of {count(len(days), unit)}"
+    if config.head and config.head.peak_charge.price_per_kw:
+        part += ", without the feeder head's peak charge"
     return [
         Tile(
             "Time warm enough",
@@ -148,7 +151,7 @@ def outcome_tiles(days: Sequence[ZoneDay], currency: str) -> list[Tile]:
         Tile(
             "Saved on energy and peak",
             number(saved, ",.0f" if abs(saved or 0) >= 100 else ",.2f"),
-            currency,
+            config.site.currency,
             f"{share} the cost on thermostats{part}" if compared else "Too little data to compare",
             "simulated",
         ),

@@ -28,6 +28,7 @@ class Strip(NamedTuple):
 
     house: str
     running: Layer
+    blocked: Sequence[Layer]
     curves: Sequence[Layer]
     temperatures: Axis
     remark: str

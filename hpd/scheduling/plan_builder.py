@@ -137,7 +137,7 @@ def _overload(plan: Plan, solution: Solution) -> list[Note]:
     if not (over := overload_kw > _WORTH_NAMING_KW).any():
         return []
     message = (
-        f"Load, with its margin, is up to {overload_kw.max():.1f} kW above the capacity of "
+        f"Load, with its margin, is up to {overload_kw.max():.1f} kW above the limit of "
         f"{plan.limit_kw[overload_kw.argmax()]:g} kW, "
         f"for {over.sum() * plan.grid.step_s // 60} minutes."
     )

@@ -146,7 +146,7 @@ def _page(
         match key:
             case "house" | "day" if "house" in row:
                 return url_for("pages.house", house=row["house"], **day)
-            case "day" | "zone" if "day" in row:
+            case "day" | "zone" if "day" in row and "zone" in row:
                 return url_for("pages.plan", zone=row["zone"], **day)
             case "zone":
                 return _url("pages.history", kept | {"zone": row["zone"]})

@@ -172,6 +172,15 @@ def test_what_a_reduction_delivered_is_measured_against_the_plan_before_it(confi
     assert delivered_kw == over["delivered_kw"] == pytest.approx(before_kw - 6)
 
 
+def test_a_reduction_by_kw_can_follow_a_late_first_plan_at_once(config, database):
+    feeder = Feeder(config, database)
+    now = feeder.grid.edge(8) + 60
+    [made] = plan_day(config, database, Inline(), DAY, now=now)
+    order(feeder, now, by_kw=1)
+    [(limit_kw,)] = rows(database, "SELECT limit_kw FROM v_reductions")
+    assert limit_kw == pytest.approx(made.plan.feeder_kw[:7].mean() - 1, abs=1e-3)
+
+
 def test_a_load_that_follows_the_old_plan_delivers_nothing_at_any_time(config, database):
     feeder = Feeder(config, database)
     planned_kw = feeder.plan().plan.feeder_kw

@@ -81,7 +81,7 @@ def test_runs_and_rests_keep_their_minimum_across_midnight(tmp_path, database):
 def test_an_overload_that_cannot_be_avoided_is_named(tmp_path, database):
     plan = Feeder(make_config(tmp_path, SHORT_MEMORY, capacity_kw=6), database).plan().plan
     [message] = [note.message for note in plan.notes if note.code == "overload"]
-    assert "above the capacity of 6 kW" in message
+    assert "above the limit of 6 kW" in message
     assert min(house.indoor_c.min() for house in plan.houses) > 18
 
 

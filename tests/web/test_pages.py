@@ -4,9 +4,16 @@ import pytest
 
 from hpd.config.sources import Sources
 from hpd.jobs.plan import plan_day
+from hpd.jobs.reduce import order_reduction
+from hpd.publish.active_schedule import ActiveSchedule
 from hpd.report.document import write_report
+from hpd.telemetry.collector import Collector
+from hpd.web.app import create_app
+from hpd.web.server import serve
+from hpd.web.service import Service
 from tests.support.browser import browsing, overflows
-from tests.support.history import DAY, Inline
+from tests.support.history import DAY, SHORT_MEMORY, Feeder, Inline
+from tests.support.site import edited_config, make_config
 
 PAGES = "Status", "Plan", "History", "Risk", "Houses", "Replays"
 
@@ -80,3 +87,28 @@ def test_the_report_is_one_file_whose_links_all_lead_somewhere(lived, tmp_path, 
         assert page.locator("#replay .frame circle").count() == 3
         assert ("All of this is simulated" in page.inner_text("main")) == bool(replay)
     assert (page.complaints, page.asked) == ([], [path.as_uri()])
+
+
+def test_every_page_shows_a_feeder_with_a_head_blocks_and_a_reduction(tmp_path, database):
+    head = "[web]\nport = 0\n[head]\ncapacity_kw = 60\npeak_price_per_kw = 2\n"
+    make_config(tmp_path, SHORT_MEMORY + head)
+    wiring = '[house_defaults]\ncontrol = "block"\nmax_block_minutes = 120'
+    config = edited_config(tmp_path, ("[house_defaults]", wiring))
+    feeder = Feeder(config, database)
+    plan = feeder.plan().plan
+    feeder.settle()
+    now, terms = feeder.grid.end + 60, {"to_kw": 8, "by_kw": None, "reason": ""}
+    order_reduction(config, database, zone="z1", start=now, end=now + 3600, now=now, **terms)
+    collector, schedule = (
+        Collector(config, database, now=lambda: now),
+        ActiveSchedule(config, database),
+    )
+    service = Service(config, database, collector, lambda: now, lambda: True, schedule)
+    with serve(create_app(service), config.web) as url, browsing() as page:
+        for path in ("history", "history?zone=z1", "risk", "houses", f"plan?day={DAY}"):
+            assert page.goto(f"{url}/{path}").ok, path
+        blocked = sum(part.blocked.any() for part in plan.houses)
+        assert page.locator(".strip .blocked").count() == blocked > 0
+        page.goto(url)
+        assert "capacity 8 kW" in page.inner_text("main")
+        assert "without the feeder head's peak charge" in page.inner_text("main")
