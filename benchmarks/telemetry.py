@@ -20,6 +20,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
+from measuring import ZONE_HOUSES
 from sqlalchemy import func, select
 
 from hpd.config import Config, load_config
@@ -56,10 +57,13 @@ def make_config(folder: Path, houses: int, port: int, url: str) -> Config:
     tables = [
         f'[site]\ntimezone = "UTC"\n[database]\nurl = "{url}"',
         f'[mqtt]\nhost = "127.0.0.1"\nport = {port}',
-        '[[zones]]\nid = "z"\ncapacity_kw = 5000\npeak_price_per_kw = 10',
+        *(
+            f'[[zones]]\nid = "z{zone}"\ncapacity_kw = 600\npeak_price_per_kw = 10'
+            for zone in range(-(-houses // ZONE_HOUSES))
+        ),
         "[house_defaults]\nr_k_per_kw = 3\nc_kwh_per_k = 5\npower_kw = 5",
         "tank_r_k_per_kw = 2.4\ntank_c_kwh_per_k = 5",
-        *(f'[[houses]]\nid = "h{number}"' for number in range(houses)),
+        *(f'[[houses]]\nid = "h{n}"\nzone = "z{n // ZONE_HOUSES}"' for n in range(houses)),
         *(
             f'[[telemetry.topics]]\ntopic = "home/{{house}}"\nquantity = "{name}"\npath = "{name}"'
             for name in VALUES
