@@ -25,6 +25,7 @@ HERE = Path(__file__).parent
 TABLES = """
 [publish]
 home_assistant = true
+relay_revert_minutes = 3
 [web]
 port = 0
 [guard]
@@ -110,6 +111,8 @@ def test_the_blueprint_follows_the_plan_and_falls_back_whatever_fails(home):
     home.expect_control(16, "off")
 
     home.mosquitto.stop()
+    home.expect("climate.thermostat", "temperature", to_be=20)
+    assert home.call()["switch.relay"]["state"] == "off"  # its turn comes later
     home.expect_control(20, "on")
     home.mosquitto.start()
     home.expect_control(16, "off")
