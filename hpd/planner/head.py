@@ -7,7 +7,7 @@ import numpy as np
 from hpd.arrays import Floats, Ints
 from hpd.errors import HpdError
 from hpd.planner.linear_program import LinearProgram
-from hpd.planner.model import Blocks, Model
+from hpd.planner.model import Model
 from hpd.planner.problem import Head, Problem, Split
 from hpd.planner.relax import blocks_of
 from hpd.planner.superposition import (
@@ -59,9 +59,9 @@ def split_head(head: Head, zones: Sequence[Problem], weights: Floats, seconds: f
     unspent = prices - [for_peak[period == own].sum() for own in (DAY, LOOKAHEAD)]
     load_price = (for_capacity + metering @ for_peak) / (blocks.slots * hours)
     return Split(
-        load_kw=_per_slot(blocks, program.values(pumps_kw)) + [zone.net_load_kw for zone in zones],
+        load_kw=blocks.spread(program.values(pumps_kw)) + [zone.net_load_kw for zone in zones],
         peak_kw=program.values(peak_kw)[feeder.period],
-        price_per_kwh=_per_slot(blocks, load_price),
+        price_per_kwh=blocks.spread(load_price),
         bound_offset=float(for_peak @ beside_kw + unspent @ paid_kw - for_capacity @ room_kw),
     )
 
@@ -73,7 +73,3 @@ def _add_total(program: LinearProgram, pumps_kw: Ints, weights: Floats, price: F
     uneven = -1, program.variables(pumps_kw.shape, cost=price)
     program.constrain(pumps_kw.shape, (1, pumps_kw), (-weights[:, None], total_kw), uneven, upper=0)
     return total_kw
-
-
-def _per_slot(blocks: Blocks, per_block: Floats) -> Floats:
-    return np.repeat(per_block, blocks.slots, axis=-1)

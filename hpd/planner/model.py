@@ -36,9 +36,13 @@ class Blocks:
     def mean(self, per_slot: Floats) -> Floats:
         return self.total(per_slot) / self.slots
 
+    def spread(self, per_block: Floats) -> Floats:
+        """Give each slot its block's value."""
+        return np.repeat(per_block, self.slots, axis=-1)
+
     def metering(self, interval_edges: Ints) -> Floats:
         """(block, block): how much of the first's load the meter shows in the second."""
-        members = np.repeat(np.eye(len(self.slots)), self.slots, axis=1)
+        members = self.spread(np.eye(len(self.slots)))
         return self.mean(metered_kw(interval_edges, members))
 
 

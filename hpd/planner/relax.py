@@ -91,21 +91,18 @@ class Relaxation:
         prices, feeder = self._linear.prices, self._linear.feeder
         before_last = np.repeat(blocks.last, blocks.slots) - np.arange(blocks.edges[-1])
 
-        def per_slot(per_block: Floats) -> Floats:
-            return np.repeat(per_block, blocks.slots, axis=1)
-
         def at_ends(duals: Floats, most: float) -> Floats:
             """A block's bound applies in its last slot. More than one slot bears spills back."""
-            return np.clip(per_slot(duals) - most * before_last, 0, most)
+            return np.clip(blocks.spread(duals) - most * before_last, 0, most)
 
         limit_duals = -program.reduced_costs(model.rise_k[TANK])
-        paid = per_slot(-program.duals(model.surcharged) / blocks.slots)
+        paid = blocks.spread(-program.duals(model.surcharged) / blocks.slots)
         return Relaxed(
             peak_kw=np.maximum(program.values(model.peak_kw), feeder.least_peak_kw),
-            duty=per_slot(program.values(model.duty)),
+            duty=blocks.spread(program.values(model.duty)),
             cold_price=at_ends(program.duals(model.not_cold), prices.cold),
             warm_price=at_ends(-program.duals(model.not_warm), prices.warm),
-            limit_price=per_slot(limit_duals).clip(min=0) * (before_last == 0),
+            limit_price=blocks.spread(limit_duals).clip(min=0) * (before_last == 0),
             end_price=program.duals(model.tank_end).clip(0, prices.tank_end),
             load_worth=float(self.load_prices().sum() / blocks.edges[-1]),
             surcharge_paid=np.minimum(paid, feeder.surcharge_price).clip(min=0),

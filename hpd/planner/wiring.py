@@ -29,10 +29,10 @@ def as_if_switched(problem: Problem) -> Problem:
     drop_k = need_kw * strongest.sum(axis=1) * (ledger.per_day > 0)
     drop_k[blockable > _MOSTLY_BLOCKABLE] = np.inf
 
-    forecast_c = problem.as_forecast(0)
+    forecast_c, cold_c = problem.as_forecast(0), problem.when_cold(0)[0]
     floor_c = np.minimum(wiring.calls_c, wiring.alone_c) - drop_k[:, None]
-    min_c = np.maximum(problem.comfort_min_c, floor_c - forecast_c + problem.when_cold(0)[0])
-    lowest_c = min_c - problem.when_cold(0)[0] + forecast_c
+    min_c = np.maximum(problem.comfort_min_c, floor_c - forecast_c + cold_c)
+    lowest_c = min_c - cold_c + forecast_c
     ceiling_c = np.maximum.reduce([wiring.stops_c, wiring.alone_c, lowest_c + _LEAST_BAND_K])
     max_c = np.minimum(problem.comfort_max_c, ceiling_c - forecast_c + problem.when_warm(0)[0])
     reserve_k = np.where(min_c > problem.comfort_min_c, 0, problem.reserve_k)
