@@ -20,5 +20,11 @@ def browsing(width=1280):
         browser.close()
 
 
+def follow(page, link):
+    """A click alone returns as soon as the next page begins to arrive."""
+    with page.expect_navigation():
+        page.click(link)
+
+
 def overflows(page):
     return page.evaluate("document.documentElement.scrollWidth > window.innerWidth")

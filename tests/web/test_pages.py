@@ -11,7 +11,7 @@ from hpd.telemetry.collector import Collector
 from hpd.web.app import create_app
 from hpd.web.server import serve
 from hpd.web.service import Service
-from tests.support.browser import browsing, overflows
+from tests.support.browser import browsing, follow, overflows
 from tests.support.history import DAY, SHORT_MEMORY, Feeder, Inline
 from tests.support.site import edited_config, make_config
 
@@ -28,18 +28,18 @@ def test_every_page_fits_and_asks_for_nothing_outside(served, width):
         why = page.locator("td.why").first.bounding_box()
         assert why["x"] + why["width"] <= width
         for name in PAGES:
-            page.click(f"nav >> text={name}")
+            follow(page, f"nav >> text={name}")
             charts[name] = page.locator(".frame path, .frame circle").count()
             assert not overflows(page), name
         page.goto(f"{url}/plan")
         assert page.locator(".strip .running").count() == 3
-        page.click("text=Day before")
-        page.click(".strip >> text=h2")
+        follow(page, "text=Day before")
+        follow(page, ".strip >> text=h2")
         assert page.inner_text("h1") == "House h2"
         assert "20 January" in page.inner_text(".lead")
         assert page.inner_text(".brand") == "hpd <b>=1+1</b>/#"
         assert not overflows(page)
-    assert all(charts[name] for name in ("Plan", "History", "Risk", "Replays"))
+    assert {name for name in PAGES if charts[name]} >= {"Plan", "History", "Risk", "Replays"}
     assert page.complaints == []
     assert all(asked.startswith(url) for asked in page.asked)
 
@@ -82,7 +82,7 @@ def test_the_report_is_one_file_whose_links_all_lead_somewhere(lived, tmp_path, 
         ]
         assert page.locator("#summary").bounding_box()["height"] < 800
         assert page.evaluate("document.documentElement.scrollHeight") < 1600
-        page.click("nav >> text=Replay")
+        follow(page, "nav >> text=Replay")
         assert page.locator("#replay .frame").first.is_visible()
         assert page.locator("#replay .frame circle").count() == 3
         assert ("All of this is simulated" in page.inner_text("main")) == bool(replay)
