@@ -11,7 +11,7 @@ from hpd.config.planning import Planning
 from hpd.executor import Executor, TaskFailed
 from hpd.feeder import Zone, ratings_kw
 from hpd.jobs.revisions import Draft
-from hpd.planner.problem import Head, Problem, Split
+from hpd.planner.problem import SMALL_ZONE_HOUSES, Head, Problem, Split
 from hpd.planner.verify import verify
 from hpd.plans import Note
 from hpd.scheduling.head_shares import Share, overload_kw, peak_by_slot_kw, shares_of, weights_of
@@ -19,7 +19,6 @@ from hpd.scheduling.solver_task import bound_task, split_task
 from hpd.waits import progress
 
 _FOR_WHOLE_HEAT_PUMPS = 0.4  # of one, for each zone, on top of a peak that fractions would reach
-_SMALL_ZONE_HOUSES = 25  # these fill a share poorly
 _MOST_SECOND_TRIES, _MOST_IN_VAIN = 12, 3
 _WORTH_NAMING_KW = 0.01
 
@@ -103,7 +102,7 @@ class HeadJob:
         order = [row for row in np.argsort(excess_kwh, kind="stable")[::-1] if drafts[row].solution]
         best, in_vain = self._objective(drafts), 0
         for row in order[:_MOST_SECOND_TRIES]:
-            is_small = len(self.zones[row].houses) <= _SMALL_ZONE_HOUSES
+            is_small = len(self.zones[row].houses) <= SMALL_ZONE_HOUSES
             if in_vain < _MOST_IN_VAIN and (is_small or self._overload_kw(drafts).any()):
                 alone = 1.0 * (np.arange(len(drafts)) == row)
                 share = shares_of(self.head, peak_kw, self._loads_kw(drafts), alone)[row]

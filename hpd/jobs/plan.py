@@ -26,7 +26,7 @@ from hpd.jobs.score import catch_up
 from hpd.jobs.screen import screen
 from hpd.logs import logged_run
 from hpd.planner.condensing import condensed
-from hpd.planner.problem import Problem
+from hpd.planner.problem import Problem, proven_gap
 from hpd.plans import Note, Reason
 from hpd.scheduling.appraisal import is_worth_a_revision, not_worth_switching
 from hpd.scheduling.head_shares import Share
@@ -184,7 +184,7 @@ class _Job:
             head, zones, config.planning, self.executor, self._outline, self.attempt
         ).run()
         if done.objective and done.bound is not None and not done.drafts[0].standing.was_run:
-            gap = (done.objective - done.bound) / abs(done.objective)
+            gap = proven_gap(done.objective, done.bound)
             figures = {"objective": done.objective, "bound": done.bound, "gap": gap}
             run = run_of("head", HEAD, horizon.day, self.reviser.now, began, (), **figures)
             with self.database.write() as connection:

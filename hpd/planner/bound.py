@@ -1,8 +1,7 @@
 """Bound: prove what any schedule must cost, for each peak that it could have.
 
-Put prices on the temperature bounds in place of enforcing them. Any such prices give a lower
-bound, and the relaxation's give a close one. Each ON slot then has a cost of its own, and under a
-given peak the best that a metering interval can do is to fill its room with the cheapest of them.
+With the temperatures priced, each ON slot has a cost of its own. Under a given peak, the best that
+a metering interval can do is to fill its room with the cheapest of them.
 """
 
 from functools import partial
@@ -10,14 +9,17 @@ from functools import partial
 import numpy as np
 
 from hpd.arrays import Floats, Ints
+from hpd.planner.pricing import Costs, Priced, priced_by
+from hpd.planner.problem import SMALL_ZONE_HOUSES
 from hpd.planner.relax import Relaxed
+from hpd.planner.runs import with_one_start, with_two_starts
 from hpd.planner.subsets import TOLERANCE_KW, Subsets
 from hpd.planner.superposition import (
     DAY,
     LOOKAHEAD,
     Superposition,
     committed,
-    convolve,
+    has_dear_starts,
     peaks_kw,
 )
 
@@ -27,17 +29,28 @@ _FAR_POINTS, _NEAR_POINTS, _POINTS_A_HOUSE = 150, 400, 10
 
 def lower_bound(linear: Superposition, relaxed: Relaxed) -> float:
     """From one set of prices, over all the peaks that a schedule could have."""
+    each = costs_to_try(linear, priced_by(linear, relaxed))
+    return max(_over_all_peaks(linear, costs) for costs in each)
+
+
+def costs_to_try(linear: Superposition, priced: Priced) -> list[Costs]:
+    if has_dear_starts(linear):
+        return [with_one_start(linear, priced), with_two_starts(linear, priced)]
+    return [with_one_start(linear, priced)]
+
+
+def _over_all_peaks(linear: Superposition, costs: Costs) -> float:
     low_kw, high_kw = peak_range_kw(linear)
     grid_kw = np.linspace(low_kw, high_kw, _FAR_POINTS, axis=1)
     # Each step of the grid costs the bound its price, so refine it where the bound is lowest.
-    costs = Bound(linear, grid_kw).by_peak(relaxed)
+    least = Bound(linear, grid_kw).by_peak(costs)
     steps = np.diff(grid_kw) * linear.feeder.peak_price[:, None]
-    matters = costs[:, 1:] <= (costs[:, 1:] + steps).min(axis=1, keepdims=True)
+    matters = least[:, 1:] <= (least[:, 1:] + steps).min(axis=1, keepdims=True)
     ends = [(kw[:-1][low][0], kw[1:][low][-1]) for kw, low in zip(grid_kw, matters, strict=True)]
-    points = _NEAR_POINTS + _POINTS_A_HOUSE * len(relaxed.duty)
+    points = _NEAR_POINTS + _POINTS_A_HOUSE * len(costs.on)
     near_kw = [np.linspace(low, high, points) for low, high in ends]
     grid_kw = np.sort(np.hstack([grid_kw, near_kw]))
-    return float(Bound(linear, grid_kw).by_peak(relaxed).min(axis=1).sum())
+    return float(Bound(linear, grid_kw).by_peak(costs).min(axis=1).sum())
 
 
 def peak_range_kw(linear: Superposition) -> tuple[Floats, Floats]:
@@ -59,21 +72,20 @@ class Bound:
         under_peak_kw = grid_kw[self._period] - feeder.net_kw[first, None]
         self._headrooms_kw = self.usable_kw(slots * under_peak_kw)
 
-    def by_peak(self, relaxed: Relaxed) -> Floats:
+    def by_peak(self, costs: Costs) -> Floats:
         """As (period, point). A schedule costs at least the sum over the periods, each at the
         first point that is not below its peak.
         """
         feeder = self._linear.feeder
-        fixed, cost = _priced(self._linear, relaxed)
         by_interval = (
-            self._subsets.cheapest(cost, self._headrooms_kw)
+            self._subsets.cheapest(costs.on, self._headrooms_kw)
             if self._subsets
-            else self._filled(cost)
+            else self._filled(costs.on)
         )
         filled = np.array([by_interval[self._period == p].sum(axis=0) for p in (DAY, LOOKAHEAD)])
         # Each point gets its own room, for the price of the point before.
         before_kw = np.column_stack([self._grid_kw[:, 0], self._grid_kw[:, :-1]])
-        return np.asarray(fixed / 2 + filled + feeder.peak_price[:, None] * before_kw)
+        return np.asarray(costs.fixed / 2 + filled + feeder.peak_price[:, None] * before_kw)
 
     def usable_kw(self, headroom_kw: Floats) -> Floats:
         """The most that whole heat pumps can draw within this room."""
@@ -124,45 +136,9 @@ def _pooled(edges: Ints, values: Floats) -> Floats:
     return (values.T[slot * inside] * inside[:, :, None]).reshape(len(slot), -1)
 
 
-def _priced(linear: Superposition, relaxed: Relaxed) -> tuple[float, Floats]:
-    """What the priced bounds cost with every heat pump off, and what each ON slot adds."""
-    houses, feeder = linear.houses, linear.feeder
-    signed_price = feeder.surcharge_side[:, None] * relaxed.surcharge_paid
-    extreme_kw = (feeder.surcharge_side[:, None] > 0) * houses.power_kw.sum(axis=0)
-    most_beyond_kw = feeder.surcharge_side[:, None] * (extreme_kw - feeder.surcharge_level_kw)
-    by_house = relaxed.end_price * houses.tank_end_rise_k + (
-        relaxed.cold_price * houses.min_rise_k
-        - (relaxed.cold_price - linear.prices.reserve).clip(min=0) * houses.reserve_k
-        - relaxed.warm_price * houses.max_rise_k
-        - relaxed.limit_price * houses.tank_headroom_k
-    ).sum(axis=1)
-    # A heat pump that is off either pays for a start, or for all that its house suffers without.
-    fixed = (
-        by_house.sum()
-        + np.minimum(linear.prices.start * ~houses.was_on, _idle_cost(linear) - by_house).sum()
-        - (signed_price * feeder.surcharge_level_kw).sum()
-        + (feeder.surcharge_price.clip(max=0) * most_beyond_kw.clip(min=0)).sum()
-    )
-    tank_price = relaxed.limit_price.copy()
-    tank_price[:, -1] -= relaxed.end_price
-    # Heat pays the prices of all later slots: a convolution, with time reversed.
-    per_kw = convolve((relaxed.warm_price - relaxed.cold_price)[:, ::-1], houses.indoor_pulse)
-    per_kw += convolve(tank_price[:, ::-1], houses.tank_pulse)
-    energy = houses.power_kw * (feeder.energy_price + signed_price.sum(axis=0))
-    return float(fixed), per_kw[:, ::-1] * houses.heat_kw + energy
-
-
-def _idle_cost(linear: Superposition) -> Floats:
-    houses, prices, cold_k = linear.houses, linear.prices, linear.houses.min_rise_k.clip(min=0)
-    spent_k = np.minimum(cold_k, houses.reserve_k)
-    each = prices.reserve * spent_k + prices.cold * (cold_k - spent_k)
-    each += prices.warm * (-houses.max_rise_k).clip(min=0)
-    return np.asarray(each.sum(axis=1) + prices.tank_end * houses.tank_end_rise_k.clip(min=0))
-
-
 def _subset_sums(power_kw: Floats) -> Floats | None:
     """Every load that some of the heat pumps draw together. None if there are too many."""
-    if np.ptp(power_kw, axis=1).any():
+    if len(power_kw) > SMALL_ZONE_HOUSES or np.ptp(power_kw, axis=1).any():
         return None
     sums_kw = np.zeros(1)
     for rating_kw in power_kw[:, 0]:

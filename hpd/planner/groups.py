@@ -6,10 +6,10 @@ import numpy as np
 
 from hpd.arrays import Ints
 from hpd.planner.deadline import Deadline
+from hpd.planner.problem import SMALL_ZONE_HOUSES
 from hpd.planner.relax import Relaxation, Relaxed
 from hpd.planner.superposition import Houses, Superposition, committed, pumps_kw
 
-SMALL_ZONE_HOUSES = 25  # up to so many are one group
 GROUP_HOUSES = 10
 
 
@@ -41,7 +41,7 @@ def relax_in_groups(linear: Superposition, block_slots: int, deadline: Deadline)
     prices = [field.name for field in fields(Relaxed) if field.name.endswith("_price")]
     return Relaxed(
         peak_kw=np.sum([plan.peak_kw for plan in plans], axis=0),
-        load_worth=float(np.mean([plan.load_worth for plan in plans])),
+        load_worth=np.mean([plan.load_worth for plan in plans], axis=0),
         surcharge_paid=np.mean([plan.surcharge_paid for plan in plans], axis=0),
         duty=np.concatenate([plan.duty for plan in plans])[order],
         **{name: np.concatenate([getattr(p, name) for p in priced])[order] for name in prices},

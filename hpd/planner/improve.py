@@ -10,7 +10,7 @@ from hpd.arrays import Bools, Floats
 from hpd.planner.anneal import anneal, cost_cache_for
 from hpd.planner.deadline import Deadline
 from hpd.planner.moves import candidate_of
-from hpd.planner.superposition import DAY, Feeder, Superposition, peaks_kw, pumps_kw
+from hpd.planner.superposition import Superposition, peaks_kw, pumps_kw, usual_load_price
 
 # Temperatures, in the cost of one heat pump through one slot.
 _HOT, _WARM, _COLD = 0.2, 0.1, 0.004
@@ -54,11 +54,6 @@ def polish(linear: Superposition, on: Bools, moves: int, seed: int, deadline: De
         peak_kw = np.maximum(peak_kw, linear.feeder.least_peak_kw)
         best = search.cooled(replace(best, peak_kw=peak_kw), moves // len(tries), start)
     return best.on
-
-
-def usual_load_price(feeder: Feeder) -> float:
-    """For 1 kW through a slot: its energy, and its part of the peak."""
-    return float(abs(feeder.energy_price).mean() + feeder.peak_price[DAY] / feeder.day_slots)
 
 
 def improve(

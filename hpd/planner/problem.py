@@ -12,6 +12,8 @@ from hpd.thermal.model import INDOOR, TANK, Fleet, State, exact_step, inputs_of
 Effort = Literal["quick", "standard", "thorough"]
 GivesWay = Literal["comfort", "capacity"]
 
+SMALL_ZONE_HOUSES = 25  # up to so many, it matters which of them fit under a peak together
+
 
 @dataclass(frozen=True, kw_only=True)
 class Wiring:
@@ -169,7 +171,6 @@ class Solution:
     seconds: float
     hit_deadline: bool
     load_kw: Floats  # (slot,): at forecast + margin
-    overload_kw: Floats  # (slot,): of that, above capacity
     cold_k: Floats  # (house, slot): under the lower bound, at the cold margin
     warm_k: Floats  # (house, slot): over the upper bound, at the warm margin
 
@@ -179,8 +180,7 @@ class Solution:
 
     @property
     def gap(self) -> float:
-        """How far the objective may be above the optimum, as a share of the objective."""
-        return (self.objective - self.bound) / max(abs(self.objective), 1e-9)
+        return proven_gap(self.objective, self.bound)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -200,6 +200,11 @@ class Split:
     price_per_kwh: Floats  # (slot,): what room at the head is worth
     # With that price added to theirs, the zones' bounds and this add up to a bound for them all.
     bound_offset: float
+
+
+def proven_gap(objective: float, bound: float) -> float:
+    """How far the objective may be above the optimum, as a share of the objective."""
+    return (objective - bound) / max(abs(objective), 1e-9)
 
 
 def _leaves(value: object) -> list[object]:

@@ -24,7 +24,7 @@ class Relaxed:
     warm_price: Floats  # (house, slot)
     limit_price: Floats  # (house, slot)
     end_price: Floats  # (house,)
-    load_worth: float  # what 1 kW through a slot is worth to it on average, beside its energy
+    load_worth: Floats  # (slot,): what 1 kW through the slot is worth to it, beside its energy
     surcharge_paid: Floats  # (surcharge, slot): the part of its price that a kW more would meet
 
 
@@ -104,7 +104,7 @@ class Relaxation:
             warm_price=at_ends(-program.duals(model.not_warm), prices.warm),
             limit_price=blocks.spread(limit_duals).clip(min=0) * (before_last == 0),
             end_price=program.duals(model.tank_end).clip(0, prices.tank_end),
-            load_worth=float(self.load_prices().sum() / blocks.edges[-1]),
+            load_worth=blocks.spread(self.load_prices() / blocks.slots),
             surcharge_paid=np.minimum(paid, feeder.surcharge_price).clip(min=0),
         )
 
@@ -116,5 +116,5 @@ def without_lp(linear: Superposition) -> Relaxed:
     duty = zeros + (houses.min_rise_k / full_rise_k).max(axis=1, keepdims=True).clip(0, 1)
     peak_kw = peaks_kw(linear.feeder, pumps_kw(houses, duty))
     return Relaxed(
-        peak_kw, duty, zeros, zeros, zeros, zeros[:, 0], 0, 0 * linear.feeder.surcharge_price
+        peak_kw, duty, zeros, zeros, zeros, zeros[:, 0], zeros[0], 0 * linear.feeder.surcharge_price
     )

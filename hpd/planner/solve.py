@@ -10,12 +10,12 @@ from hpd.contract import BlockLedger, Contract
 from hpd.planner.blocking import choose_blocks
 from hpd.planner.bound import lower_bound
 from hpd.planner.deadline import Deadline
-from hpd.planner.groups import SMALL_ZONE_HOUSES, relax_in_groups
-from hpd.planner.improve import improve, polish, usual_load_price
-from hpd.planner.problem import Effort, Problem, Solution, Wiring
+from hpd.planner.groups import relax_in_groups
+from hpd.planner.improve import improve, polish
+from hpd.planner.problem import SMALL_ZONE_HOUSES, Effort, Problem, Solution, Wiring
 from hpd.planner.relax import without_lp
 from hpd.planner.rounding import round_duty
-from hpd.planner.superposition import Superposition, superpose
+from hpd.planner.superposition import Superposition, has_dear_starts, superpose, usual_load_price
 from hpd.planner.verify import verify
 from hpd.planner.warm_start import WarmStart, start_from, start_large, start_small
 from hpd.planner.wiring import as_if_switched
@@ -53,7 +53,8 @@ _BUDGETS: dict[Effort, _Budget] = {
 }
 _SLOTS_A_DAY = 288
 _TINY_ZONE_HOUSES, _TINY_EXTRA = 4, 9
-_SCARCE, _LONGER_WHEN_SCARCE = 3, 4  # room worth so many times the usual is worth filling with care
+_SCARCE = 3  # room worth so many times the usual is worth filling with care
+_LONGER_WHEN_HARD = 5
 _QUICKER_FROM_THE_LAST = 7
 _RELAXING_SHARE = 0.7  # of the time, should that be short
 
@@ -81,8 +82,8 @@ def solve(
         moves //= _QUICKER_FROM_THE_LAST
     else:
         start = _fresh_start(problem, linear, budget, relaxing)
-        if is_large and start.load_worth > scarce_worth:
-            moves *= _LONGER_WHEN_SCARCE
+        if is_large and (start.load_worth > scarce_worth or has_dear_starts(linear)):
+            moves *= _LONGER_WHEN_HARD
     cut_short = not relaxing.left_s
 
     on = round_duty(linear, start.duty, start.target_peaks_kw[0])
@@ -145,6 +146,7 @@ def warm_up() -> None:
         peak_price_per_kw=1,
         cold_price_per_kh=1,
         warm_price_per_kh=1,
+        start_cost=9,
     )
     ledger = BlockLedger.unused([Contract(max_blocks_per_day=1)], 3600)
     wiring = Wiring(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hpd.arrays import Floats, Ints
+from hpd.arrays import Bools, Floats, Ints
 from hpd.planner.superposition import Superposition, committed
 
 MOST_HOUSES = 11
@@ -34,6 +34,12 @@ class Subsets:
         """From each ON slot's cost, the least that a slot can cost within each of its rooms."""
         least = np.minimum.accumulate(self._each(cost.T) + self._fines, axis=1)
         return np.take_along_axis(least, self._last_within(room_kw), axis=1)
+
+    def cheapest_sets(self, cost: Floats, room_kw: Floats) -> Bools:
+        """(house, slot): those that `cheapest` chooses, within one room for each slot."""
+        fits = np.arange(len(self._order)) <= self._last_within(room_kw)[:, None]
+        best = np.where(fits, self._each(cost.T) + self._fines, np.inf).argmin(axis=1)
+        return np.asarray(self._order[best] >> np.arange(len(cost))[:, None] & 1, np.bool_)
 
     def _each(self, by_house: Floats) -> Floats:
         return _sums(by_house)[..., self._order]

@@ -18,6 +18,7 @@ DAY, LOOKAHEAD = 0, 1
 
 _FAR_K = 1e6
 _FEW_BREAKS = 8
+_DEAR_START = 0.5  # of the price of a heat pump through one slot
 _SMALL_TANK_SHARE = 0.8  # of its span above the usual temperature, filled by one shortest run
 
 
@@ -149,6 +150,16 @@ def peaks_kw(feeder: Feeder, drawn_kw: Floats) -> Floats:
     load_kw = feeder.net_kw + metered_kw(feeder.interval_edges, drawn_kw)
     least = enumerate(feeder.least_peak_kw)
     return np.array([load_kw[feeder.period == period].max(initial=kw) for period, kw in least])
+
+
+def usual_load_price(feeder: Feeder) -> float:
+    """For 1 kW through a slot: its energy, and its part of the peak."""
+    return float(abs(feeder.energy_price).mean() + feeder.peak_price[DAY] / feeder.day_slots)
+
+
+def has_dear_starts(linear: Superposition) -> bool:
+    slot_price = usual_load_price(linear.feeder) * linear.houses.power_kw.mean()
+    return bool(linear.prices.start > _DEAR_START * slot_price)
 
 
 def _houses(problem: Problem) -> Houses:

@@ -25,7 +25,6 @@ class Verified:
     blocked: Bools
     objective: float
     load_kw: Floats
-    overload_kw: Floats
     cold_k: Floats
     warm_k: Floats
 
@@ -67,9 +66,7 @@ def verify(problem: Problem, on: Bools, blocked: Bools | None = None) -> Verifie
         + problem.overload_price_per_kwh * (added_kw + fleet.power_kw.max()).sum() * hours
         + problem.start_cost * starts.sum()
     )
-    overload_kw = feeder_kw - problem.capacity_kw
-    overload_kw[overload_kw <= _TOLERANCE] = 0
-    return Verified(on, blocked, float(objective), feeder_kw, overload_kw, cold_k, warm_k)
+    return Verified(on, blocked, float(objective), feeder_kw, cold_k, warm_k)
 
 
 def _against_thermostats_k(problem: Problem, on: Bools, blocked: Bools) -> float:

@@ -4,20 +4,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpd.arrays import Bools, Floats
-from hpd.planner.bound import Bound, lower_bound, peak_range_kw
+from hpd.arrays import Floats
+from hpd.planner.bound import costs_to_try, lower_bound, peak_range_kw
 from hpd.planner.condensing import alike, averaged
 from hpd.planner.deadline import Deadline
-from hpd.planner.groups import SMALL_ZONE_HOUSES, relax_in_groups
+from hpd.planner.groups import relax_in_groups
 from hpd.planner.improve import is_lumpy
-from hpd.planner.problem import Problem
+from hpd.planner.peak_table import PeakTable
+from hpd.planner.pricing import priced_by
+from hpd.planner.problem import SMALL_ZONE_HOUSES, Problem
 from hpd.planner.relax import Relaxation, without_lp
+from hpd.planner.runs import with_one_start
 from hpd.planner.subsets import MOST_HOUSES, Subsets
-from hpd.planner.superposition import DAY, LOOKAHEAD, Superposition, superpose
+from hpd.planner.superposition import DAY, Superposition, superpose
 from hpd.planner.wiring import as_if_switched
 
 _FAR_POINTS, _NEAR_POINTS = 150, 250
 _SLACK, _TARGETS_APART, _REACH = 0.05, 0.08, 1.2  # in heat pumps
+_STEPS_A_CUT = 3
 _AVERAGE_HOUSES, _SPARE_FOR_AVERAGES = 6, 0.6
 
 
@@ -40,9 +44,8 @@ def start_large(
     if is_lumpy(linear):
         spare_kw = power_kw.mean() * (0.3 + 0.4 * further)
     target_peaks_kw = [relaxed.peak_kw + kw for kw in spare_kw]
-    return WarmStart(
-        relaxed.duty, target_peaks_kw, lower_bound(linear, relaxed), relaxed.load_worth
-    )
+    bound = lower_bound(linear, relaxed)
+    return WarmStart(relaxed.duty, target_peaks_kw, bound, relaxed.load_worth.mean())
 
 
 def start_from(
@@ -60,7 +63,7 @@ def start_from(
     own = np.repeat(np.arange(len(groups)), sizes)[np.argsort(np.concatenate(groups))]
     duty = np.where(np.isnan(last_on), found.duty[own], last_on)
     target_kw = found.peak_kw + _SPARE_FOR_AVERAGES * linear.houses.power_kw.max()
-    return WarmStart(duty, [target_kw], -np.inf, found.load_worth)
+    return WarmStart(duty, [target_kw], -np.inf, found.load_worth.mean())
 
 
 def start_small(
@@ -81,31 +84,32 @@ def start_small(
     near_kw = relaxed.peak_kw + pump_kw * np.linspace(-_REACH / 2, _REACH, _NEAR_POINTS)[:, None]
     far_kw = np.linspace(low_kw, high_kw, _FAR_POINTS)
     grid_kw = np.sort(np.vstack([far_kw, near_kw.clip(low_kw, high_kw)]).T)
-    bound = Bound(linear, grid_kw, subsets)
-    table = np.add.outer(*bound.by_peak(relaxed))  # by the day's peak and the look-ahead's
-
-    def cheapest_kw(allowed: Bools) -> Floats:
-        costs = np.where(np.outer(allowed[DAY], allowed[LOOKAHEAD]), table, np.inf)
-        return grid_kw[[DAY, LOOKAHEAD], np.unravel_index(costs.argmin(), costs.shape)]
+    table, priced = PeakTable(linear, grid_kw, subsets), priced_by(linear, relaxed)
+    for costs in costs_to_try(linear, priced):
+        table.raise_by(costs)
 
     above = (grid_kw - relaxed.peak_kw[:, None]) / pump_kw
     near = (above > -_TARGETS_APART) & (above < _REACH)
+    tried: set[tuple[float, ...]] = set()
     for cut in range(cuts):
-        peak_kw = cheapest_kw(near | (cut % 3 == 2))  # some cuts serve only the bound
+        peak_kw = table.cheapest_kw(near | (cut % 3 == 2))  # some cuts serve only the bound
+        if tuple(peak_kw) in tried:
+            continue
+        tried.add(tuple(peak_kw))
         room_kw = peak_kw[feeder.period] - feeder.net_kw
         room_kw = room_kw if feeder.may_overload else np.minimum(room_kw, feeder.headroom_kw)
-        relaxation.hold_peaks(peak_kw, bound.usable_kw(room_kw))
+        relaxation.hold_peaks(peak_kw, table.usable_kw(room_kw))
         if subsets:
             relaxation.hold_facets(subsets.most(subsets.facets, room_kw))
         if (held := relaxation.solve(deadline)) is None:
             break
-        table = np.maximum(table, np.add.outer(*bound.by_peak(held)))
+        table.raise_by(with_one_start(linear, priced_by(linear, held)))
+    table.raise_by_run_times(priced, _STEPS_A_CUT * cuts, deadline)
 
     target_peaks_kw: list[Floats] = []
     while len(target_peaks_kw) < targets and near[DAY].any():
-        peak_kw = cheapest_kw(near)
+        peak_kw = table.cheapest_kw(near)
         near[DAY] &= abs(grid_kw[DAY] - peak_kw[DAY]) > _TARGETS_APART * pump_kw
         target_peaks_kw.append(peak_kw + _SLACK * pump_kw)
-    return WarmStart(
-        relaxed.duty, target_peaks_kw or [relaxed.peak_kw], float(table.min()), relaxed.load_worth
-    )
+    worth = relaxed.load_worth.mean()
+    return WarmStart(relaxed.duty, target_peaks_kw or [relaxed.peak_kw], table.least, worth)
