@@ -78,8 +78,10 @@ def parse_period(
         if until is None
         else parse_time("--until", until, timezone)
     )
-    if not max(begins, now) < ends <= now + LONGEST_PERIOD_S:
-        raise InputError("The period must end after it starts, after now, and within a year.")
+    if ends <= max(begins, now):
+        raise InputError("The period must end after it starts, and after now.")
+    if ends > now + LONGEST_PERIOD_S:
+        raise InputError("The period must end within a year.")
     return begins, ends
 
 

@@ -19,7 +19,7 @@ from hpd.jobs.plan import plan_day
 from hpd.jobs.reduce import follow_reductions
 from hpd.plans import Note
 from hpd.store.plans import read_plan, read_revisions
-from hpd.store.reductions import read_standing
+from hpd.store.reductions import read_in_force
 from hpd.store.runs import read_plan_runs
 from hpd.store.summaries import Period, read_plan_days
 from hpd.timegrid import DAY, HOUR, MINUTE, ONE_DAY, Stamp, is_due, local_date
@@ -83,7 +83,7 @@ class PlanningDuties:
     def _follow_reductions(self, now: Stamp, *, in_any_case: bool) -> None:
         context = self._context
         with context.database.read() as connection:
-            orders = [order.id for order in read_standing(connection, now, now + 2 * DAY, now)]
+            orders = [order.id for order in read_in_force(connection, now, now + 2 * DAY, now)]
         if in_any_case or orders != self._orders:
             with self._revising:
                 follow_reductions(

@@ -15,7 +15,7 @@ from hpd.scheduling.terms import Terms
 from hpd.series import first_known
 from hpd.store.outcomes import read_billed_peaks
 from hpd.store.plans import read_plan
-from hpd.store.reductions import read_reductions, read_standing
+from hpd.store.reductions import read_in_force, read_reductions
 from hpd.timegrid import ONE_DAY, Grid, Stamp, days, local_date
 
 
@@ -50,7 +50,7 @@ def read_limit_kw(
 
 def read_orders(connection: Connection, zone: Zone, day: Grid, as_of: Stamp) -> list[int]:
     """The numbers of the reductions that bear on a zone's day."""
-    standing = read_standing(connection, day.start, day.end, as_of)
+    standing = read_in_force(connection, day.start, day.end, as_of)
     return [order.id for order in standing if order.zone in (zone.id, HEAD)]
 
 

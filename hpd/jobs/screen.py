@@ -7,7 +7,7 @@ from sqlalchemy import Connection
 from hpd.config import Config
 from hpd.feeder import Zone
 from hpd.inputs.measurements import Measurements
-from hpd.inputs.sensor_checks import outdoor_checks, zone_checks
+from hpd.inputs.sensor_checks import Sensors, outdoor_checks, zone_checks
 from hpd.plans import Note
 from hpd.quantities import Key, Quantity
 from hpd.screening.judge import Checks, judge
@@ -51,7 +51,10 @@ def screen(
     grid = Grid.between((until - _WINDOW_S) // step_s * step_s, until, step_s)
     lasts_until = until + max(EVERY_S, config.guard.every_minutes * MINUTE) + 20 * MINUTE
     raw: dict[Key, Series] = {}
+    turns: Sensors = []
     for turn in range(3 if zone else 1):
+        if turn and not (live or any(raw.get(key) for key in turns[turn])):
+            continue
         with database.read() as connection:
             measured = Measurements(connection, grid, as_of)
             if zone:
@@ -61,8 +64,6 @@ def screen(
             else:
                 raw = _read_raw(measured, [key := Key(Quantity.OUTDOOR_TEMP_C)])
                 sensors = {key: outdoor_checks(measured, raw[key])} if raw[key] else {}
-            if not (live or any(raw.values())):
-                return
             found = _judged(measured, sensors, raw, lasts_until, live)
         if found:
             with database.write() as connection:

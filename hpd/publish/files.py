@@ -12,7 +12,7 @@ import numpy as np
 
 from hpd.atomic import write_atomically
 from hpd.errors import HpdError
-from hpd.plans import HousePlan, Plan
+from hpd.plans import HousePlan, Plan, command_of
 from hpd.publish.payload import encode, payload
 from hpd.timegrid import HOUR, Stamp, iso
 
@@ -75,16 +75,14 @@ def _table(house: HousePlan, document: dict[str, Any], edges: list[str]) -> byte
     """A row for each slot, with the temperatures at its start. No cell needs quoting."""
     first = house.controlled_from * house.controlled
     house, edges = house.from_slot(first), edges[first:]
-    words = np.where(
-        house.free | (not house.controlled), "thermostat", np.where(house.on, "on", "off")
-    )
+    words = map(command_of, np.where(house.controlled, house.duty, np.nan).tolist())
     indoor_c, tank_c = (
         ["" if value is None else value for value in document["predicted"][name]]
         for name in ("indoor_c", "tank_c")
     )
     rows = (
         f"{edges[slot]},{edges[slot + 1]},{word},{indoor_c[slot]},{tank_c[slot]}\n"
-        for slot, word in enumerate(words.tolist())
+        for slot, word in enumerate(words)
     )
     return ("start,end,heat_pump,indoor_c,tank_c\n" + "".join(rows)).encode()
 

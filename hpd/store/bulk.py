@@ -1,6 +1,7 @@
 """Writing many rows at once, the same way on SQLite and PostgreSQL."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
 from itertools import chain
 from typing import Any
 
@@ -14,7 +15,7 @@ _ROWS_PER_STATEMENT = 100
 
 def insert_into(connection: Connection, table: Table) -> sqlite.Insert | postgresql.Insert:
     """An INSERT that has the ``on_conflict_`` methods."""
-    return sqlite.insert(table) if connection.dialect.name == "sqlite" else postgresql.insert(table)
+    return _insert_into(connection.dialect.name, table)
 
 
 def insert_new(connection: Connection, table: Table, rows: Sequence[Row]) -> None:
@@ -26,10 +27,18 @@ def insert_new(connection: Connection, table: Table, rows: Sequence[Row]) -> Non
 def upsert(connection: Connection, table: Table, rows: Sequence[Row]) -> None:
     """Insert the rows, in place of any with the same primary key."""
     if rows:
-        insert = insert_into(connection, table)
-        values = {c.name: insert.excluded[c.name] for c in table.c if not c.primary_key}
-        keys = list(table.primary_key)
-        connection.execute(insert.on_conflict_do_update(index_elements=keys, set_=values), rows)
+        connection.execute(_upsert_into(connection.dialect.name, table), rows)
+
+
+@cache
+def _upsert_into(dialect: str, table: Table) -> sqlite.Insert | postgresql.Insert:
+    insert = _insert_into(dialect, table)
+    values = {c.name: insert.excluded[c.name] for c in table.c if not c.primary_key}
+    return insert.on_conflict_do_update(index_elements=list(table.primary_key), set_=values)
+
+
+def _insert_into(dialect: str, table: Table) -> sqlite.Insert | postgresql.Insert:
+    return sqlite.insert(table) if dialect == "sqlite" else postgresql.insert(table)
 
 
 def insert_tuples(connection: Connection, table: Table, rows: Iterable[tuple[Any, ...]]) -> int:

@@ -33,6 +33,7 @@ class Database:
             self.engine = _sqlite(url, wait_s or _SQLITE_WAIT_S)
         else:
             self.engine = _postgres(url, wait_s or _POSTGRES_WAIT_S)
+        self._writer = self.engine.execution_options(writes=True)
 
     @classmethod
     def open(cls, settings: DatabaseSettings) -> Self:
@@ -92,7 +93,7 @@ class Database:
     @contextmanager
     def write(self) -> Iterator[Connection]:
         """One transaction: all of it is stored, or none."""
-        with self._explained(), self.engine.execution_options(writes=True).begin() as connection:
+        with self._explained(), self._writer.begin() as connection:
             yield connection
 
     def close(self) -> None:

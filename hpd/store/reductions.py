@@ -53,7 +53,7 @@ def read_reductions(connection: Connection, start: Stamp, end: Stamp) -> list[Re
     return [Reduction(**row._asdict()) for row in rows]
 
 
-def read_standing(
+def read_in_force(
     connection: Connection, start: Stamp, end: Stamp, as_of: Stamp
 ) -> list[Reduction]:
     found = read_reductions(connection, start, end)
