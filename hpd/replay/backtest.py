@@ -1,10 +1,10 @@
 """Run each policy in a database of its own, and keep what came of it apart from live history."""
 
-import json
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import replace
 from datetime import date
+from functools import partial
 from pathlib import Path
 from shutil import copyfile
 from tempfile import TemporaryDirectory
@@ -17,9 +17,8 @@ from hpd.replay.builtin_plant import BuiltinPlant
 from hpd.replay.energyplus_plant import (
     ENERGYPLUS,
     check_energyplus,
-    command_for,
-    patience_s,
     site_of,
+    started_energyplus,
 )
 from hpd.replay.external_plant import started_plant
 from hpd.replay.history import gaps_of, prepare, read_actuals
@@ -71,7 +70,6 @@ def replay(
         )
     if is_energyplus := plant_command == ENERGYPLUS:
         check_energyplus(config)
-        plant_timeout_s += patience_s(config)
     actuals = read_actuals(config, database, first, last, forecasts=any(p.plans for p in policies))
     scenario = replace(
         scenario,
@@ -79,20 +77,20 @@ def replay(
         plant=ENERGYPLUS if is_energyplus else "builtin" if plant_command is None else "external",
     )
 
-    def plant_for(policy: Policy, site: Path, score: Path) -> AbstractContextManager[Plant]:
+    def plant_for(policy: Policy) -> AbstractContextManager[Plant]:
         if plant_command is None:
             return nullcontext(
                 BuiltinPlant(config, actuals, scenario, by_tank=policy.method == TANK_HYSTERESIS)
             )
         grid = actuals[0].grid
         opening = {"policy": policy.method, "start": grid.start, "step_s": grid.step_s}
-        command = command_for(site, score) if is_energyplus else plant_command
-        return started_plant(command, config.houses, plant_timeout_s, **opening)
+        if is_energyplus:
+            site = site_of(config, actuals, scenario.seed)
+            return started_energyplus(site, plant_timeout_s, partial(on_score, policy), **opening)
+        return started_plant(plant_command, config.houses, plant_timeout_s, **opening)
 
     with TemporaryDirectory(prefix="hpd-replay-") as folder:
-        inputs, site = Path(folder, "inputs.db"), Path(folder, "site.json")
-        if is_energyplus:
-            site_of(config, actuals, scenario.seed).write(site)
+        inputs = Path(folder, "inputs.db")
         with closing(Database.at(inputs)) as scratch:
             prepare(config, database, scratch, first, last)
 
@@ -100,11 +98,9 @@ def replay(
             path = copyfile(inputs, Path(folder, f"{policies.index(policy)}.db"))
             with closing(Database.at(path)) as own:
                 own_config = policy.applied_to(config, scenario)
-                with plant_for(policy, site, score := path.with_suffix(".json")) as plant:
+                with plant_for(policy) as plant:
                     simulation = Simulation(own_config, own, executor, plant, plans=policy.plans)
                     simulation.run(actuals, on_day)
-                if is_energyplus:
-                    on_score(policy, json.loads(score.read_text(encoding="utf-8")))
                 with own.read() as connection:
                     summary = summary_of(connection, config, policy, actuals)
                 return summary, archive_of(own, [day.day for day in actuals if day.lacks])

@@ -1,11 +1,14 @@
 """Describe the config's houses and the replay's weather to the EnergyPlus plant."""
 
+import json
 import shlex
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Final
 
 import numpy as np
@@ -14,7 +17,9 @@ from hpd.config import Config
 from hpd.energyplus.site import Dwelling, Site
 from hpd.errors import InputError
 from hpd.feeder import House
+from hpd.replay.external_plant import started_plant
 from hpd.replay.history import ActualDay
+from hpd.replay.plant import Plant
 from hpd.timegrid import DAY, HOUR, MINUTE
 
 ENERGYPLUS: Final = "energyplus"
@@ -45,12 +50,20 @@ def check_energyplus(config: Config) -> None:
             )
 
 
-def patience_s(config: Config) -> float:
-    return _SECONDS_A_HOUSE * len(config.houses)
-
-
-def command_for(site: Path, score: Path) -> str:
-    return shlex.join([sys.executable, "-P", "-m", "hpd.energyplus", str(site), str(score)])
+@contextmanager
+def started_energyplus(
+    site: Site, timeout_s: float, on_score: Callable[[dict[str, float]], None], **opening: object
+) -> Iterator[Plant]:
+    """At its end, ``on_score`` gets what the sensors did not show."""
+    houses = [dwelling.id for dwelling in site.dwellings]
+    with TemporaryDirectory(prefix="hpd-energyplus-") as folder:
+        site.write(path := Path(folder, "site.json"))
+        score = Path(folder, "score.json")
+        command = shlex.join([sys.executable, "-P", "-m", "hpd.energyplus", str(path), str(score)])
+        patience_s = timeout_s + _SECONDS_A_HOUSE * len(houses)
+        with started_plant(command, houses, patience_s, **opening) as plant:
+            yield plant
+        on_score(json.loads(score.read_text(encoding="utf-8")))
 
 
 def site_of(config: Config, actuals: Sequence[ActualDay], seed: int) -> Site:
