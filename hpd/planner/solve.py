@@ -33,7 +33,7 @@ class _Budget:
 
 
 _BUDGETS: dict[Effort, _Budget] = {
-    "quick": _Budget(fine_blocks=0, cuts=2, targets=2, moves=1e5, moves_per_house=5e3),
+    "quick": _Budget(fine_blocks=0, cuts=2, targets=2, moves=3e5, moves_per_house=5e3),
     "standard": _Budget(
         fine_blocks=5000,
         cuts=12,

@@ -15,7 +15,7 @@ from hpd.planner.pricing import priced_by
 from hpd.planner.problem import SMALL_ZONE_HOUSES, Problem
 from hpd.planner.relax import Relaxation, without_lp
 from hpd.planner.runs import with_one_start
-from hpd.planner.subsets import MOST_HOUSES, Subsets
+from hpd.planner.subsets import MOST_HOUSES, TOLERANCE_KW, Subsets
 from hpd.planner.superposition import DAY, Superposition, superpose
 from hpd.planner.wiring import as_if_switched
 
@@ -43,7 +43,8 @@ def start_large(
     spare_kw = power_kw.max() * (0.4 / count + further)
     if is_lumpy(linear):
         spare_kw = power_kw.mean() * (0.3 + 0.4 * further)
-    target_peaks_kw = [relaxed.peak_kw + kw for kw in spare_kw]
+    first_kw = _with_spare(linear, relaxed.peak_kw, spare_kw[0])
+    target_peaks_kw = [first_kw, *(relaxed.peak_kw + kw for kw in spare_kw[1:])]
     bound = lower_bound(linear, relaxed)
     return WarmStart(relaxed.duty, target_peaks_kw, bound, relaxed.load_worth.mean())
 
@@ -62,7 +63,7 @@ def start_from(
     sizes = [len(group) for group in groups]
     own = np.repeat(np.arange(len(groups)), sizes)[np.argsort(np.concatenate(groups))]
     duty = np.where(np.isnan(last_on), found.duty[own], last_on)
-    target_kw = found.peak_kw + _SPARE_FOR_AVERAGES * linear.houses.power_kw.max()
+    target_kw = _with_spare(linear, found.peak_kw, _SPARE_FOR_AVERAGES * problem.power_kw.max())
     return WarmStart(duty, [target_kw], -np.inf, found.load_worth.mean())
 
 
@@ -110,6 +111,12 @@ def start_small(
     while len(target_peaks_kw) < targets and near[DAY].any():
         peak_kw = table.cheapest_kw(near)
         near[DAY] &= abs(grid_kw[DAY] - peak_kw[DAY]) > _TARGETS_APART * pump_kw
-        target_peaks_kw.append(peak_kw + _SLACK * pump_kw)
+        target_peaks_kw.append(_with_spare(linear, peak_kw, _SLACK * pump_kw))
     worth = relaxed.load_worth.mean()
     return WarmStart(relaxed.duty, target_peaks_kw or [relaxed.peak_kw], table.least, worth)
+
+
+def _with_spare(linear: Superposition, peak_kw: Floats, spare_kw: float) -> Floats:
+    """For whole heat pumps. A peak that is paid for gets none, or each re-plan would raise it."""
+    paid_kw = linear.feeder.least_peak_kw
+    return np.where(peak_kw <= paid_kw + TOLERANCE_KW, paid_kw, peak_kw + spare_kw)

@@ -38,3 +38,12 @@ def test_average_houses_pay_the_same_for_an_overload_as_their_zone():
     problem = replace(winter_day(0, 30), cold_price_per_kh=500)
     assert condensed(problem, 3).overload_price_per_kwh == pytest.approx(25)
     assert problem.overload_price_per_kwh == 25
+
+
+@pytest.mark.parametrize(("houses", "is_warm"), [(8, False), (30, False), (30, True)])
+def test_a_re_plan_that_fits_under_the_peak_so_far_does_not_raise_it(houses, is_warm):
+    problem = winter_day(0, houses, slots=144, day_slots=144)
+    first = solve(problem, effort="quick")
+    problem = replace(problem, peak_so_far_kw=first.load_kw.max() + 5)
+    found = solve(problem, effort="quick", last_on=1.0 * first.on if is_warm else None)
+    assert found.load_kw.max() <= problem.peak_so_far_kw + 1e-5
