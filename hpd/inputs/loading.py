@@ -50,8 +50,8 @@ def read_limit_kw(
 
 def read_orders(connection: Connection, zone: Zone, day: Grid, as_of: Stamp) -> list[int]:
     """The numbers of the reductions that bear on a zone's day."""
-    standing = read_in_force(connection, day.start, day.end, as_of)
-    return [order.id for order in standing if order.zone in (zone.id, HEAD)]
+    in_force = read_in_force(connection, day.start, day.end, as_of)
+    return [order.id for order in in_force if order.zone in (zone.id, HEAD)]
 
 
 def read_paid_peak_kw(

@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from hpd.arrays import Floats, Ints
+from hpd.planner.deadline import Deadline
 from hpd.planner.pricing import Costs, Priced, priced_by
 from hpd.planner.problem import SMALL_ZONE_HOUSES
 from hpd.planner.relax import Relaxed
@@ -27,15 +28,15 @@ _MOST_SUMS = 20_000
 _FAR_POINTS, _NEAR_POINTS, _POINTS_A_HOUSE = 150, 400, 10
 
 
-def lower_bound(linear: Superposition, relaxed: Relaxed) -> float:
+def lower_bound(linear: Superposition, relaxed: Relaxed, deadline: Deadline) -> float:
     """From one set of prices, over all the peaks that a schedule could have."""
-    each = costs_to_try(linear, priced_by(linear, relaxed))
+    each = costs_to_try(linear, priced_by(linear, relaxed), deadline)
     return max(_over_all_peaks(linear, costs) for costs in each)
 
 
-def costs_to_try(linear: Superposition, priced: Priced) -> list[Costs]:
+def costs_to_try(linear: Superposition, priced: Priced, deadline: Deadline) -> list[Costs]:
     if has_dear_starts(linear):
-        return [with_one_start(linear, priced), with_two_starts(linear, priced)]
+        return [with_one_start(linear, priced), with_two_starts(linear, priced, deadline)]
     return [with_one_start(linear, priced)]
 
 

@@ -42,16 +42,18 @@ class PeakTable:
         slot, which keeps to its room. Any split gives a bound. Each step moves cost to the one
         that takes a slot which the other does not.
         """
+        if not self._subsets:
+            return
         linear, feeder, own = self._linear, self._linear.feeder, priced.on + priced.room
         no_starts = linear._replace(prices=linear.prices._replace(start=0.0))
-        step = cheapest_runs(no_starts, own)[0] - least_by_slot(linear.houses, own).sum()
-        if not self._subsets or step <= _WORTH_STEPS * abs(self.least):
+        gain = cheapest_runs(no_starts, own)[0] - least_by_slot(linear.houses, own).sum()
+        if gain <= _WORTH_STEPS * abs(self.least):
             return
-        for _ in range(steps):
+        for length in gain * _SHORTER ** np.arange(steps):
             paid, by_houses = cheapest_runs(linear, own)
             self.raise_by(Costs(priced.feeder + priced.houses.sum() + paid, priced.on - own))
             room_kw = self.cheapest_kw()[feeder.period] - feeder.net_kw
             apart = by_houses * 1.0 - self._subsets.cheapest_sets(priced.on - own, room_kw)
             if not (apart.any() and deadline.left_s):
                 return
-            own, step = own + step * apart / np.count_nonzero(apart), _SHORTER * step
+            own = own + length * apart / np.count_nonzero(apart)

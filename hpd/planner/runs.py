@@ -4,6 +4,7 @@ import numpy as np
 
 from hpd.arrays import Bools, Floats, Ints
 from hpd.planner.compiled import add_pulse, inlined, kernel
+from hpd.planner.deadline import Deadline
 from hpd.planner.pricing import Costs, Priced
 from hpd.planner.superposition import Houses, Prices, Superposition, committed
 
@@ -14,12 +15,16 @@ def with_one_start(linear: Superposition, priced: Priced) -> Costs:
     return Costs(priced.feeder + np.minimum(started, _idle_cost(linear)).sum(), priced.on)
 
 
-def with_two_starts(linear: Superposition, priced: Priced) -> Costs:
+def with_two_starts(linear: Superposition, priced: Priced, deadline: Deadline) -> Costs:
     """Each house buys its room. It then pays for a second run, or for getting by without one."""
     houses, start = linear.houses, linear.prices.start
     once = priced.houses + least_by_slot(houses, priced.on + priced.room) + start * ~houses.was_on
-    least, rise_k = once + start, np.empty(priced.on.shape[1])
-    _try_single_runs(houses, linear.prices, priced.energy + priced.room, least, rise_k)
+    least, cost, rise_k = once.copy(), priced.energy + priced.room, np.empty(priced.on.shape[1])
+    for house, twice in enumerate(once + start):
+        if deadline.left_s:
+            least[house] = _best_single_run(
+                houses, linear.prices, house, cost[house], twice, rise_k
+            )
     least = np.minimum(np.maximum(least, once), _idle_cost(linear))
     return Costs(priced.feeder + least.sum(), -priced.room)
 
@@ -75,29 +80,28 @@ def _choose_runs(
 
 
 @kernel
-def _try_single_runs(
-    houses: Houses, prices: Prices, cost: Floats, least: Floats, rise_k: Floats
-) -> None:
-    """Lower ``least`` to the true cost of each house's best run, of any length."""
-    slots = len(rise_k)
-    for house in range(len(least)):
-        waiting = 0.0
-        for first in range(slots):
-            rise_k[:] = 0.0
-            paid = waiting + prices.start * (first > 0 or not houses.was_on[house])
-            end_short_k = houses.tank_end_rise_k[house]
-            for last in range(first, slots):
-                heat_kw = houses.heat_kw[house, last]
-                add_pulse(rise_k, last, heat_kw, houses.indoor_pulse[house])
-                end_short_k -= heat_kw * houses.tank_pulse[house, slots - 1 - last]
-                paid += cost[house, last] + _discomfort(houses, prices, house, last, rise_k[last])
-                total = paid + prices.tank_end * max(end_short_k, 0.0)
-                for slot in range(last + 1, slots):
-                    if total >= least[house]:
-                        break
-                    total += _discomfort(houses, prices, house, slot, rise_k[slot])
-                least[house] = min(least[house], total)
-            waiting += _discomfort(houses, prices, house, first, 0.0)
+def _best_single_run(
+    houses: Houses, prices: Prices, house: int, cost: Floats, least: float, rise_k: Floats
+) -> float:
+    """Its true cost, or ``least`` if that is lower."""
+    slots, waiting = len(rise_k), 0.0
+    for first in range(slots):
+        rise_k[:] = 0.0
+        paid = waiting + prices.start * (first > 0 or not houses.was_on[house])
+        end_short_k = houses.tank_end_rise_k[house]
+        for last in range(first, slots):
+            heat_kw = houses.heat_kw[house, last]
+            add_pulse(rise_k, last, heat_kw, houses.indoor_pulse[house])
+            end_short_k -= heat_kw * houses.tank_pulse[house, slots - 1 - last]
+            paid += cost[last] + _discomfort(houses, prices, house, last, rise_k[last])
+            total = paid + prices.tank_end * max(end_short_k, 0.0)
+            for slot in range(last + 1, slots):
+                if total >= least:
+                    break
+                total += _discomfort(houses, prices, house, slot, rise_k[slot])
+            least = min(least, total)
+        waiting += _discomfort(houses, prices, house, first, 0.0)
+    return least
 
 
 @inlined

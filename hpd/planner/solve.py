@@ -78,16 +78,16 @@ def solve(
     scarce_worth, start = _SCARCE * usual_load_price(linear.feeder), None
     if last_on is not None and is_large:
         start = start_from(last_on, problem, linear, _block_slots(problem, budget), relaxing)
-    if start and start.load_worth <= scarce_worth:
+    if start and start.mean_load_worth <= scarce_worth:
         moves //= _QUICKER_FROM_THE_LAST
     else:
         start = _fresh_start(problem, linear, budget, relaxing)
-        if is_large and (start.load_worth > scarce_worth or has_dear_starts(linear)):
+        if is_large and (start.mean_load_worth > scarce_worth or has_dear_starts(linear)):
             moves *= _LONGER_WHEN_HARD
     cut_short = not relaxing.left_s
 
     on = round_duty(linear, start.duty, start.target_peaks_kw[0])
-    on = improve(linear, on, start.target_peaks_kw, start.load_worth, moves, seed, deadline)
+    on = improve(linear, on, start.target_peaks_kw, start.mean_load_worth, moves, seed, deadline)
     if len(problem.fleet) <= _TINY_ZONE_HOUSES and budget.polishing_moves:
         on = polish(linear, on, budget.polishing_moves, seed, deadline)
     cut_short |= not deadline.left_s
@@ -119,7 +119,8 @@ def prove_bound(problem: Problem, *, effort: Effort, deadline_s: float) -> float
 
 def _bound(linear: Superposition, block_slots: int, deadline: Deadline) -> float:
     """With no search, and as if no thermostat had a say."""
-    return lower_bound(linear, relax_in_groups(linear, block_slots, deadline) or without_lp(linear))
+    relaxed = relax_in_groups(linear, block_slots, deadline) or without_lp(linear)
+    return lower_bound(linear, relaxed, deadline)
 
 
 def warm_up() -> None:

@@ -18,7 +18,7 @@ DAY, LOOKAHEAD = 0, 1
 
 _FAR_K = 1e6
 _FEW_BREAKS = 8
-_DEAR_START = 0.5  # of the price of a heat pump through one slot
+_DEAR_START = 1 / 8  # of the price of a shortest run
 _SMALL_TANK_SHARE = 0.8  # of its span above the usual temperature, filled by one shortest run
 
 
@@ -158,8 +158,8 @@ def usual_load_price(feeder: Feeder) -> float:
 
 
 def has_dear_starts(linear: Superposition) -> bool:
-    slot_price = usual_load_price(linear.feeder) * linear.houses.power_kw.mean()
-    return bool(linear.prices.start > _DEAR_START * slot_price)
+    run_kw_slots = linear.houses.power_kw.mean() * linear.houses.min_run.mean()
+    return bool(linear.prices.start > _DEAR_START * run_kw_slots * usual_load_price(linear.feeder))
 
 
 def _houses(problem: Problem) -> Houses:

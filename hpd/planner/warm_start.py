@@ -30,7 +30,7 @@ class WarmStart:
     duty: Floats  # (house, slot)
     target_peaks_kw: list[Floats]  # peaks by period, the most promising first
     bound: float
-    load_worth: float
+    mean_load_worth: float
 
 
 def start_large(
@@ -43,9 +43,11 @@ def start_large(
     spare_kw = power_kw.max() * (0.4 / count + further)
     if is_lumpy(linear):
         spare_kw = power_kw.mean() * (0.3 + 0.4 * further)
-    first_kw = _with_spare(linear, relaxed.peak_kw, spare_kw[0])
-    target_peaks_kw = [first_kw, *(relaxed.peak_kw + kw for kw in spare_kw[1:])]
-    bound = lower_bound(linear, relaxed)
+    target_peaks_kw = [relaxed.peak_kw + kw for kw in spare_kw]
+    if count > 1:  # one gets no spare on a peak that is paid for, or each re-plan would raise it
+        is_paid = relaxed.peak_kw <= linear.feeder.least_peak_kw + TOLERANCE_KW
+        target_peaks_kw[0] = np.where(is_paid, relaxed.peak_kw, target_peaks_kw[0])
+    bound = lower_bound(linear, relaxed, deadline)
     return WarmStart(relaxed.duty, target_peaks_kw, bound, relaxed.load_worth.mean())
 
 
@@ -63,7 +65,7 @@ def start_from(
     sizes = [len(group) for group in groups]
     own = np.repeat(np.arange(len(groups)), sizes)[np.argsort(np.concatenate(groups))]
     duty = np.where(np.isnan(last_on), found.duty[own], last_on)
-    target_kw = _with_spare(linear, found.peak_kw, _SPARE_FOR_AVERAGES * problem.power_kw.max())
+    target_kw = found.peak_kw + _SPARE_FOR_AVERAGES * linear.houses.power_kw.max()
     return WarmStart(duty, [target_kw], -np.inf, found.load_worth.mean())
 
 
@@ -86,7 +88,7 @@ def start_small(
     far_kw = np.linspace(low_kw, high_kw, _FAR_POINTS)
     grid_kw = np.sort(np.vstack([far_kw, near_kw.clip(low_kw, high_kw)]).T)
     table, priced = PeakTable(linear, grid_kw, subsets), priced_by(linear, relaxed)
-    for costs in costs_to_try(linear, priced):
+    for costs in costs_to_try(linear, priced, deadline):
         table.raise_by(costs)
 
     above = (grid_kw - relaxed.peak_kw[:, None]) / pump_kw
@@ -111,12 +113,6 @@ def start_small(
     while len(target_peaks_kw) < targets and near[DAY].any():
         peak_kw = table.cheapest_kw(near)
         near[DAY] &= abs(grid_kw[DAY] - peak_kw[DAY]) > _TARGETS_APART * pump_kw
-        target_peaks_kw.append(_with_spare(linear, peak_kw, _SLACK * pump_kw))
+        target_peaks_kw.append(peak_kw + _SLACK * pump_kw)
     worth = relaxed.load_worth.mean()
     return WarmStart(relaxed.duty, target_peaks_kw or [relaxed.peak_kw], table.least, worth)
-
-
-def _with_spare(linear: Superposition, peak_kw: Floats, spare_kw: float) -> Floats:
-    """For whole heat pumps. A peak that is paid for gets none, or each re-plan would raise it."""
-    paid_kw = linear.feeder.least_peak_kw
-    return np.where(peak_kw <= paid_kw + TOLERANCE_KW, paid_kw, peak_kw + spare_kw)

@@ -8,11 +8,14 @@ import pytest
 from milp import solve_exactly
 
 from hpd.planner import peak_table
+from hpd.planner.bound import lower_bound
+from hpd.planner.deadline import Deadline
+from hpd.planner.relax import Relaxation
 from hpd.planner.runs import cheapest_runs
 from hpd.planner.solve import solve
 from hpd.planner.superposition import superpose
 from hpd.planner.verify import BrokenRuleError, verify
-from tests.support.problems import awkward, plain, under_rule
+from tests.support.problems import plain, under_rule
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -41,11 +44,11 @@ def test_the_cheapest_runs_are_the_best_of_all_that_keep_the_rules(seed):
     assert least == pytest.approx(paid(on[0]))
 
 
-@pytest.mark.parametrize("seed", range(400, 440))
-def test_they_are_never_above_the_optimum(seed, monkeypatch):
-    monkeypatch.setattr(peak_table, "_WORTH_STEPS", 0)
-    problem = under_rule("surcharges", seed) if seed % 5 == 0 else awkward(seed)
-    problem = replace(problem, start_cost=8.0 * (seed % 3 > 0))
+@pytest.mark.parametrize("seed", range(400, 412))
+@pytest.mark.parametrize("rule", ["metering", "windows", "capacity", "surcharges"])
+def test_they_are_never_above_the_optimum(rule, seed, monkeypatch):
+    monkeypatch.setattr(peak_table, "_WORTH_STEPS", -1)
+    problem = replace(under_rule(rule, seed), start_cost=8.0 * (seed % 3 > 0))
     optimum = solve_exactly(problem, 60).objective
     assert solve(problem, effort="quick").bound <= optimum + 1e-5 * (1 + abs(optimum))
 
@@ -55,6 +58,14 @@ def test_the_bound_counts_a_second_start_that_no_house_can_do_without():
     problem = replace(problem, comfort_max_c=problem.comfort_min_c + 1)
     free, dear = (solve(replace(problem, start_cost=cost), effort="quick") for cost in (0, 3))
     assert dear.bound - free.bound == pytest.approx(2 * 3)
+
+
+def test_with_no_time_left_the_bound_counts_one_start():
+    problem = plain(slots=48, comfort_min_c=np.full((1, 48), 19.8), start_cost=3.0)
+    linear = superpose(replace(problem, comfort_max_c=problem.comfort_min_c + 1))
+    relaxed = Relaxation(linear, 1).solve(Deadline(60))
+    hurried, whole = (lower_bound(linear, relaxed, Deadline(seconds)) for seconds in (0, 60))
+    assert whole - hurried == pytest.approx(3)
 
 
 def test_the_bound_knows_that_a_run_outlasts_a_short_low_price():

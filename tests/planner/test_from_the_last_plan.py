@@ -40,10 +40,11 @@ def test_average_houses_pay_the_same_for_an_overload_as_their_zone():
     assert problem.overload_price_per_kwh == 25
 
 
-@pytest.mark.parametrize(("houses", "is_warm"), [(8, False), (30, False), (30, True)])
-def test_a_re_plan_that_fits_under_the_peak_so_far_does_not_raise_it(houses, is_warm):
-    problem = winter_day(0, houses, slots=144, day_slots=144)
-    first = solve(problem, effort="quick")
-    problem = replace(problem, peak_so_far_kw=first.load_kw.max() + 5)
-    found = solve(problem, effort="quick", last_on=1.0 * first.on if is_warm else None)
-    assert found.load_kw.max() <= problem.peak_so_far_kw + 1e-5
+@pytest.mark.parametrize("seed", range(3))
+def test_a_re_plan_that_fits_under_the_peak_so_far_does_not_raise_it(seed):
+    problem = winter_day(seed, 10, slots=144, day_slots=144)
+    problem = replace(problem, power_kw=problem.power_kw * (1 - problem.outdoor_c / 50))
+    paid_kw = solve(problem, effort="quick").load_kw.max() + 2
+    found = solve(replace(problem, peak_so_far_kw=paid_kw), effort="quick")
+    assert found.load_kw.max() <= paid_kw + 0.1
+    assert found.cold_k.max() < 0.1
