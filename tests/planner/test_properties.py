@@ -106,8 +106,8 @@ def test_a_zone_that_is_too_small_gets_little_overload_or_cold_houses():
     warm = solve(problem, effort="quick")
     safe = solve(replace(problem, gives_way="comfort"), effort="quick")
     assert warm.cold_k.max() < 0.5 < safe.cold_k.max()
-    assert safe.load_kw.max() <= max(15, problem.net_load_kw.max())
-    assert 0 < warm.load_kw.max() - 15 < 3 * problem.fleet.power_kw.max()
+    assert safe.load_kw.max() <= 15 + 1e-6
+    assert 1e-6 < warm.load_kw.max() - 15 < 3 * problem.fleet.power_kw.max()
 
 
 @pytest.mark.parametrize("houses", [5, 30])
