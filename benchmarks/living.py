@@ -1,4 +1,4 @@
-"""Generated feeders that have readings: the reflex's time for a slot, and the time to fit."""
+"""Generated feeders that have readings: dispatch's time for a slot, and the time to fit."""
 
 import time
 from contextlib import closing
@@ -8,9 +8,11 @@ from pathlib import Path
 import numpy as np
 from measuring import DAY, run_hpd, write_feeder, write_past
 
+from hpd.command import THERMOSTAT
 from hpd.config import load_config
-from hpd.jobs.reflex import ReflexJob
+from hpd.jobs.dispatch import DispatchJob
 from hpd.publish.active_schedule import ActiveSchedule
+from hpd.publish.command_log import CommandLog
 from hpd.quantities import Key, Quantity
 from hpd.replay.builtin_plant import BuiltinPlant
 from hpd.replay.history import read_actuals
@@ -31,13 +33,15 @@ def reflex_seconds(folder: Path) -> tuple[float, float]:
     Every house reports, some are at their floors, and every feeder is over its plan.
     """
     config, random = load_config(folder / "hpd.toml"), np.random.default_rng(0)
+    config = config.model_copy(update={"is_replayed": True})  # so that every house is driven
     grid, seconds = config.grid(DAY), []
     with closing(Database.open(config.database)) as database:
         now = grid.start
         collector = Collector(config, database, now=lambda: now)
         schedule = ActiveSchedule(config, database, collector.latest)
         schedule.refresh(now)
-        reflex = ReflexJob(config, database, schedule, collector.latest)
+        dispatch = DispatchJob(config, database, schedule, collector.latest)
+        log = CommandLog(config, database, schedule)
         for now in grid.starts[grid.slots // 2 :][: _SLOTS_TIMED + 1].tolist():
             for house, room_c in zip(
                 config.houses, np.linspace(18, 22, 97).tolist() * 999, strict=False
@@ -50,8 +54,10 @@ def reflex_seconds(folder: Path) -> tuple[float, float]:
             for zone in config.zones:
                 collector.add(Key(Quantity.FEEDER_KW, zone.id), 450)
             began = time.perf_counter()
-            reflex.act(now)
-            reflex.store()
+            dispatch.act(now)
+            log.record(now, now + grid.step_s)
+            log.store()
+            dispatch.refresh(now)
             seconds.append(time.perf_counter() - began)
     return max(seconds[1:]), seconds[0]
 
@@ -66,7 +72,7 @@ def fit_seconds(folder: Path, houses: int) -> float:
         plant, traces = BuiltinPlant(config, actuals, scenario, by_tank=False), []
         for day in actuals:
             for _ in range(day.grid.slots):
-                plant.step(dict.fromkeys(config.houses, "thermostat"))
+                plant.step(dict.fromkeys(config.houses, THERMOSTAT))
             traces.append(
                 [(t.indoor_c[:, 1:], t.tank_c[:, 1:], t.power_kw) for t in plant.truth().values()]
             )

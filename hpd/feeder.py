@@ -16,7 +16,7 @@ from hpd.series import first_known
 from hpd.thermal.heat_pump import HeatPump, Output
 from hpd.thermal.model import Fleet, Parameters, State, steady_tank_c
 from hpd.thermal.survey import Survey
-from hpd.timegrid import Grid, wall_clock
+from hpd.timegrid import MINUTE, Grid, wall_clock
 from hpd.timetable import Period, Timetable, within
 
 Control = Literal["switch", "block", "sg_ready"]
@@ -112,6 +112,12 @@ def fleet_of(houses: Sequence[House], parameters: Sequence[Parameters] | None = 
 def ratings_kw(houses: Sequence[House]) -> Floats:
     """As a column."""
     return np.array([[house.heat_pump.power_kw] for house in houses])
+
+
+def minimum_times_s(houses: Sequence[House]) -> tuple[Floats, Floats]:
+    """The shortest run and the shortest rest of each."""
+    minutes = np.array([[house.min_run_minutes, house.min_rest_minutes] for house in houses])
+    return minutes[:, 0] * MINUTE, minutes[:, 1] * MINUTE
 
 
 def output_of(houses: Sequence[House], outdoor_c: Floats) -> Output:

@@ -3,26 +3,17 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from itertools import pairwise
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from hpd.arrays import Bools, Floats, true_runs
 from hpd.billing import price_with_export
+from hpd.command import THERMOSTAT, Commands, Stretch
 from hpd.timegrid import Grid, Stamp
 
 Reason = Literal["scheduled", "manual", "guard"]
-ActReason = Literal["floor", "peak", "min_run", "min_rest", "contract", "export"]
-Command = Literal["on", "off", "thermostat"]
-LeftAlone = Literal["not_learnt", "no_saving", "trial", "bad_sensor"]
-
-DUTIES: dict[Command, float] = {"on": 1.0, "off": 0.0, "thermostat": np.nan}
-SG_READY_STATES: dict[Command, int] = {"off": 1, "thermostat": 2, "on": 3}
-
-
-def command_of(duty: float) -> Command:
-    return "on" if duty == 1 else "off" if duty == 0 else "thermostat"
+LeftAlone = Literal["not_learnt", "no_saving", "trial", "bad_sensor", "outage"]
 
 
 def coldest_first(slack_k: Floats) -> Floats:
@@ -45,6 +36,8 @@ _ROUTINE = {
     "no_saving",
     "trial",
     "bad_sensor",  # which has an alert of its own
+    "outage",  # and so has this
+    "trial_interrupted",
     "outliers_left_out",
     "no_irradiance",
     "irradiance_from_pv",
@@ -80,28 +73,14 @@ class Note(NamedTuple):
         return self.code not in _ROUTINE
 
 
-class Act(NamedTuple):
-    """A stretch for which the reflex overrules a house's plan, and the readings at its start."""
-
-    house: str
-    start: Stamp
-    end: Stamp
-    zone: str
-    day: date
-    command: Command
-    reason: ActReason
-    indoor_c: float | None
-    feeder_kw: float | None
-
-
 @dataclass(frozen=True, kw_only=True)
 class HousePlan:
     """One house's part of a plan. Values that could not be predicted are NaN."""
 
     house: str
     controlled: bool  # if not, it follows its own thermostat from this revision on
-    on: Bools  # per slot
-    free: Bools  # per slot: its thermostat decides, and ``on`` is only a prediction
+    commands: Commands  # per slot
+    on: Bools  # per slot: whether it is expected to run
     indoor_c: Floats  # per edge, under the forecast weather
     tank_c: Floats  # per edge
     comfort_min_c: Floats  # per slot
@@ -126,7 +105,7 @@ class HousePlan:
             house=house,
             controlled=False,
             on=np.zeros(slots, dtype=np.bool_),
-            free=np.ones(slots, dtype=np.bool_),
+            commands=Commands.filled(slots),
             indoor_c=np.full(slots + 1, np.nan),
             tank_c=np.full(slots + 1, np.nan),
             comfort_min_c=np.full(slots, min_c),
@@ -135,27 +114,15 @@ class HousePlan:
             parameters_version=parameters_version,
         )
 
-    @property
-    def duty(self) -> Floats:
-        """Per slot: 1 or 0 as it is told, and NaN on its thermostat."""
-        return np.where(self.free, np.nan, self.on)
-
-    @property
-    def blocked(self) -> Bools:
-        """Per slot, for a house that also rests by its thermostat: hpd holds it off."""
-        return ~self.on & ~self.free & self.free[self.controlled_from :].any()
-
-    def commands(self, grid: Grid) -> list[tuple[Stamp, Stamp, Command]]:
-        """What it is told, back to back through the grid."""
+    def stretches(self, grid: Grid) -> list[Stretch]:
+        """What this revision tells it, back to back through the grid."""
         if not self.controlled:
-            return [(grid.start, grid.end, "thermostat")]
-        duty, changes = self.duty, np.flatnonzero(np.diff(np.where(self.free, 2, self.on))) + 1
-        edges = pairwise([0, *changes.tolist(), grid.slots])
-        return [(grid.edge(a), grid.edge(b), command_of(duty[a])) for a, b in edges]
+            return [Stretch(grid.start, grid.end, THERMOSTAT)]
+        return self.commands.stretches(grid)
 
     def from_slot(self, first: int) -> "HousePlan":
         curves: dict[str, Any] = {
-            k: v[first:] for k, v in vars(self).items() if isinstance(v, np.ndarray)
+            k: v[first:] for k, v in vars(self).items() if isinstance(v, np.ndarray | Commands)
         }
         return replace(self, controlled_from=0, **curves)
 
@@ -198,12 +165,6 @@ class Plan:
         return self.feeder_kw + self.power_margin_kw
 
     @property
-    def unscheduled_kw(self) -> Floats:
-        """The same, if thermostats decide between its commands. The solver only guesses that."""
-        is_open = any(part.controlled and part.free.any() for part in self.houses)
-        return self.guarded_kw if is_open else np.empty(0)
-
-    @property
     def peak_kw(self) -> float:
         """The expected peak, without the margin."""
         return float(self.feeder_kw.max())
@@ -233,6 +194,11 @@ class Plan:
             blank = getattr(HousePlan.on_thermostat("", self.grid.slots), name)
             values |= dict.fromkeys(lacking, np.full(np.shape(blank), np.nan))
         return np.array([values[house] for house in houses], np.float64)
+
+    def commands_of(self, houses: Sequence[str]) -> Commands:
+        """As (house, slot). A house that the plan lacks is on its thermostat."""
+        known, blank = {p.house: p.commands for p in self.houses}, Commands.filled(self.grid.slots)
+        return Commands.stacked([known.get(house, blank) for house in houses])
 
     def on_grid(self, per_slot: Floats, grid: Grid) -> Floats:
         """Put one of this plan's curves on another grid, with NaN outside the plan."""

@@ -22,7 +22,7 @@ from hpd.cli.common import (
 )
 from hpd.cli.fit import FIT_COLUMNS
 from hpd.errors import InputError
-from hpd.timegrid import DAY, Grid, Stamp, iso, local_text
+from hpd.timegrid import DAY, Grid, Stamp, iso, local_date, local_text
 
 if TYPE_CHECKING:
     from hpd.config import Config
@@ -147,6 +147,7 @@ def _override(
     config: "Config", database: "Database", name: str, period: tuple[Stamp, Stamp], **what: Any
 ) -> None:
     from hpd.inputs.comfort import read_band
+    from hpd.store.lock import is_daemon_running
     from hpd.store.overrides import Override, add_override
 
     now, zone = int(time.time()), config.zone(config.house(name).zone)
@@ -154,13 +155,18 @@ def _override(
     override = Override(house=name, author="operator", known_at=now, start=start, end=end, **what)
     with database.write() as connection:
         add_override(connection, override)
+        is_running = is_daemon_running(connection)
         week = Grid.between(start, min(end, start + 7 * DAY), config.planning.step_s)
         band = read_band(connection, zone, week, config.timezone, now)
         if (band.min_c >= band.max_c)[zone.house_ids.index(name)].any():
             raise InputError("The band's lower end must be below its upper end. Give both.")
     console().print(_describe(config.timezone, override))
-    minutes = config.guard.every_minutes
-    console().print(f"The daemon re-plans within {minutes} minutes; without it, run `hpd plan`.")
+    day = local_date(start, config.timezone)
+    console().print(
+        "The daemon takes that up within seconds."
+        if is_running
+        else f"No daemon is running. To plan for it by hand, run `hpd plan --date {day}`."
+    )
 
 
 def _describe(timezone: ZoneInfo, override: "Override") -> str:

@@ -39,6 +39,7 @@ def plan(
     from hpd.jobs.fetch import fetch_forecasts
     from hpd.jobs.follow_config import withdraw_strays
     from hpd.jobs.plan import plan_day
+    from hpd.jobs.trigger import Trigger
     from hpd.publish.files import Files
     from hpd.publish.outbox import deliver_once
     from hpd.store.runs import read_plan_runs
@@ -49,7 +50,9 @@ def plan(
         if today <= day <= today + ONE_DAY:
             fetch_forecasts(config, database, day, now=int(time.time()), fall_back=True)
         withdraw_strays(config, database, now=int(time.time()))
-        results = plan_day(config, database, executor, day, now=int(time.time()), reason="manual")
+        results = plan_day(
+            config, database, executor, day, now=int(time.time()), trigger=Trigger.OPERATOR
+        )
         undelivered = deliver_once(config, database, now=int(time.time()))
         clear_alerts(config, database, now=int(time.time()))
         with database.read() as connection:

@@ -40,9 +40,13 @@ def order(
     until: UntilOption = None,
     hours: HoursOption = None,
     reason: ReasonOption = "",
+    firm: Annotated[bool, typer.Option("--firm", help="Keep it even if houses go cold.")] = False,
     json: JsonFlag = False,
 ) -> None:
-    """Lower a zone's or the feeder head's limit for a period, and plan again at once."""
+    """Lower a zone's or the feeder head's limit for a period, and plan again at once.
+
+    The exit status is 1 if the plans expect to miss it.
+    """
     from hpd.jobs.reduce import order_reduction
 
     with opened(context) as (config, database):
@@ -57,6 +61,7 @@ def order(
             by_kw=by_kw,
             reason=reason,
             now=int(time.time()),
+            is_firm=firm,
         )
         _plan_again(config, database, number, json=json)
 
@@ -93,6 +98,7 @@ def list_(context: typer.Context, json: JsonFlag = False) -> None:
 def _plan_again(config: "Config", database: "Database", number: int, *, json: bool) -> None:
     from hpd.executor import open_executor
     from hpd.jobs.reduce import follow_reductions
+    from hpd.jobs.shortfalls import describe_miss
     from hpd.publish.outbox import deliver_once
     from hpd.report.reductions import read_reduction_rows, reductions_table
 
@@ -109,6 +115,12 @@ def _plan_again(config: "Config", database: "Database", number: int, *, json: bo
         print_notes(
             (r.plan.zone, n.message) for r in results for n in r.plan.notes if n.needs_attention
         )
-    failures = dict.fromkeys(result.failure.message for result in results if result.failure)
-    if failures or undelivered:
-        raise HpdError(" ".join(["The order is stored.", *failures, *undelivered]))
+        if rows[0]["shortfall_kw"] is None and rows[0]["state"] in ("coming", "running"):
+            console().print(
+                "No forecast covers that period yet. An alert will follow if its plan misses it."
+            )
+    troubles = [*dict.fromkeys(r.failure.message for r in results if r.failure), *undelivered]
+    if shortfall_kw := rows[0]["shortfall_kw"]:
+        troubles.insert(0, describe_miss(number, rows[0]["limit_kw"], shortfall_kw))
+    if troubles:
+        raise HpdError(" ".join(["The order is stored.", *troubles]))

@@ -86,7 +86,7 @@ def replay(
         int, typer.Option(min=0, max=2**31 - 1, help="For --mismatch and --plant energyplus.")
     ] = 0,
     learning: Annotated[bool, typer.Option(help="Fit the houses to their telemetry.")] = True,
-    guard: Annotated[bool, typer.Option(help="Re-plans and the reflex.")] = True,
+    guard: Annotated[bool, typer.Option(help="Re-plans, and dispatch's corrections.")] = True,
     trial: Annotated[bool, typer.Option("--trial", help="Run a trial, as [trial] does.")] = False,
     plant: Annotated[
         str | None,

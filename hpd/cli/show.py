@@ -61,6 +61,7 @@ def show(
     """Draw a day's plan: each house's ON and OFF, under price and load."""
     from hpd.report.day import HousePrediction, day_to_show, plan_document, prediction_of
     from hpd.report.house import runs_table
+    from hpd.report.sent import as_sent
     from hpd.report.tables import as_csv
     from hpd.report.terminal import plan_lines
     from hpd.store.plans import read_plan
@@ -73,6 +74,11 @@ def show(
         houses = [house] if house else None
         found = (read_plan(connection, zone, day, houses=houses) for zone in zones if day)
         plans = [plan for plan in found if plan and plan.houses]
+        drawn = (
+            []
+            if json or csv
+            else [as_sent(connection, config, p, p.houses, int(time.time())) for p in plans]
+        )
     if not plans:
         which = f" --date {day}" if day else ""
         raise HpdError(f"There is no plan for {day or 'any day'}. Make one with `hpd plan{which}`.")
@@ -83,7 +89,12 @@ def show(
         print(as_csv(HousePrediction._fields, rows), end="")
     else:
         width = console().width
-        print("\n\n".join("\n".join(plan_lines(config, p, p.houses, width)) for p in plans))
+        print(
+            "\n\n".join(
+                "\n".join(plan_lines(config, *pair, width))
+                for pair in zip(plans, drawn, strict=True)
+            )
+        )
         if house and (part := plans[0].houses[0]).controlled:
             runs = runs_table(config.timezone, plans[0], part).rows
             print("On:", ", ".join(f"{run['start']} to {run['end']}" for run in runs) or "never")

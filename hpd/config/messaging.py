@@ -6,8 +6,8 @@ from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from hpd.command import OFF, ON, Command
 from hpd.config.base import ConfigPath, Id, Secret, Section, between
-from hpd.plans import Command
 from hpd.quantities import Level, Quantity
 
 Unit = Literal["C", "F", "K", "W", "kW", "MW"]
@@ -143,7 +143,7 @@ class RelayEntry(Section):
             raise ValueError('put {house} in the topic, or name its one house as houses = ["id"]')
         if self.kind == "tasmota" and 0 in (self.output, self.boost_output):
             raise ValueError("Tasmota counts its outputs from 1")
-        if self.boost_output == self.contacts["off"].output:
+        if self.boost_output == self.contacts[OFF].output:
             raise ValueError("boost_output must be another output than the one that blocks")
         return self
 
@@ -152,10 +152,10 @@ class RelayEntry(Section):
         """By the command that each gives. SG Ready blocks when its first contact is closed."""
         output = int(self.kind == "tasmota") if self.output is None else self.output
         if self.boost_output is None:
-            return {"off": Contact(output, bool(self.invert))}
+            return {OFF: Contact(output, bool(self.invert))}
         return {
-            "off": Contact(output, self.invert is not False),
-            "on": Contact(self.boost_output, True),
+            OFF: Contact(output, self.invert is not False),
+            ON: Contact(self.boost_output, True),
         }
 
 

@@ -1,12 +1,14 @@
 """The whole config, as the rest of hpd sees it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date
 from functools import cached_property
 from zoneinfo import ZoneInfo
 
+import numpy as np
 from pydantic import InstanceOf
 
+from hpd.arrays import Bools
 from hpd.config.base import Section
 from hpd.config.messaging import Alerts, Mqtt, Publish, Telemetry
 from hpd.config.planning import Guard, Learning, Planning, Risk, Site, Tariff, Thermostat, Trial
@@ -47,12 +49,13 @@ class Config(Settings):
     files: Mapping[str, int | None] = {}  # what it was read from, with checksums; its own first
     is_replayed: bool = False
 
-    @property
-    def has_reflex(self) -> bool:
-        """Whether a decision at the start of a slot reaches the houses."""
+    def is_driven(self, houses: Sequence[House]) -> Bools:
+        """By house, whether hpd commands it from moment to moment, or only sends it plans."""
         publish = self.publish
-        switches = publish.mqtt or publish.home_assistant or bool(publish.relays)
-        return self.guard.enabled and (switches or self.is_replayed)
+        if self.is_replayed or publish.mqtt or publish.home_assistant:
+            return np.ones(len(houses), np.bool_)
+        wired = {house for entry in publish.relays for house in entry.houses or self.houses}
+        return np.array([house.id in wired for house in houses], np.bool_)
 
     @cached_property
     def houses(self) -> dict[str, House]:
@@ -76,7 +79,8 @@ class Config(Settings):
     def bearing_on(self, zone: Zone) -> tuple[object, ...]:
         """All that shapes this zone's plans."""
         site = self.site.timezone, self.site.latitude, self.site.longitude
-        model = self.thermostat, self.learning.enabled, self.has_reflex, self.head
+        steerable = (self.is_driven(zone.houses) & self.guard.enabled).tolist()
+        model = self.thermostat, self.learning.enabled, steerable, self.head
         return zone, site, self.tariff, self.sources, self.risk, self.planning, self.trial, model
 
     def grid(self, day: date) -> Grid:

@@ -4,13 +4,15 @@ import time
 from contextlib import ExitStack
 from functools import partial
 
+from hpd.command import THERMOSTAT
 from hpd.daemon.context import Context
 from hpd.daemon.scheduler import Duty
 from hpd.errors import some
-from hpd.jobs.reflex import ReflexJob
+from hpd.jobs.dispatch import DispatchJob
 from hpd.mqtt import Broker
 from hpd.plans import Note
 from hpd.publish.active_schedule import ActiveSchedule
+from hpd.publish.command_log import CommandLog, Delivery
 from hpd.publish.current_state import StatePublisher
 from hpd.publish.outbox import Deliverer, open_channel
 from hpd.publish.relays import Relays
@@ -21,14 +23,26 @@ from hpd.timegrid import MINUTE, local_date
 
 _DELIVERY_ROUND_S = MINUTE
 _BROKER_PATIENCE_S = 5 * MINUTE
+_LOG_HOLDS_S = 5 * MINUTE  # for which a command is taken to outlive hpd: about a relay's timer
 
 
 class MessagingDuties:
     def __init__(
-        self, context: Context, collector: Collector, schedule: ActiveSchedule, reflex: ReflexJob
+        self,
+        context: Context,
+        collector: Collector,
+        schedule: ActiveSchedule,
+        dispatch: DispatchJob,
+        log: CommandLog,
     ) -> None:
         settings = context.config.mqtt
-        self._collector, self._schedule, self._reflex = collector, schedule, reflex
+        self._collector, self._schedule, self._dispatch, self._log = (
+            collector,
+            schedule,
+            dispatch,
+            log,
+        )
+        self._logged_for: object = None
         self._broker = Broker(settings, is_daemon=True) if settings else None
         self._relays: Relays | None = None
         self._subscriptions = ExitStack()
@@ -49,8 +63,13 @@ class MessagingDuties:
                 self._subscriptions = listen(broker, self._collector)
 
     def duties(self) -> list[Duty]:
-        context, broker, relays = self._context, self._broker, self._relays
-        config, schedule, reflex, now = context.config, self._schedule, self._reflex, context.now
+        context, broker = self._context, self._broker
+        config, schedule, dispatch, now = (
+            context.config,
+            self._schedule,
+            self._dispatch,
+            context.now,
+        )
         duties = [Duty("store readings", self._collector.flush, 5)]
         duties += [
             Duty(f"deliver to {c}", partial(self._deliver, c), 2) for c in config.publish.channels
@@ -59,13 +78,13 @@ class MessagingDuties:
         if not broker:
             return duties
         duties.append(Duty("watch the broker", partial(self._watch, broker), 10))
-        if config.has_reflex:
-            duties.append(Duty("reflex", lambda: reflex.act(now()), 2))
-            duties.append(Duty("store the reflex's acts", reflex.store, 5))
+        if self._log.driven:
+            duties.append(Duty("read orders", lambda: dispatch.refresh(now()), 2))
+            duties.append(Duty("reflex", lambda: dispatch.act(now()), 1))
+            duties.append(Duty("switch relays", lambda: self._command(broker), 1))
+            duties.append(Duty("store commands", self._log.store, 2))
         publisher = StatePublisher(config, context.database, broker, schedule)
         duties.append(Duty("publish states", lambda: publisher.update(now()), 1))
-        if relays:
-            duties.append(Duty("switch relays", lambda: relays.switch(now()), 1))
         return duties
 
     def start(self) -> None:
@@ -81,6 +100,20 @@ class MessagingDuties:
     def resend_plans(self) -> None:
         """Under a wrong clock, plans may have expired early: in the queue, or on the broker."""
         self._resends += 1
+
+    def _command(self, broker: Broker) -> None:
+        """Switch the relays, and log what each house has got: with no broker, nothing."""
+        now, relays, edition = self._context.now(), self._relays, self._schedule.edition
+        if not edition or self._context.stop.is_set():
+            return
+        if relays:
+            relays.switch(now)
+        deliveries = relays.deliveries(now) if relays else {}
+        if not broker.is_connected:
+            deliveries = {house.id: Delivery(THERMOSTAT) for house in self._log.driven} | deliveries
+        if (occasion := (edition, now // MINUTE, deliveries)) != self._logged_for:
+            self._logged_for = occasion
+            self._log.record(now, now - now % _LOG_HOLDS_S + _LOG_HOLDS_S + MINUTE, deliveries)
 
     def _deliver(self, name: str) -> None:
         context = self._context

@@ -17,9 +17,11 @@ from hpd.jobs.follow_config import withdraw_strays
 from hpd.jobs.guard import guard
 from hpd.jobs.plan import plan_day
 from hpd.jobs.reduce import follow_reductions
+from hpd.jobs.trigger import Trigger
 from hpd.plans import Note
+from hpd.store.overrides import read_overrides
 from hpd.store.plans import read_plan, read_revisions
-from hpd.store.reductions import read_in_force
+from hpd.store.reductions import LONGEST_S, read_in_force
 from hpd.store.runs import read_plan_runs
 from hpd.store.summaries import Period, read_plan_days
 from hpd.timegrid import DAY, HOUR, MINUTE, ONE_DAY, Stamp, is_due, local_date
@@ -40,6 +42,7 @@ class PlanningDuties:
         self._looked_at: Stamp = 0
         self._tried_at: dict[date, Stamp] = {}
         self._orders: list[int] = []
+        self._overrides: list[int] = []
         self.status = "Starting."
 
     @property
@@ -56,8 +59,8 @@ class PlanningDuties:
         is_review = (
             abs(now - self._reviewed_at) >= self._config.daemon.source_retry_minutes * MINUTE
         )
-        self._follow_reductions(now, in_any_case=is_review)
         if is_review:
+            self._follow_reductions()
             withdraw_strays(self._config, self._context.database, now=now)
             for day in (today, today + ONE_DAY):
                 self._revise_if_outdated(day)
@@ -80,16 +83,24 @@ class PlanningDuties:
         with self._revising:
             guard(self._config, context.database, context.executor, now=context.now())
 
-    def _follow_reductions(self, now: Stamp, *, in_any_case: bool) -> None:
-        context = self._context
-        with context.database.read() as connection:
-            orders = [order.id for order in read_in_force(connection, now, now + 2 * DAY, now)]
-        if in_any_case or orders != self._orders:
-            with self._revising:
-                follow_reductions(
-                    self._config, context.database, context.executor, now=context.now()
-                )
+    def follow_operator(self) -> None:
+        """Plan again as soon as a reduction, a release or a change of band is ordered or ended."""
+        now = self._context.now()
+        with self._context.database.read() as connection:
+            orders = [order.id for order in read_in_force(connection, now, now + LONGEST_S, now)]
+            found = read_overrides(connection, now, now + 2 * DAY, as_of=now)
+        overrides = [override.id for override in found if override.author == "operator"]
+        if orders != self._orders:
+            self._follow_reductions()
             self._orders = orders
+        if overrides != self._overrides:
+            self.guard()
+            self._overrides = overrides
+
+    def _follow_reductions(self) -> None:
+        context = self._context
+        with self._revising:
+            follow_reductions(self._config, context.database, context.executor, now=context.now())
 
     def _revise_if_outdated(self, day: date) -> None:
         context, config = self._context, self._config
@@ -107,7 +118,8 @@ class PlanningDuties:
         if CONFIG_CHANGED in outdated:
             self._fetch(day, fall_back=True)
         for why, zones in outdated.items():
-            self._plan(day, zones, why=[why], optional=why != CONFIG_CHANGED)
+            trigger = Trigger.SCHEDULE if why == CONFIG_CHANGED else Trigger.BETTER_INPUTS
+            self._plan(day, zones, trigger, [why])
 
     def _lacks_plan(self, connection: Connection, zone: Zone, day: date) -> bool:
         """A plan made by hand before planning time does not count.
@@ -176,20 +188,17 @@ class PlanningDuties:
         return is_complete
 
     def _plan(
-        self, day: date, zones: list[Zone], *, why: Sequence[Note] = (), optional: bool = False
+        self,
+        day: date,
+        zones: list[Zone],
+        trigger: Trigger = Trigger.SCHEDULE,
+        why: Sequence[Note] = (),
     ) -> None:
         config, database, executor = self._config, self._context.database, self._context.executor
         with self._revising:
             if (now := self._context.now()) < config.grid(day).end:
                 plan_day(
-                    config,
-                    database,
-                    executor,
-                    day,
-                    now=now,
-                    zones=zones,
-                    why=why,
-                    optional=optional,
+                    config, database, executor, day, now=now, trigger=trigger, zones=zones, why=why
                 )
 
     def _update_status(self, due: list[date]) -> None:

@@ -22,10 +22,11 @@ from hpd.daemon.systemd import notify, watchdog_period_s
 from hpd.errors import InputError
 from hpd.executor import open_executor
 from hpd.jobs.clear_alerts import clear_alerts
+from hpd.jobs.dispatch import DispatchJob
 from hpd.jobs.follow_config import rename_houses
-from hpd.jobs.reflex import ReflexJob
 from hpd.publish.active_schedule import ActiveSchedule
 from hpd.publish.alerts import Alerter
+from hpd.publish.command_log import CommandLog
 from hpd.publish.webhook import check_webhooks
 from hpd.store.database import Database, DatabaseError
 from hpd.store.key_value import read_stored, write_stored
@@ -62,7 +63,8 @@ class _Daemon:
         self._awaiting_restart: list[str] = []
         self._collector = Collector(context.config, context.database, now=context.now)
         self._schedule = ActiveSchedule(context.config, context.database, self._collector.latest)
-        self._reflex = ReflexJob(
+        self._log = CommandLog(context.config, context.database, self._schedule)
+        self._dispatch = DispatchJob(
             context.config, context.database, self._schedule, self._collector.latest
         )
         self._messaging = self._new_messaging(context)
@@ -73,6 +75,7 @@ class _Daemon:
     def run(self) -> None:
         with closing(self._dashboard):
             self._take_up(self._context.config)
+            self._dispatch_first_slot()
             self._messaging.start()
             self._scheduler.start()
             try:
@@ -100,14 +103,15 @@ class _Daemon:
             messaging = self._new_messaging(context)
         with context.revising:
             self._collector.flush()
-            self._reflex.store()
+            self._log.store()
             rename_houses(config, database, now=now())
 
             self._context, self._planning = context, PlanningDuties(context)
-            for part in (self._collector, context.alerter, schedule, self._reflex):
+            for part in (self._collector, context.alerter, schedule, self._dispatch, self._log):
                 part.follow(config)
             with suppress(DatabaseError):
                 schedule.refresh(now())
+                self._dispatch.refresh(now())
             messaging.follow(context)
             if messaging is not self._messaging:
                 self._messaging.close()
@@ -119,8 +123,14 @@ class _Daemon:
                 self._collector.flush()
                 rename_houses(config, database, now=now())
 
+    def _dispatch_first_slot(self) -> None:
+        """Before any driver runs, or a house would get its plan's command unchecked."""
+        if self._log.driven:
+            with self._context.reporting_failure("reflex"):
+                self._dispatch.act(self._context.now())
+
     def _new_messaging(self, context: Context) -> MessagingDuties:
-        return MessagingDuties(context, self._collector, self._schedule, self._reflex)
+        return MessagingDuties(context, self._collector, self._schedule, self._dispatch, self._log)
 
     def _reload(self) -> None:
         if not self._reload_asked.is_set():
@@ -159,6 +169,7 @@ class _Daemon:
             Duty("heartbeat", self._write_heartbeat, MINUTE),
             Duty("reload", self._reload, 1, planning.longest_s),
             Duty("plan", planning.plan_what_is_due, 10, planning.longest_s),
+            Duty("follow the operator", planning.follow_operator, 2, planning.longest_s),
             Duty("guard", planning.guard, guard_s, planning.longest_s),
             Duty("settle", settlement.settle_what_is_due, 10, 6 * HOUR),
             Duty("fit", settlement.fit_once_a_day, MINUTE, DAY),
@@ -216,6 +227,7 @@ class _Daemon:
         """The houses come first: what follows may be cut short."""
         self._context.stop.set()
         self._messaging.close()
+        self._log.close(self._context.now())
         notify(STOPPING=1)
         self._scheduler.stop()
         self._context.executor.close()
@@ -224,6 +236,7 @@ class _Daemon:
         self._scheduler.wait_until_idle(_FINISH_S)
         try:
             self._collector.flush()
+            self._log.store()
             if not self._ousted:
                 self._write_heartbeat(stopped_at=self._context.now())
         except DatabaseError as error:

@@ -1,6 +1,5 @@
 """What is asked for each house: its configured band, and the operator's overrides."""
 
-from collections.abc import Sequence
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -9,11 +8,9 @@ from sqlalchemy import Connection
 from hpd.arrays import Bools, Floats
 from hpd.config import Config
 from hpd.feeder import Band, Zone, band_of
-from hpd.quantities import Key, Quantity
-from hpd.screening.marks import are_bad
+from hpd.scheduling.horizon import Horizon
 from hpd.store.overrides import read_overrides
 from hpd.store.parameters import read_set_points
-from hpd.store.time_series import read_marks
 from hpd.thermal.operation import Thermostat
 from hpd.timegrid import Grid, Stamp
 
@@ -31,21 +28,23 @@ def read_band(
     return band
 
 
-def read_controlled(connection: Connection, zone: Zone, grid: Grid, as_of: Stamp) -> Bools:
-    """A house that is released for any part of the grid is left alone for all of it."""
+def read_controlled(
+    connection: Connection, zone: Zone, grid: Grid, as_of: Stamp, *, author: str | None = None
+) -> Bools:
+    """A house that is released for any part of the grid is left alone for all of it.
+
+    With an ``author``, only the releases by that one count.
+    """
     overrides = read_overrides(connection, grid.start, grid.end, as_of=as_of)
-    return ~np.isin(zone.house_ids, [o.house for o in overrides if o.released])
+    released = [o.house for o in overrides if o.released and author in (None, o.author)]
+    return ~np.isin(zone.house_ids, released)
 
 
-def read_distrusted(connection: Connection, zone: Zone, as_of: Stamp) -> Bools:
-    """The houses whose room sensors have a fault that goes on."""
-    rooms = [Key(Quantity.INDOOR_TEMP_C, house=house) for house in zone.house_ids]
-    return read_faulty(connection, rooms, as_of)
-
-
-def read_faulty(connection: Connection, sensors: Sequence[Key], as_of: Stamp) -> Bools:
-    found, now = read_marks(connection, sensors, as_of, as_of, as_of=as_of), np.array([as_of])
-    return np.array([are_bad(now, (m for m in marks if m.kind != "spike"))[0] for marks in found])
+def read_band_changes(connection: Connection, zone: Zone, horizon: Horizon) -> list[int]:
+    """The numbers of the overrides of a band that bear on a zone's day or on its look-ahead."""
+    grid, houses = horizon.whole, set(zone.house_ids)
+    overrides = read_overrides(connection, grid.start, grid.end, as_of=horizon.as_of)
+    return [o.id for o in overrides if o.house in houses and not o.released]
 
 
 def read_thermostat(

@@ -1,4 +1,8 @@
-"""What the heat pumps were told to do."""
+"""What the heat pumps were told, and what they will be told.
+
+The log of commands is the record for a house that dispatch drives. Any other was only sent its
+plans, which then are the record. The plans also stand for all that is still to come.
+"""
 
 from collections.abc import Sequence
 from datetime import date
@@ -7,14 +11,14 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from sqlalchemy import Connection
 
-from hpd.arrays import Floats
+from hpd.arrays import Ints
+from hpd.command import THERMOSTAT, Commands
 from hpd.contract import Block, BlockLedger
 from hpd.feeder import House, unused_ledger
-from hpd.plans import DUTIES, Plan
-from hpd.series import first_known
+from hpd.plans import Plan
+from hpd.store.commands import read_driven_periods, read_format_3_acts, read_sent
 from hpd.store.plans import read_former_zones, read_plan
-from hpd.store.reflex_acts import read_acts
-from hpd.timegrid import DAY, Grid, Stamp, days, local_date, midnight
+from hpd.timegrid import DAY, MINUTE, Grid, Stamp, days, local_date, midnight
 
 
 def read_plans(
@@ -48,18 +52,29 @@ def read_commands(
     timezone: ZoneInfo,
     as_of: Stamp | None = None,
     plans: Sequence[Plan] | None = None,
-) -> Floats:
-    """(house, slot): 1 or 0 by the plans and the reflex, and NaN on the thermostat."""
-    duty = {house.id: np.full(grid.slots, np.nan) for house in houses}
-    for plan in plans or read_plans(connection, houses, grid, timezone, as_of):
-        for part in plan.houses:
-            if part.house in duty and not part.free.all():
-                duty[part.house] = first_known([plan.on_grid(part.duty, grid), duty[part.house]])
-    until = grid.end if as_of is None else min(grid.end, as_of)
-    for act in read_acts(connection, duty, grid.start, until):
-        during = slice(grid.next_edge(act.start), grid.next_edge(min(act.end, until)))
-        duty[act.house][during] = DUTIES[act.command]
-    return np.array(list(duty.values()))
+) -> Commands:
+    """As (house, slot), each as it stood in the middle of its slot."""
+    row = {house.id: index for index, house in enumerate(houses)}
+    past = grid.slots if as_of is None else grid.next_edge(as_of)
+    times = grid.starts + grid.step_s // 2
+    times[:past] = times[:past].clip(max=grid.end if as_of is None else as_of - 1)
+    until = grid.edge(past)
+
+    def during(start: Stamp, end: Stamp) -> slice:
+        return slice(*times[:past].searchsorted((start, end)))
+
+    commands = Commands.filled((len(houses), grid.slots))
+    driven = read_driven_periods(connection, row, grid.start, until)
+    if sum(during(*period) == slice(0, grid.slots) for period in driven.values()) < len(row):
+        for plan in plans or read_plans(connection, houses, grid, timezone, as_of):
+            _fill_from_plan(commands, row, times, plan)
+        for act in read_format_3_acts(connection, row, grid.start, until):
+            commands[row[act.house], during(act.start, act.end)] = act.command
+    for house, period in driven.items():
+        commands[row[house], during(*period)] = THERMOSTAT
+    for sent in read_sent(connection, driven, grid.start, until):
+        commands[row[sent.house], during(sent.start, sent.end)] = sent.command
+    return commands
 
 
 def read_ledger(
@@ -69,26 +84,40 @@ def read_ledger(
     timezone: ZoneInfo,
     as_of: Stamp,
 ) -> BlockLedger:
-    """What the houses have used of their contracts when the grid begins."""
+    """What the houses have used of their contracts when the grid begins.
+
+    A block that covered any minute of a slot counts for all of it.
+    """
     ledger = unused_ledger(houses, grid.step_s)
     if not ledger.has_limits.any():
         return ledger
     day_start = midnight(local_date(grid.start, timezone), timezone)
     past = Grid.between(day_start - DAY, grid.start, grid.step_s)
-    blocked = read_commands(connection, houses, past, timezone, as_of) == 0
+    minutes = Grid.between(past.start, past.end, MINUTE)
+    by_minute = read_commands(connection, houses, minutes, timezone, as_of).is_off
+    blocked = np.asarray(by_minute.reshape(len(houses), past.slots, -1).any(axis=2))
     return ledger.through(blocked, past.next_edge(day_start))[0]
 
 
 def read_blocks(
-    connection: Connection, houses: Sequence[House], day: Grid, timezone: ZoneInfo
+    connection: Connection, houses: Sequence[House], day: Grid, timezone: ZoneInfo, as_of: Stamp
 ) -> list[tuple[House, Block]]:
-    """One day's, by the plans and the reflex, for the houses whose contracts limit them."""
+    """One day's, to the minute, for the houses whose contracts limit them."""
     if not (limited := [house for house in houses if house.contract.has_limits]):
         return []
-    grid = Grid.between(day.start - DAY, day.end, day.step_s)
-    blocked = read_commands(connection, limited, grid, timezone) == 0
+    minutes = Grid.between(day.start - DAY, day.end, MINUTE)
+    blocked = read_commands(connection, limited, minutes, timezone, as_of).is_off
     return [
         (house, block)
         for house, own in zip(limited, blocked, strict=True)
-        for block in house.contract.blocks(own, grid, day.start)
+        for block in house.contract.blocks(own, minutes, day.start)
     ]
+
+
+def _fill_from_plan(commands: Commands, row: dict[str, int], times: Ints, plan: Plan) -> None:
+    """Where the plan leaves a house to its thermostat, another zone's may have had it."""
+    [inside] = np.nonzero((times >= plan.grid.start) & (times < plan.grid.end))
+    slots = (times[inside] - plan.grid.start) // plan.grid.step_s
+    for part in (part for part in plan.houses if part.house in row):
+        own = part.commands[slots]
+        commands[row[part.house], inside[~own.is_thermostat]] = own[~own.is_thermostat]

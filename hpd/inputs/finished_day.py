@@ -9,7 +9,7 @@ from hpd.config import Config
 from hpd.feeder import Zone
 from hpd.inputs.comfort import read_band
 from hpd.inputs.commands import read_commands
-from hpd.inputs.loading import read_limit_kw
+from hpd.inputs.loading import read_limits
 from hpd.inputs.measurements import TEMPERATURE_BRIDGE_S, Measurements, Sourced
 from hpd.inputs.prices import read_prices
 from hpd.inputs.state_estimation import estimate, read_fleet
@@ -61,7 +61,7 @@ def read_day_record(
         if weather_coverage >= ENOUGH_COVERAGE:
             modelled = estimate(measured, config, zone, fleet, weather).trace
 
-    command = read_commands(connection, zone.houses, grid, config.timezone)
+    commands = read_commands(connection, zone.houses, grid, config.timezone)
     eve = Measurements(connection, grid.part(-1, 0), now)
     return DayRecord(
         zone=zone,
@@ -72,13 +72,13 @@ def read_day_record(
         weather_coverage=weather_coverage,
         price_per_kwh=prices.per_kwh,
         export_price_per_kwh=config.tariff.export_price_per_kwh,
-        limit_kw=read_limit_kw(connection, config, zone, grid, now),
+        limit_kw=read_limits(connection, config, zone, grid, now).limit_kw,
         timezone=config.timezone,
         band=band,
         measured_c=measured_c,
         measured_kw=measured_kw,
         modelled=modelled,
-        was_commanded=np.isfinite(command).sum(axis=1) > 0,
+        was_commanded=np.asarray((~commands.is_thermostat).any(axis=1)),
         before_kw=first_known([eve.heat_pump_kw(zone.houses)[:, 0], modelled.power_kw[:, 0]]),
         metered_kw=metered_kw,
         net_load_kw=measured.net_load_kw(zone, lambda: modelled.duty).value,

@@ -31,7 +31,7 @@ _EVENINGS = 3
 
 def actual_net_load(measured: Measurements, zone: Zone, timezone: ZoneInfo) -> Sourced:
     period = measured.connection, zone.houses, measured.grid, timezone, measured.as_of
-    return measured.net_load_kw(zone, lambda: read_commands(*period))
+    return measured.net_load_kw(zone, lambda: read_commands(*period).duty)
 
 
 def unplanned_load_kw(measured: Measurements, config: Config, zone: Zone) -> Floats | None:
@@ -40,7 +40,7 @@ def unplanned_load_kw(measured: Measurements, config: Config, zone: Zone) -> Flo
         return None
     command = read_commands(
         measured.connection, zone.houses, measured.grid, config.timezone, measured.as_of
-    )
+    ).duty
     each_kw = read_heating(
         measured, zone.houses, read_weather(measured, config), command
     ).unplanned_kw

@@ -30,7 +30,7 @@ def read_head(
     for zone, weight in zip(config.zones, weights_of(config.zones), strict=True):
         if zone.id not in ids:
             kept_kw, peak_kw = _kept_kw(connection, zone, horizon)
-            kept_kw = first_known([kept_kw, weight * terms.limit_kw])
+            kept_kw = first_known([kept_kw, weight * terms.limits.limit_kw])
             others_kw += [kept_kw, first_known([peak_kw, kept_kw])]
     return Head(
         slot_hours=grid.slot_hours,

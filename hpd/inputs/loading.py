@@ -1,21 +1,25 @@
 """What a transformer or the feeder head may carry, and the peak that it has had."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date
 
 import numpy as np
 from sqlalchemy import Connection
 
 from hpd.arrays import Floats
+from hpd.command import Commands
 from hpd.config import Config
-from hpd.feeder import HEAD, MeteredPoint, Zone
+from hpd.feeder import HEAD, MeteredPoint, Zone, ratings_kw
+from hpd.inputs.commands import read_commands
 from hpd.inputs.measurements import Measurements
+from hpd.limits import Limits, Order
+from hpd.plans import Plan
 from hpd.scheduling.horizon import Horizon
 from hpd.scheduling.terms import Terms
 from hpd.series import first_known
 from hpd.store.outcomes import read_billed_peaks
 from hpd.store.plans import read_plan
-from hpd.store.reductions import read_in_force, read_reductions
+from hpd.store.reductions import Reduction, read_in_force, read_reductions
 from hpd.timegrid import ONE_DAY, Grid, Stamp, days, local_date
 
 
@@ -25,7 +29,7 @@ def read_terms(
     grid, charge, day = horizon.grid, point.peak_charge, horizon.day
     paid_kw = read_paid_peak_kw(connection, config, point, grid.start, horizon.as_of)
     return Terms(
-        limit_kw=read_limit_kw(connection, config, point, grid, horizon.as_of),
+        limits=read_limits(connection, config, point, grid, horizon.as_of),
         charge=charge,
         price_per_kw=charge.price_at_stake(day),
         price_tomorrow_per_kw=charge.price_at_stake(day + ONE_DAY),
@@ -35,23 +39,50 @@ def read_terms(
     )
 
 
-def read_limit_kw(
+def read_limits(
     connection: Connection, config: Config, point: MeteredPoint, grid: Grid, as_of: Stamp
-) -> Floats:
-    """Per slot: its capacity, or a lower limit that was ordered for any part of the slot."""
-    limit_kw = point.capacity.on(grid, config.timezone)
-    for order in read_reductions(connection, grid.start, grid.end):
-        end = order.ended_at if (order.cancelled_at or 0) <= as_of else order.end
-        if order.zone == point.id and order.known_at <= as_of and end > order.start:
-            during = (grid.edges[1:] > order.start) & (grid.starts < end)
-            limit_kw[during] = limit_kw[during].clip(max=order.limit_kw)
-    return limit_kw
+) -> Limits:
+    return limits_of(config, point, grid, read_reductions(connection, grid.start, grid.end), as_of)
 
 
-def read_orders(connection: Connection, zone: Zone, day: Grid, as_of: Stamp) -> list[int]:
-    """The numbers of the reductions that bear on a zone's day."""
-    in_force = read_in_force(connection, day.start, day.end, as_of)
+def limits_of(
+    config: Config, point: MeteredPoint, grid: Grid, reductions: Iterable[Reduction], as_of: Stamp
+) -> Limits:
+    """Its capacity, and the reductions of it that were known."""
+    orders = [
+        Order(own.start, end, own.limit_kw, bool(own.is_firm))
+        for own in reductions
+        if own.zone == point.id and own.known_at <= as_of
+        if (end := own.ended_at if (own.cancelled_at or 0) <= as_of else own.end) > own.start
+    ]
+    capacity_kw = point.capacity.on(grid, config.timezone)
+    return Limits.of(capacity_kw, orders, grid, are_all_hard=config.planning.gives_way == "comfort")
+
+
+def read_orders(connection: Connection, zone: Zone, horizon: Horizon) -> list[int]:
+    """The numbers of the reductions that bear on a zone's day or on its look-ahead."""
+    in_force = read_in_force(connection, horizon.whole.start, horizon.whole.end, horizon.as_of)
     return [order.id for order in in_force if order.zone in (zone.id, HEAD)]
+
+
+def read_other_load_kw(measured: Measurements, config: Config, zone: Zone, plan: Plan) -> Floats:
+    """By slot, what the feeder's meter showed beside the heat pumps."""
+    grid, houses, feeder_kw = measured.grid, zone.houses, measured.feeder_kw(zone)
+    if np.isnan(feeder_kw).all():
+        return feeder_kw
+    sent = read_commands(measured.connection, houses, grid, config.timezone, measured.as_of)
+    return feeder_kw - heat_pumps_total_kw(measured.heat_pump_kw(houses), sent, zone, plan, grid)
+
+
+def heat_pumps_total_kw(
+    metered_kw: Floats, sent: Commands, zone: Zone, plan: Plan, grid: Grid
+) -> Floats:
+    """One with no meter is taken to have done what it was told, or else what the plan predicted."""
+    if np.isnan(metered_kw).any():
+        predicted = np.array([plan.on_grid(on, grid) for on in plan.by_house(zone.house_ids, "on")])
+        assumed_kw = first_known([sent.duty, predicted]) * ratings_kw(zone.houses)
+        metered_kw = first_known([metered_kw, assumed_kw])
+    return np.asarray(metered_kw.sum(axis=0))
 
 
 def read_paid_peak_kw(

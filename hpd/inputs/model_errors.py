@@ -39,7 +39,7 @@ def model_errors(
     fleet = fleet_of(houses, [versions[h.id][used[h.id] - 1].parameters for h in houses])
     zone, begins = replace(day.zone, houses=houses), grid.start
     start = estimate_until(connection, config, zone, fleet, begins, begins, weather.outdoor_c[0])
-    command = read_commands(connection, houses, grid, config.timezone, plans=[plan])
+    command = read_commands(connection, houses, grid, config.timezone, plans=[plan]).duty
     heating = read_heating(measured, houses, weather, command, readings_c)
     heat_kw = first_known([heating.heat_kw, command * heating.full_heat_kw])
     # After a long gap nothing can be predicted, and NaN spreads by itself.

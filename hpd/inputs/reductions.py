@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from sqlalchemy import Connection
 
-from hpd.arrays import Floats
+from hpd.arrays import Floats, finite
 from hpd.config import Config
 from hpd.feeder import HEAD
 from hpd.inputs.measurements import Measurements
@@ -33,6 +33,25 @@ def read_planned_kw(
         return first_known([*curves, np.full(grid.slots, np.nan)])
 
     return grid, np.asarray(np.sum([of(own) for own in _zones(config, zone)], axis=0))
+
+
+def read_shortfall_kw(
+    connection: Connection, config: Config, order: Reduction, now: Stamp
+) -> float | None:
+    """By how much the load is expected to pass the limit in what is left of the period, or 0.
+
+    None if the order has not been planned for yet, is over, or lies beyond the forecasts.
+    """
+    if order.assessed_at is None or now >= order.ended_at:
+        return None
+    start = max(order.start, now)
+    grid, planned_kw = read_planned_kw(connection, config, order.zone, start, order.end)
+    # The slot that is under way was decided before the order could be.
+    ahead_kw = planned_kw[grid.starts >= now] if grid.starts[-1] >= now else planned_kw
+    if np.isnan(ahead_kw).any() and order.previewed_max_kw is not None:
+        ahead_kw = np.append(ahead_kw, order.previewed_max_kw)
+    most_kw = np.fmax.reduce(ahead_kw)
+    return finite(np.round(np.maximum(most_kw - order.limit_kw, 0), 1))
 
 
 def read_delivered(

@@ -99,7 +99,7 @@ def _modelled_c(measured: Measurements, config: Config, house: House) -> Floats:
     connection, grid, as_of = measured.connection, measured.grid, measured.as_of
     fleet = fleet_of([house], [read_last_fit(connection, house.id, as_of=as_of) or house.prior])
     weather, readings_c = read_weather(measured, config), measured.room_and_tank_c([house])
-    command = read_commands(connection, [house], grid, config.timezone, as_of)
+    command = read_commands(connection, [house], grid, config.timezone, as_of).duty
     heating = read_heating(measured, [house], weather, command, readings_c)
     [heat_kw] = first_known([heating.heat_kw, command * heating.full_heat_kw])
 

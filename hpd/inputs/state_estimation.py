@@ -30,7 +30,7 @@ class Estimate:
     trace: Trace  # NaN before a house's first plan or reading
     end: State
     sensed: Bools  # by house: has an indoor reading
-    fresh: Bools  # and one that the reflex would act on
+    fresh: Bools  # and one that dispatch would act on
     unmetered: Bools  # has had them for hours, with no word from its heat pump
     running_above_steady_k: Floats  # by house: how much hotter its tank was while it heated
 
@@ -81,7 +81,7 @@ def estimate(
     houses, grid, outdoor_c = zone.houses, measured.grid, weather.outdoor_c
     period = measured.connection, houses, grid, config.timezone, measured.as_of
     plans, readings_c = read_plans(*period), measured.room_and_tank_c(houses)
-    command = read_commands(*period, plans)
+    command = read_commands(*period, plans).duty
     heating = read_heating(measured, houses, weather, command, readings_c)
     heard = np.isfinite(readings_c[0])
     lately = grid.edges >= min(measured.as_of, grid.end) - TEMPERATURE_BRIDGE_S

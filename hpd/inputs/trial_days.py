@@ -10,7 +10,7 @@ from hpd.outcomes import ZoneOutcome
 from hpd.quantities import Key, Quantity
 from hpd.settlement.trial import TrialDay
 from hpd.store.outcomes import read_outcomes
-from hpd.store.runs import read_runs
+from hpd.store.runs import Run, read_runs
 from hpd.store.simulated import is_simulated
 from hpd.store.time_series import read_readings
 from hpd.timegrid import DAY
@@ -18,7 +18,8 @@ from hpd.timegrid import DAY
 
 def read_trial_days(connection: Connection, first: date, last: date) -> list[TrialDay] | None:
     """Those with every figure, from readings and not from hpd's model. None without a trial."""
-    runs = (run for run in read_runs(connection, first, last) if run.job == "plan")
+    runs = [run for run in read_runs(connection, first, last) if run.job == "plan"]
+    spoilt = {run.day for run in runs if _was_spoilt(run)}
     arms = {run.day: run.inputs["trial"] for run in runs if "trial" in run.inputs}
     if not arms:
         return None
@@ -28,13 +29,19 @@ def read_trial_days(connection: Connection, first: date, last: date) -> list[Tri
     zones, days = max(map(len, by_day.values()), default=0), []
     for day, outcomes in by_day.items():
         rows = [row for outcome in outcomes if (row := _figures(connection, outcome))]
-        if day in arms and len(rows) == zones:
+        if day in arms and day not in spoilt and len(rows) == zones:
             outdoor_c, warm, *sums = zip(*rows, strict=True)
             into = day.toordinal() % arms[day]["block_days"]
             about = day.toordinal() - into, not into, arms[day]["arm"] == "hpd"
             peak_kw, cost, kwh = map(sum, sums)
             days.append(TrialDay(*about, fmean(outdoor_c), peak_kw, cost, kwh, fmean(warm)))
     return days
+
+
+def _was_spoilt(run: Run) -> bool:
+    """A day that was scheduled for a reduction or a hard limit tells nothing of either arm."""
+    codes = {note.code for note in run.notes}
+    return "reductions" in run.inputs or "scheduled_for_a_limit" in codes
 
 
 def _figures(connection: Connection, day: ZoneOutcome) -> list[float] | None:

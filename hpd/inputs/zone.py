@@ -8,11 +8,12 @@ from sqlalchemy import Connection
 
 from hpd.arrays import Bools
 from hpd.config import Config
+from hpd.control.situation import feels_heat_in_time
 from hpd.feeder import Zone, band_of, may_boost
 from hpd.forecast import LOAD_HISTORY_DAYS, per_slot
-from hpd.inputs.comfort import read_band, read_controlled, read_distrusted, read_thermostat
+from hpd.inputs.comfort import read_band, read_controlled, read_thermostat
 from hpd.inputs.commands import read_ledger
-from hpd.inputs.loading import read_terms
+from hpd.inputs.loading import read_orders, read_other_load_kw, read_terms
 from hpd.inputs.measurements import Measurements
 from hpd.inputs.plan_forecasts import (
     read_net_load_forecast,
@@ -22,11 +23,11 @@ from hpd.inputs.plan_forecasts import (
 )
 from hpd.inputs.present_errors import with_present_errors
 from hpd.inputs.prices import read_prices
+from hpd.inputs.sensor_faults import is_outage, read_room_faults
 from hpd.inputs.state_estimation import estimate_until, read_fleet
+from hpd.inputs.trial import read_arm
 from hpd.plans import LeftAlone, Note, Plan
 from hpd.scheduling.horizon import Horizon
-from hpd.scheduling.reflex import answers_in_time
-from hpd.scheduling.trial import arm_of
 from hpd.scheduling.unplanned_load import unplanned_samples_kw
 from hpd.scheduling.zone_inputs import ZoneInputs
 from hpd.store.parameters import read_fitted
@@ -35,11 +36,6 @@ from hpd.store.unplanned_loads import read_unplanned_loads
 from hpd.timegrid import DAY, HOUR, MINUTE, Grid, local_hours
 
 _RECENT_S = 15 * MINUTE
-_WHILE = {
-    "bad_sensor": "while their room sensors cannot be trusted",
-    "trial": "today, as part of the trial",
-    "not_learnt": "until they are learnt",
-}
 
 
 def read_zone_inputs(
@@ -72,10 +68,13 @@ def read_zone_inputs(
     band = read_band(connection, zone, grid, config.timezone, as_of)
     usual = band_of(zone.houses, grid, config.timezone)  # no override turns a thermostat
     wanted = read_controlled(connection, zone, horizon.published, as_of)
-    trial, seed = config.trial, config.planning.seed
+    is_silent, is_distrusted = read_room_faults(connection, zone, as_of)
+    is_thermostat_day = read_arm(connection, config, horizon.day) == "thermostats"
+    is_reduced = bool(read_orders(connection, zone, horizon))
     reasons: dict[LeftAlone, Bools | bool] = {
-        "bad_sensor": read_distrusted(connection, zone, as_of),
-        "trial": trial.enabled and arm_of(horizon.day, trial.block_days, seed) == "thermostats",
+        "outage": is_silent & is_outage(connection, zone, is_silent, as_of),
+        "bad_sensor": is_distrusted,
+        "trial": is_thermostat_day and not is_reduced,
         "not_learnt": state.sensed
         & ~state.unmetered
         & _awaits_a_fit(connection, config, zone, horizon),
@@ -86,19 +85,22 @@ def read_zone_inputs(
         notes.append(
             Note("released", f"Not controlled, and planned as load: {zone.names(~wanted)}.")
         )
+    if is_thermostat_day and is_reduced:
+        message = "A reduction outranks the trial, so this day is scheduled and does not count."
+        notes.append(Note("trial_interrupted", message))
     controlled, left_alone = wanted.copy(), dict[str, LeftAlone]()
     for reason, holds in reasons.items():
-        if (houses := controlled & holds).any():
-            message = f"These follow their thermostats {_WHILE[reason]}: {zone.names(houses)}."
-            notes.append(Note(reason, message))
-            left_alone |= {zone.houses[row].id: reason for row in np.flatnonzero(houses)}
-            controlled &= ~houses
+        houses = controlled & holds
+        left_alone |= {zone.houses[row].id: reason for row in np.flatnonzero(houses)}
+        controlled &= ~houses
+    steerable = config.is_driven(zone.houses) & config.guard.enabled
+    steerable &= read_controlled(connection, zone, horizon.published, as_of, author="operator")
 
     other_kw = np.empty(0)
     if previous and horizon.first:
-        past = horizon.whole.part(0, horizon.first)
-        feeder_kw = Measurements(connection, past, as_of).feeder_kw(zone)
-        other_kw = feeder_kw - previous.on_grid(previous.heat_pumps_kw, past)
+        since_slot = max(horizon.first - max(1, _RECENT_S // grid.step_s) - 1, 0)
+        lately = Measurements(connection, horizon.whole.part(since_slot, horizon.first), as_of)
+        other_kw = read_other_load_kw(lately, config, zone, previous)
     return ZoneInputs(
         zone=zone,
         horizon=horizon,
@@ -107,9 +109,7 @@ def read_zone_inputs(
         hour=local_hours(grid, config.timezone),
         net_load_kw=replace(net_load, value=net_load.value + unplanned_kw),
         unplanned_scatter_kw=samples_kw - samples_kw.mean(axis=1, keepdims=True),
-        recent_other_kw=float(
-            np.nanmax(other_kw[-max(1, _RECENT_S // grid.step_s) - 1 :], initial=-np.inf)
-        ),
+        recent_other_kw=float(np.nanmax(other_kw, initial=-np.inf)),
         price_per_kwh=prices.per_kwh,
         export_price_per_kwh=config.tariff.export_price_per_kwh,
         terms=read_terms(connection, config, zone, horizon),
@@ -125,7 +125,8 @@ def read_zone_inputs(
         later_min_c=read_band(connection, zone, horizon.beyond, config.timezone, as_of).min_c,
         thermostat=read_thermostat(connection, config, zone, usual.min_c, as_of),
         controlled=controlled,
-        watched=state.fresh & config.has_reflex & answers_in_time(fleet),
+        steerable=steerable,
+        watched=state.fresh & steerable & feels_heat_in_time(fleet),
         left_alone=left_alone,
         notes=notes,
     )

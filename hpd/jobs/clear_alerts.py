@@ -5,12 +5,16 @@ from datetime import date
 from sqlalchemy import Connection
 
 from hpd.config import Config
-from hpd.inputs.comfort import read_faulty
+from hpd.inputs.reductions import read_shortfall_kw
+from hpd.inputs.sensor_faults import is_outage, read_faulty, read_room_faults
+from hpd.jobs.screen import SENSORS_SILENT
+from hpd.jobs.shortfalls import MISSED, subject_of
 from hpd.quantities import Key, Quantity
 from hpd.store.alerts import Alert, clear, read_open_alerts
 from hpd.store.database import Database
 from hpd.store.health import read_backlogs
 from hpd.store.overrides import read_overrides
+from hpd.store.reductions import LONGEST_S, read_in_force
 from hpd.store.runs import Run, read_runs
 from hpd.timegrid import DAY, ONE_DAY, Stamp, local_date
 
@@ -38,6 +42,15 @@ def _holds(
         return bool(read_faulty(connection, [sensor], now)[0])
     if alert.code == "delivery_failed":
         return any(b.error for b in read_backlogs(connection, today) if b.channel == alert.subject)
+    if alert.code == SENSORS_SILENT:
+        zones = (zone for zone in config.zones if zone.id == alert.subject)
+        return any(
+            is_outage(connection, z, read_room_faults(connection, z, now)[0], now) for z in zones
+        )
+    if alert.code == MISSED:
+        orders = read_in_force(connection, now, now + LONGEST_S, now)
+        own = (order for order in orders if subject_of(order) == alert.subject)
+        return any(read_shortfall_kw(connection, config, order, now) for order in own)
     if alert.code == "not_following":
         found = read_overrides(connection, now, now + 1, as_of=now)
         return any((o.house, o.author) == (alert.subject, "guard") for o in found)

@@ -170,7 +170,7 @@ class _Job:
         if np.isnan(indoor_c).all():
             return None, None
         weather, outdoor_c = self._weather
-        command = read_commands(connection, [house], self.grid, self.config.timezone, self.now)
+        command = read_commands(connection, [house], self.grid, self.config.timezone, self.now).duty
         heating = read_heating(measured, [house], weather, command, readings_c)
         # On a day with no word from its heat pump, take it that it obeyed.
         by_day = np.isnan(heating.heat_kw[0]).reshape(-1, DAY // self.grid.step_s)

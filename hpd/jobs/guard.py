@@ -8,19 +8,24 @@ from sqlalchemy import Connection
 
 from hpd.arrays import Floats
 from hpd.config import Config
+from hpd.control.deviations import Deviations, Readings
+from hpd.control.outage import strikes_many
 from hpd.executor import Executor
 from hpd.feeder import Zone, ratings_kw
-from hpd.inputs.comfort import read_band, read_controlled, read_distrusted
+from hpd.inputs.comfort import read_band_changes, read_controlled
 from hpd.inputs.commands import read_commands
 from hpd.inputs.heating import read_heating
+from hpd.inputs.loading import heat_pumps_total_kw
 from hpd.inputs.measurements import Measurements
+from hpd.inputs.sensor_faults import read_room_faults
 from hpd.inputs.weather import read_weather
 from hpd.jobs.plan import plan_day
 from hpd.jobs.revisions import Planned
 from hpd.jobs.screen import EVERY_S, screen
-from hpd.plans import Note
-from hpd.scheduling.deviations import Deviations, Readings
-from hpd.store.alerts import raise_alert
+from hpd.jobs.trigger import Trigger
+from hpd.plans import Note, Plan
+from hpd.scheduling.horizon import Horizon
+from hpd.store.alerts import clear, raise_alert, read_open_alerts
 from hpd.store.database import Database
 from hpd.store.overrides import Override, add_override
 from hpd.store.plans import read_plan, read_revisions
@@ -28,6 +33,10 @@ from hpd.timegrid import DAY, HOUR, MINUTE, ONE_DAY, Stamp, local_date
 
 _RELEASED_FOR_S = DAY
 _RUN_IN_S = 8 * HOUR
+
+
+MANY_NOT_FOLLOWING = "many_not_following"
+_BAND_CHANGED = Note("replanned", "A comfort band was changed.")
 
 
 @dataclass
@@ -38,9 +47,16 @@ class _Findings:
     alarms: list[Note] = field(default_factory=list)
     rolling: list[Note] = field(default_factory=list)  # worth a try
     disobeying: list[str] = field(default_factory=list)
+    many_disobey: Note | None = None  # which is none of those houses' fault
 
     def __bool__(self) -> bool:
         return bool(self.needed or self.alarms or self.rolling)
+
+    @property
+    def trigger(self) -> Trigger:
+        return (
+            Trigger.NECESSITY if self.needed else Trigger.ALARM if self.alarms else Trigger.ROUTINE
+        )
 
 
 def guard(config: Config, database: Database, executor: Executor, *, now: Stamp) -> list[Planned]:
@@ -54,7 +70,9 @@ def guard(config: Config, database: Database, executor: Executor, *, now: Stamp)
             return _inspect(connection, config, zone, day, now)
 
     def guard_zone(zone: Zone) -> list[Planned]:
-        if not (is_due or inspect(zone, today) or inspect(zone, today + ONE_DAY)):
+        found = inspect(zone, today)
+        _report_common_fault(database, zone, found.many_disobey, today, now)
+        if not (is_due or found or inspect(zone, today + ONE_DAY)):
             return []
         screen(config, database, zone, until=now, as_of=now, live=True)  # before acting on any
         return guard_day(zone, today) + guard_day(zone, today + ONE_DAY)
@@ -63,18 +81,9 @@ def guard(config: Config, database: Database, executor: Executor, *, now: Stamp)
         if not (found := inspect(zone, day)):
             return []
         _release(database, found.disobeying, day, now)
-        why = found.needed + found.alarms
+        why, trigger = found.needed + found.alarms or found.rolling, found.trigger
         return plan_day(
-            config,
-            database,
-            executor,
-            day,
-            now=now,
-            reason="guard",
-            zones=[zone],
-            why=why or found.rolling,
-            if_worthwhile=not why,
-            rationed=not found.needed,
+            config, database, executor, day, now=now, trigger=trigger, zones=[zone], why=why
         )
 
     return [planned for plans in executor.each(guard_zone, config.zones) for planned in plans]
@@ -93,38 +102,85 @@ def _inspect(
 
     # What the operator asks for holds even with the guard off.
     deviations = Deviations(config.guard, zone, plan)
-    band = read_band(connection, zone, rest, config.timezone, now)
-    wanted, distrusted = (
+    wanted, (_, distrusted) = (
         read_controlled(connection, zone, rest, now),
-        read_distrusted(connection, zone, now),
+        read_room_faults(connection, zone, now),
     )
-    found = _Findings(deviations.outdated_by(band, wanted, distrusted))
+    taken_over = any(note.code == "scheduled_for_a_limit" for note in plan.notes)
+    found = _Findings(deviations.outdated_by(wanted, distrusted, taken_over=taken_over))
+    if revisions[-1].band_changes != read_band_changes(
+        connection, zone, Horizon.of(config, day, now)
+    ):
+        found.needed.append(_BAND_CHANGED)
     if not (config.guard.enabled and now >= plan.grid.start):
         return found
+
     measured = Measurements(connection, deviations.watched(now), now)
-    indoor_c, tank_c = measured.room_and_tank_c(zone.houses)
-    readings = Readings(
-        grid=measured.grid,
-        indoor_c=indoor_c,
-        tank_c=tank_c,
-        duty=measured.heat_pump_kw(zone.houses) / ratings_kw(zone.houses),
-        command=read_commands(connection, zone.houses, measured.grid, config.timezone, now, [plan]),
-        feeder_kw=measured.feeder_kw(zone),
-    )
-    if (disobeying := deviations.not_following(readings)).any():
-        space_duty = _space_heating_duty(measured, config, zone)
-        duty = np.where(readings.command == 0, space_duty, readings.duty)
-        disobeying = deviations.not_following(replace(readings, duty=duty))
-    if disobeying.any():
-        found.disobeying = [zone.houses[row].id for row in np.flatnonzero(disobeying)]
-        found.needed.append(Note("replanned", f"Not following the plan: {zone.names(disobeying)}."))
-    found.needed += deviations.left_cold(readings)
-    made = [revision.known_at for revision in revisions if revision.inputs.get("rationed")]
-    if deviations.may_replan(made, now):
+    readings = _read_readings(measured, config, zone, plan)
+    _check_obedience(found, deviations, readings, measured, config, zone)
+    found.needed += deviations.overloaded(readings) + deviations.left_cold(readings)
+    rationed = [revision for revision in revisions if revision.inputs.get("rationed")]
+    alarms = [revision.known_at for revision in rationed if not revision.inputs.get("routine")]
+    if deviations.may_raise_alarm(alarms, len(rationed), now):
         found.alarms = deviations.alarms(readings)
-    if deviations.may_replan(made, now, rolling=True):
+    if deviations.may_roll([revision.known_at for revision in rationed], now):
         found.rolling = deviations.rolling(readings, config.grid(day).start, now)
     return found
+
+
+def _read_readings(measured: Measurements, config: Config, zone: Zone, plan: Plan) -> Readings:
+    grid, houses, now = measured.grid, zone.houses, measured.as_of
+    indoor_c, tank_c = measured.room_and_tank_c(houses)
+    sent = read_commands(measured.connection, houses, grid, config.timezone, now, [plan])
+    feeder_kw, pumps_kw = measured.feeder_kw(zone), measured.heat_pump_kw(houses)
+    return Readings(
+        grid=grid,
+        indoor_c=indoor_c,
+        tank_c=tank_c,
+        duty=pumps_kw / ratings_kw(houses),
+        sent=sent,
+        feeder_kw=feeder_kw,
+        other_kw=feeder_kw - heat_pumps_total_kw(pumps_kw, sent, zone, plan, grid),
+    )
+
+
+def _check_obedience(
+    found: _Findings,
+    deviations: Deviations,
+    readings: Readings,
+    measured: Measurements,
+    config: Config,
+    zone: Zone,
+) -> None:
+    disobeying, judged = deviations.not_following(readings)
+    if disobeying.any():
+        space_duty = _space_heating_duty(measured, config, zone)
+        duty = np.where(readings.sent.is_off, space_duty, readings.duty)
+        disobeying, _ = deviations.not_following(replace(readings, duty=duty))
+    if strikes_many(disobeying, judged):
+        message = (
+            "Most of the zone's heat pumps do not follow their commands. Check what they share, "
+            f"such as their supply or their link: {zone.names(disobeying)}."
+        )
+        found.many_disobey = Note(MANY_NOT_FOLLOWING, message)
+    elif disobeying.any():
+        found.disobeying = [zone.houses[row].id for row in np.flatnonzero(disobeying)]
+        found.needed.append(Note("replanned", f"Not following the plan: {zone.names(disobeying)}."))
+
+
+def _report_common_fault(
+    database: Database, zone: Zone, note: Note | None, day: date, now: Stamp
+) -> None:
+    """No house is released for it, so hpd sees at once when they follow again."""
+    trouble = MANY_NOT_FOLLOWING, zone.id
+    with database.read() as connection:
+        is_open = any(alert.trouble == trouble for alert in read_open_alerts(connection))
+    if note or is_open:
+        with database.write() as connection:
+            if note:
+                raise_alert(connection, note, subject=zone.id, day=day, now=now)
+            else:
+                clear(connection, [trouble], now)
 
 
 def _space_heating_duty(measured: Measurements, config: Config, zone: Zone) -> Floats:
@@ -134,7 +190,7 @@ def _space_heating_duty(measured: Measurements, config: Config, zone: Zone) -> F
     command = read_commands(
         longer.connection, zone.houses, longer.grid, config.timezone, longer.as_of
     )
-    heating = read_heating(longer, zone.houses, read_weather(longer, config), command)
+    heating = read_heating(longer, zone.houses, read_weather(longer, config), command.duty)
     return heating.duty[:, -grid.slots :]
 
 

@@ -114,7 +114,7 @@ class HeadJob:
         return drafts
 
     def _with_last_shares(self, drafts: list[Draft], notes: list[Note]) -> list[Draft]:
-        """New plans get what they use, and share what is left. Their reflexes keep to that."""
+        """New plans get what they use, and share what is left. Dispatch keeps to that."""
         head, day = self.head, slice(self.head.day_slots)
         if (over_kw := self._overload_kw(drafts)[day]).max() > _WORTH_NAMING_KW:
             minutes = (over_kw > _WORTH_NAMING_KW).sum() * head.slot_hours * 60
@@ -144,7 +144,7 @@ class HeadJob:
 
     def _objective(self, drafts: Sequence[Draft]) -> float:
         """The zones' own costs, the head's peak, and its overload."""
-        solved = [(d.problem, d.solution) for d in drafts if d.problem and d.solution]
+        solved = [(d.own_problem, d.solution) for d in drafts if d.own_problem and d.solution]
         own = sum(verify(problem, found.on, found.blocked).objective for problem, found in solved)
         fine = max((problem.overload_price_per_kwh for problem, _ in solved), default=0)
         load_kw = self._loads_kw(drafts).sum(axis=0) + self.head.other_peak_kw
@@ -152,7 +152,7 @@ class HeadJob:
         return own + self.head.peak_cost(load_kw) + fine * overload_kwh
 
     def _bound(self, drafts: Sequence[Draft], split: Split) -> float | None:
-        problems = [draft.problem for draft in drafts if draft.problem and draft.solution]
+        problems = [draft.own_problem for draft in drafts if draft.own_problem and draft.solution]
         if len(problems) < len(drafts):
             return None
 
@@ -172,11 +172,11 @@ class HeadJob:
         return np.array([self._load_kw(draft) for draft in drafts])
 
     def _load_kw(self, draft: Draft) -> Floats:
-        """As solved, or as its plan has it. A plan that is kept may use all its old share."""
+        """As evaluated, or as its plan has it. A plan that is kept may use all its old share."""
         assert draft.share
         plan, day = draft.plan, self.head.day_slots
-        if draft.solution:
-            return draft.solution.load_at_least(plan.unscheduled_kw)
+        if draft.load_kw is not None and not draft.kept:
+            return draft.load_kw
         load_kw = draft.share.capacity_kw.copy()
         planned_kw = (draft.kept.head_share_kw if draft.kept else plan.guarded_kw)[-day:]
         np.copyto(load_kw[: len(planned_kw)], planned_kw, where=np.isfinite(planned_kw))

@@ -1,6 +1,7 @@
 """Order a lower limit for a period, and plan again for it."""
 
 import math
+from collections import defaultdict
 
 import numpy as np
 
@@ -11,16 +12,26 @@ from hpd.executor import Executor
 from hpd.feeder import HEAD
 from hpd.inputs.loading import read_orders
 from hpd.inputs.reductions import read_planned_kw
-from hpd.jobs.plan import plan_day
+from hpd.jobs.plan import plan_day, preview_day
 from hpd.jobs.revisions import Planned
-from hpd.plans import Note
+from hpd.jobs.shortfalls import alert_missed_reductions
+from hpd.jobs.trigger import Trigger
+from hpd.plans import Note, Plan
+from hpd.scheduling.horizon import Horizon
 from hpd.series import Series
 from hpd.store.database import Database
 from hpd.store.plans import read_revisions
-from hpd.store.reductions import Reduction, add_reduction, cancel_reduction, read_reductions
-from hpd.timegrid import DAY, ONE_DAY, Stamp, local_date
+from hpd.store.reductions import (
+    LONGEST_S,
+    Reduction,
+    add_reduction,
+    cancel_reduction,
+    read_in_force,
+    read_reductions,
+    record_assessment,
+)
+from hpd.timegrid import ONE_DAY, Stamp, local_date
 
-LONGEST_S = 31 * DAY
 _LONGEST_REASON = 200
 _CHANGED = Note("replanned", "A reduction was ordered or cancelled.")
 
@@ -36,6 +47,7 @@ def order_reduction(
     by_kw: float | None,
     reason: str,
     now: Stamp,
+    is_firm: bool = False,
 ) -> int:
     """Return its number. With no zone it is for the whole feeder."""
     if zone is None and not config.head and len(config.zones) > 1:
@@ -68,6 +80,7 @@ def order_reduction(
             start=start,
             end=end,
             limit_kw=round(to_kw, 3),
+            is_firm=is_firm,
             expected_kw=expected_kw,
             expected=[own.tolist() for own in vars(Series.means(grid, planned_kw)).values()],
         )
@@ -83,29 +96,52 @@ def cancel(database: Database, number: int, *, now: Stamp) -> None:
 def follow_reductions(
     config: Config, database: Database, executor: Executor, *, now: Stamp
 ) -> list[Planned]:
-    """Revise the plans that know other orders than those which now stand."""
+    """Revise the plans that know other orders than those which now stand, and assess new ones."""
     today, results = local_date(now, config.timezone), []
+    with database.read() as connection:
+        in_force = read_in_force(connection, now, now + LONGEST_S, now)
     for day in (today, today + ONE_DAY):
-        grid = config.grid(day)
+        horizon = Horizon.of(config, day, now)
         with database.read() as connection:
+            is_touched = read_reductions(connection, horizon.whole.start, horizon.whole.end)
             zones = [
                 zone
-                for zone in (
-                    config.zones if read_reductions(connection, grid.start, grid.end) else ()
-                )
+                for zone in (config.zones if is_touched else ())
                 if (revisions := read_revisions(connection, zone.id, day))
-                and revisions[-1].orders != read_orders(connection, zone, grid, now)
+                and revisions[-1].orders != read_orders(connection, zone, horizon)
             ]
         if zones:
             zones = list(config.zones) if config.head else zones  # the head is split anew
+            trigger, why = Trigger.OPERATOR, [_CHANGED]
             results += plan_day(
-                config,
-                database,
-                executor,
-                day,
-                now=now,
-                reason="manual",
-                zones=zones,
-                why=[_CHANGED],
+                config, database, executor, day, now=now, trigger=trigger, zones=zones, why=why
             )
+    if new := [order for order in in_force if order.assessed_at is None]:
+        _assess(config, database, executor, new, now)
     return results
+
+
+def _assess(
+    config: Config, database: Database, executor: Executor, new: list[Reduction], now: Stamp
+) -> None:
+    """Today or tomorrow may have no plan yet. An order for it is then tried on a preview."""
+    today, previews = local_date(now, config.timezone), list[Plan]()
+    for day in (today, today + ONE_DAY):
+        grid = config.grid(day)
+        with database.read() as connection:
+            is_planned = all(read_revisions(connection, zone.id, day) for zone in config.zones)
+        if not is_planned and any(o.start < grid.end and o.end > grid.start for o in new):
+            previews += [d.plan for d in preview_day(config, database, executor, day, now=now)]
+    with database.write() as connection:
+        for order in new:
+            record_assessment(connection, order.id, _highest_load_kw(order, previews), now)
+    alert_missed_reductions(config, database, now=now)
+
+
+def _highest_load_kw(order: Reduction, plans: list[Plan]) -> float | None:
+    loads_kw = defaultdict(list)
+    for plan in (plan for plan in plans if order.zone in (plan.zone, HEAD)):
+        during = (plan.grid.edges[1:] > order.start) & (plan.grid.starts < order.end)
+        loads_kw[plan.day].append(plan.feeder_kw[during])
+    totals_kw = [kw for by_zone in loads_kw.values() for kw in np.sum(by_zone, axis=0)]
+    return finite(np.fmax.reduce([np.nan, *totals_kw]))

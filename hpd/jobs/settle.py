@@ -14,7 +14,7 @@ from hpd.feeder import MeteredPoint, Zone
 from hpd.inputs.comfort import read_thermostat
 from hpd.inputs.commands import read_blocks
 from hpd.inputs.finished_day import read_day_record
-from hpd.inputs.loading import read_limit_kw
+from hpd.inputs.loading import read_limits
 from hpd.inputs.measurements import Measurements
 from hpd.inputs.model_errors import model_errors
 from hpd.inputs.reductions import read_delivered
@@ -107,7 +107,7 @@ def _settle_zone(
                 connection, [zone.id], zone.house_ids, record.grid.start, record.grid.end
             ),
         )
-        blocks = read_blocks(connection, zone.houses, record.grid, config.timezone)
+        blocks = read_blocks(connection, zone.houses, record.grid, config.timezone, now)
         runs = {(run.job, run.zone) for run in read_runs(connection, day, day)}
 
     baseline = on_thermostats(record, thermostat, day_before)
@@ -155,7 +155,7 @@ def _settle_head(
     now: Stamp,
 ) -> None:
     charge, day = head.peak_charge, zones[0].day
-    limit_kw = read_limit_kw(connection, config, head, zones[0].grid, now)
+    limit_kw = read_limits(connection, config, head, zones[0].grid, now).limit_kw
     outcome = head_outcome_of(head, zones, limit_kw, config.timezone)
     stored = read_head_outcomes(connection, charge.first_day(day), charge.last_day(day))
     days = [own for _, own in sorted({own.day: own for own in (*stored, outcome)}.items())]

@@ -1,4 +1,4 @@
-"""What the plans in force and the reflex ask of each house from moment to moment.
+"""What the plans in force and dispatch ask of each house from moment to moment.
 
 It is kept in memory, so the houses are switched on time while the database is away.
 """
@@ -6,14 +6,15 @@ It is kept in memory, so the houses are switched on time while the database is a
 import threading
 import time
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from datetime import date
 from typing import NamedTuple
 
 import numpy as np
 
+from hpd.command import OFF, THERMOSTAT, Act, Command, CommandReason
 from hpd.config import Config
-from hpd.plans import Act, ActReason, Command, HousePlan, Plan, coldest_first
+from hpd.plans import HousePlan, Plan, coldest_first
 from hpd.quantities import Key, Latest, Quantity
 from hpd.series import first_known
 from hpd.store.database import Database
@@ -28,11 +29,12 @@ _READING_HOLDS_S = 30 * MINUTE
 class StateInterval(NamedTuple):
     start: Stamp
     end: Stamp
-    state: Command
-    day: date
-    revision: int
-    is_scheduled: bool  # if not, hpd leaves the house alone
-    reason: ActReason | None = None  # why the reflex overrules the plan
+    command: Command
+    reason: CommandReason
+    day: date | None = None  # of its plan, if it has one
+    revision: int | None = None
+    is_scheduled: bool = False  # if not, its plan leaves the house alone
+    act: Act | None = None  # by which dispatch overrules the plan
 
 
 class ActiveSchedule:
@@ -44,14 +46,14 @@ class ActiveSchedule:
         self._intervals: dict[str, list[StateInterval]] = {}
         self._plans: dict[tuple[str, date], Plan] = {}
         self._acts: dict[str, list[Act]] = {}
-        self._held_back_at: dict[str, Stamp] = {}  # by the reflex, last
+        self._held_back_at: dict[str, Stamp] = {}  # by dispatch, last
         self._returning: dict[str, StateInterval] = {}  # blocks that outlast their plans
         self._changing = threading.Lock()
         self._answered_at = 0.0
         self.edition = 0  # rises with each change; 0 until the plans have been read
 
     def follow(self, config: Config) -> None:
-        """From the next `refresh` on. The reflex's acts stand."""
+        """From the next `refresh` on. Dispatch's acts stand."""
         self._config, self._configs = config, self._configs + 1
 
     def refresh(self, now: Stamp) -> None:
@@ -83,31 +85,43 @@ class ActiveSchedule:
     def plan(self, zone: str, day: date) -> Plan | None:
         return self._plans.get((zone, day))
 
-    def overrule(self, acts: Sequence[Act], now: Stamp) -> None:
-        """Each act ends with its slot, so the plan takes over again if the reflex should stop."""
-        standing = [act for own in self._acts.values() for act in own if act.end > now]
+    def overrule(
+        self, houses: Collection[str], since: Stamp, acts: Sequence[Act], now: Stamp
+    ) -> None:
+        """For these houses the acts replace all others from ``since`` on.
+
+        Each ends with its slot, so the plan takes over again if dispatch should stop.
+        """
+        standing = (
+            act._replace(end=min(act.end, since)) if act.house in houses else act
+            for own in self._acts.values()
+            for act in own
+        )
         by_house: dict[str, list[Act]] = {}
-        for act in {(act.house, act.start): act for act in (*standing, *acts)}.values():
-            by_house.setdefault(act.house, []).append(act)
-        self._held_back_at |= {act.house: act.end for act in acts if act.command == "off"}
+        for act in (*standing, *acts):
+            if act.end > max(act.start, now):
+                by_house.setdefault(act.house, []).append(act)
+        self._held_back_at |= {act.house: act.end for act in acts if act.command == OFF}
         with self._changing:
-            self._acts, self.edition = by_house, self.edition + bool(acts)
+            self._acts, self.edition = by_house, self.edition + (by_house != self._acts)
 
     def ahead(self, house: str, now: Stamp) -> list[StateInterval]:
         """The intervals that are not over, in order. Between them, the thermostat decides."""
-        intervals = still_ahead(self._intervals.get(house, []), self._acts.get(house, ()), now)
+        intervals = [own for own in self._intervals.get(house, ()) if own.end > now]
         last = self._returning.get(house)
-        if not (last and last.start <= now < last.end and self._may_stay_blocked(house, last)):
-            return intervals
-        later = [own._replace(start=max(own.start, last.end)) for own in intervals]
-        return [last, *(own for own in later if own.start < own.end)]
+        if last and last.start <= now < last.end and self._may_stay_blocked(house, last):
+            intervals = overlaid(intervals, last)
+        return still_ahead(intervals, self._acts.get(house, ()), now)
+
+    def present(self, house: str, now: Stamp) -> StateInterval | None:
+        return next((own for own in self.ahead(house, now)[:1] if own.start <= now), None)
 
     def return_order(self, now: Stamp) -> dict[str, float]:
         """Each blocked house's turn within its zone, from 0 for the coldest to 1."""
         turns: dict[str, float] = {}
         for plan in (plan for plan in self._plans.values() if _rules(plan, now)):
             slot = (now - plan.grid.start) // plan.grid.step_s
-            parts = [part for part in plan.houses if self.command(part.house, now) == "off"]
+            parts = [part for part in plan.houses if self.command(part.house, now) == OFF]
             room_c = np.array([part.indoor_c[slot] for part in parts])
             if self._latest:
                 rooms = [Key(Quantity.INDOOR_TEMP_C, house=part.house) for part in parts]
@@ -117,7 +131,7 @@ class ActiveSchedule:
         return turns
 
     def command(self, house: str, now: Stamp) -> Command:
-        return state_at(self.ahead(house, now), now)
+        return command_at(self.ahead(house, now), now)
 
     def _returns(self, plans: Sequence[Plan], now: Stamp) -> dict[str, StateInterval]:
         """Where a zone is left with no schedule, now or when its last plan runs out."""
@@ -128,7 +142,7 @@ class ActiveSchedule:
 
         returning = {
             part.house: StateInterval(
-                end, end + part.return_after_s, "off", plan.day, plan.revision, False
+                end, end + part.return_after_s, OFF, "returning", plan.day, plan.revision
             )
             for plan in plans
             if not is_ruled(plan.zone, end := plan.grid.end)
@@ -145,16 +159,16 @@ class ActiveSchedule:
                 block = self.ahead(house, now)[0]
                 end = now + round(turn * within_s)
                 end = min(end, block.end) if houses[house].contract.has_limits else end
-                returning[house] = block._replace(start=now, end=end, is_scheduled=False)
+                returning[house] = StateInterval(
+                    now, end, OFF, "returning", block.day, block.revision
+                )
         return returning
 
     def _may_stay_blocked(self, house: str, last: StateInterval) -> bool:
-        """Not if the reflex has ended the block, or may have begun it too early for a contract."""
+        """Not if dispatch has ended the block, or may have begun it too early for a contract."""
         known = self._config.houses.get(house)
         longest_s = ((known and known.contract.max_block_minutes) or 0) * MINUTE
-        was_ended = any(
-            a.end >= last.start and a.command != "off" for a in self._acts.get(house, ())
-        )
+        was_ended = any(a.end >= last.start and a.command != OFF for a in self._acts.get(house, ()))
         return not was_ended and (
             not longest_s or self._held_back_at.get(house, 0) < last.start - longest_s
         )
@@ -168,37 +182,48 @@ def still_ahead(
     intervals: list[StateInterval], acts: Sequence[Act], now: Stamp
 ) -> list[StateInterval]:
     for act in acts:
-        intervals = [part for interval in intervals for part in _overruled(interval, act)]
+        planned = next((own for own in intervals if own.start <= act.start < own.end), None)
+        origin = (
+            (planned.day, planned.revision, planned.is_scheduled)
+            if planned
+            else (None, None, False)
+        )
+        over = StateInterval(act.start, act.end, act.command, act.reason, *origin, act)
+        intervals = overlaid(intervals, over)
     return [interval for interval in intervals if interval.end > now]
 
 
-def state_at(intervals: list[StateInterval], time: Stamp) -> Command:
-    return next((s.state for s in intervals if s.start <= time < s.end), "thermostat")
+def overlaid(intervals: list[StateInterval], over: StateInterval) -> list[StateInterval]:
+    before = (
+        own._replace(end=min(own.end, over.start)) for own in intervals if own.start < over.start
+    )
+    after = (
+        own._replace(start=max(own.start, over.end)) for own in intervals if own.end > over.end
+    )
+    return [*before, over, *after]
+
+
+def command_at(intervals: list[StateInterval], time: Stamp) -> Command:
+    return next((own.command for own in intervals if own.start <= time < own.end), THERMOSTAT)
 
 
 def next_switch(intervals: list[StateInterval], now: Stamp) -> Stamp | None:
-    state = state_at(intervals, now)
+    command = command_at(intervals, now)
     edges = (
         edge for interval in intervals for edge in (interval.start, interval.end) if edge > now
     )
-    return next((edge for edge in edges if state_at(intervals, edge) != state), None)
-
-
-def _overruled(interval: StateInterval, act: Act) -> list[StateInterval]:
-    start, end = max(interval.start, act.start), min(interval.end, act.end)
-    if start >= end or not interval.is_scheduled:
-        return [interval]
-    during = interval._replace(start=start, end=end, state=act.command, reason=act.reason)
-    parts = interval._replace(end=start), during, interval._replace(start=end)
-    return [part for part in parts if part.start < part.end]
+    return next((edge for edge in edges if command_at(intervals, edge) != command), None)
 
 
 def intervals_of(plan: Plan, part: HousePlan) -> list[StateInterval]:
+    """A revision that leaves a house alone does so from the first slot that it decides."""
     grid, origin = plan.grid, (plan.day, plan.revision)
-    taken_at = grid.edge(part.controlled_from) if part.controlled else grid.end
+    first = grid.edge(part.controlled_from)
+    last = grid.end if part.controlled else max(plan.revised_from, first)
     told = [
-        StateInterval(max(start, taken_at), end, command, *origin, is_scheduled=True)
-        for start, end, command in part.commands(grid)
+        StateInterval(max(start, first), min(end, last), command, "plan", *origin, part.controlled)
+        for start, end, command in part.commands.stretches(grid)
     ]
-    alone = StateInterval(grid.start, taken_at, "thermostat", *origin, is_scheduled=False)
-    return [interval for interval in (alone, *told) if interval.start < interval.end]
+    before = StateInterval(grid.start, first, THERMOSTAT, "no_schedule", *origin)
+    after = before._replace(start=last, end=grid.end)
+    return [interval for interval in (before, *told, after) if interval.start < interval.end]

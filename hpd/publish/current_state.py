@@ -1,11 +1,11 @@
 """Each house's planned state at this moment, on a retained topic that never changes its name."""
 
-from typing import Any
+from typing import Any, get_args
 
+from hpd.command import OFF, Departure
 from hpd.config import Config
 from hpd.mqtt import Broker, BrokerError, Message
-from hpd.plans import SG_READY_STATES
-from hpd.publish.active_schedule import ActiveSchedule, StateInterval, next_switch, state_at
+from hpd.publish.active_schedule import ActiveSchedule, StateInterval, command_at, next_switch
 from hpd.publish.home_assistant import discovery
 from hpd.publish.payload import encode
 from hpd.store.database import Database
@@ -102,20 +102,22 @@ class StatePublisher:
 
 
 def _describe(house: str, ahead: list[StateInterval], now: Stamp) -> dict[str, Any]:
-    switch = next_switch(ahead, now)
+    switch, command = next_switch(ahead, now), command_at(ahead, now)
+    planned = [own for own in ahead if own.day]
+    reason = next((own.reason for own in ahead if own.start <= now), None)
     runs: list[StateInterval] = []
-    for interval in (own for own in ahead if own.is_scheduled and own.state != "off"):
+    for interval in (own for own in ahead if own.is_scheduled and own.command != OFF):
         goes_on = runs and (runs[-1].end, runs[-1].day) == (interval.start, interval.day)
         runs.append(runs.pop()._replace(end=interval.end) if goes_on else interval)
     del runs[_MOST_INTERVALS:]
     return {
         "house": house,
-        "heat_pump": state_at(ahead, now),
-        "sg_ready": SG_READY_STATES[state_at(ahead, now)],
-        "reflex": next((part.reason for part in ahead if part.start <= now), None),
+        "heat_pump": command.state,
+        "sg_ready": command.sg_ready,
+        "reflex": reason if reason in get_args(Departure) else None,
         "next_switch": switch and iso(switch),
-        "day": ahead[0].day.isoformat() if ahead else None,
-        "revision": ahead[0].revision if ahead else None,
-        "planned_until": iso(ahead[-1].end) if ahead else None,
+        "day": str(planned[0].day) if planned else None,
+        "revision": planned[0].revision if planned else None,
+        "planned_until": iso(planned[-1].end) if planned else None,
         "on_intervals": [{"start": iso(run.start), "end": iso(run.end)} for run in runs],
     }

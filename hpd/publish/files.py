@@ -8,11 +8,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from hpd.atomic import write_atomically
 from hpd.errors import HpdError
-from hpd.plans import HousePlan, Plan, command_of
+from hpd.plans import HousePlan, Plan
 from hpd.publish.payload import encode, payload
 from hpd.timegrid import HOUR, Stamp, iso
 
@@ -75,7 +73,8 @@ def _table(house: HousePlan, document: dict[str, Any], edges: list[str]) -> byte
     """A row for each slot, with the temperatures at its start. No cell needs quoting."""
     first = house.controlled_from * house.controlled
     house, edges = house.from_slot(first), edges[first:]
-    words = map(command_of, np.where(house.controlled, house.duty, np.nan).tolist())
+    slots = range(len(house.on))
+    words = (house.commands.at(slot).state if house.controlled else "thermostat" for slot in slots)
     indoor_c, tank_c = (
         ["" if value is None else value for value in document["predicted"][name]]
         for name in ("indoor_c", "tank_c")

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hpd.arrays import Floats, true_runs
-from hpd.plans import SG_READY_STATES, HousePlan, Plan
+from hpd.plans import HousePlan, Plan
 from hpd.timegrid import Grid, iso
 
 SCHEMA_VERSION = 1
@@ -21,7 +21,7 @@ def payload(plan: Plan, house_plan: HousePlan) -> dict[str, Any]:
     if house_plan.controlled and (first := house_plan.controlled_from):
         grid, house_plan = grid.part(first, grid.slots), house_plan.from_slot(first)
     # A controller that knows only these rests outside them, so they are all that is not blocked.
-    runs = true_runs(house_plan.on | house_plan.free) if house_plan.controlled else []
+    runs = true_runs(~house_plan.commands.is_off) if house_plan.controlled else []
     intervals = [(grid.edge(first), grid.edge(last)) for first, last in runs]
     return {
         "schema_version": SCHEMA_VERSION,
@@ -39,10 +39,10 @@ def payload(plan: Plan, house_plan: HousePlan) -> dict[str, Any]:
             {
                 "start": iso(start),
                 "end": iso(end),
-                "state": state,
-                "sg_ready": SG_READY_STATES[state],
+                "state": command.state,
+                "sg_ready": command.sg_ready,
             }
-            for start, end, state in house_plan.commands(grid)
+            for start, end, command in house_plan.stretches(grid)
         ],
         "return_after_seconds": house_plan.return_after_s,
         "comfort_floor": _floor(grid, house_plan),

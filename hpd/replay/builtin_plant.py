@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from hpd.command import Command, Commands
 from hpd.config import Config
 from hpd.feeder import Zone, band_of, fleet_of, initial_state, output_of
 from hpd.forecast import per_slot
-from hpd.plans import DUTIES, Command
 from hpd.quantities import Quantity
 from hpd.replay import unmodelled
 from hpd.replay.history import ActualDay
@@ -70,7 +70,7 @@ class _Zone:
         self._begin(day)
 
     def step(self, slot: int, commands: Mapping[str, Command]) -> None:
-        duty = np.array([DUTIES[commands[house]] for house in self._ids])
+        duty = Commands.stacked([commands[house] for house in self._ids]).duty
         tapping = self._tapping[:, slot]
         self.operation.advance(slot, np.where(tapping > 0, 0, duty))
         trace = self.operation.trace

@@ -12,8 +12,8 @@ from contextlib import contextmanager, suppress
 from tempfile import TemporaryFile
 from typing import IO, Any, cast
 
+from hpd.command import Command
 from hpd.errors import HpdError, InputError, suggest
-from hpd.plans import Command
 from hpd.quantities import Quantity
 from hpd.replay.plant import Readings
 from hpd.timegrid import Stamp, iso
@@ -88,7 +88,7 @@ class ExternalPlant:
         raise self._nonsense(line, 'it needs "time", and "readings" by house')
 
     def step(self, commands: Mapping[str, Command]) -> None:
-        self.send({"commands": commands})
+        self.send({"commands": {house: own.state for house, own in commands.items()}})
 
     def truth(self) -> None:
         return None

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Protocol
 
-from hpd.plans import Command
+from hpd.command import Command
 from hpd.quantities import Quantity
 from hpd.thermal.operation import Trace
 from hpd.timegrid import Stamp

@@ -6,13 +6,14 @@ from functools import partial
 
 from hpd.config import Config
 from hpd.executor import Executor
+from hpd.jobs.dispatch import DispatchJob
 from hpd.jobs.fit import fit_due
 from hpd.jobs.guard import guard
 from hpd.jobs.plan import plan_day
 from hpd.jobs.reduce import follow_reductions
-from hpd.jobs.reflex import ReflexJob
 from hpd.jobs.settle import settle_day
 from hpd.publish.active_schedule import ActiveSchedule
+from hpd.publish.command_log import CommandLog
 from hpd.quantities import Key, Quantity
 from hpd.replay.history import ActualDay
 from hpd.replay.plant import Plant
@@ -35,7 +36,8 @@ class Simulation:
         self._settle_again: Callable[..., object] | None = None
         self._collector = Collector(config, database, now=lambda: self._now)
         self._schedule = ActiveSchedule(config, database, self._collector.latest)
-        self._reflex = ReflexJob(config, database, self._schedule, self._collector.latest)
+        self._dispatch = DispatchJob(config, database, self._schedule, self._collector.latest)
+        self._log = CommandLog(config, database, self._schedule)
 
     def run(
         self, days: Sequence[ActualDay], on_day: Callable[[], None], *, plan_beyond: bool = False
@@ -77,7 +79,9 @@ class Simulation:
             if self._settle_again and now - grid.start >= config.daemon.settle_again_hours * HOUR:
                 self._settle_again(now=now)  # a provider's weather comes after the day
                 self._settle_again = None
-            self._reflex.act(now)
+            self._dispatch.act(now)
+            if self._plans:
+                self._log.record(now, now + grid.step_s)
             if plan_next and now <= planning_time < now + grid.step_s:
                 self._store()
                 plan_day(config, database, executor, today.day + ONE_DAY, now=planning_time)
@@ -100,4 +104,5 @@ class Simulation:
 
     def _store(self) -> None:
         self._collector.flush()
-        self._reflex.store()
+        self._log.store()
+        self._dispatch.refresh(self._now)

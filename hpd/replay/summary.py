@@ -16,9 +16,9 @@ from hpd.inputs.weather import read_weather
 from hpd.replay.history import ActualDay
 from hpd.replay.policies import Policy
 from hpd.series import coverage
+from hpd.store.commands import count_departures
 from hpd.store.outcomes import read_head_outcomes, read_outcomes
 from hpd.store.plans import read_revisions
-from hpd.store.reflex_acts import count_acts
 from hpd.store.replays import Summary
 from hpd.thermal.model import exact_step
 from hpd.thermal.observer import reconstruct
@@ -74,7 +74,7 @@ def summary_of(
         stored_heat_kwh=_heat_kwh(connection, config, actuals[-1], -1)
         - _heat_kwh(connection, config, actuals[0], 0),
         warm_enough_rate=fmean(known([outcome.comfort.warm_enough_rate for outcome in outcomes])),
-        reflex_acts=count_acts(connection, days),
+        reflex_acts=count_departures(connection, days),
     )
 
 
@@ -86,7 +86,7 @@ def _heat_kwh(connection: Connection, config: Config, day: ActualDay, edge: int)
     for zone in config.zones:
         fleet = fleet_of(zone.houses, [house.prior for house in zone.houses])
         readings_c = measured.room_and_tank_c(zone.houses)
-        command = read_commands(connection, zone.houses, grid, config.timezone)
+        command = read_commands(connection, zone.houses, grid, config.timezone).duty
         heat_kw = read_heating(measured, zone.houses, weather, command, readings_c).heat_kw
         inputs = np.nan_to_num(weather.inputs(fleet, heat_kw))
         nodes_c = reconstruct(

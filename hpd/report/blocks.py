@@ -29,7 +29,7 @@ def blocks_table(
             "state": "planned" if now < block.start else "under way" if now < block.end else "over",
             "verdict": "kept" if block.within_contract else "exceeded",
         }
-        for _, block in read_blocks(connection, [house], grid, config.timezone)
+        for _, block in read_blocks(connection, [house], grid, config.timezone, now)
     ]
     columns = [
         Column("number", "No.", "d"),
@@ -40,7 +40,10 @@ def blocks_table(
         Column("state", "State"),
         Column("verdict", "Contract", alarming=lambda verdict: verdict != "kept"),
     ]
-    caption = f"{count(len(rows), 'block')}. Its contract now: {_terms(house.contract)}."
+    caption = (
+        f"{count(len(rows), 'block')}, as sent until now and as planned from then on. "
+        f"Its contract now: {_terms(house.contract)}."
+    )
     return [Table("Blocks", columns, rows, caption)]
 
 

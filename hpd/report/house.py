@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 
 from sqlalchemy import Connection
 
+from hpd.command import ON
 from hpd.config import Config
 from hpd.inputs.measurements import TEMPERATURE_BRIDGE_S
 from hpd.plans import HousePlan, Note, Plan
@@ -19,6 +20,7 @@ from hpd.report.history import NOTHING_SETTLED, Calendar
 from hpd.report.live import read_live
 from hpd.report.now import room_tile
 from hpd.report.plan import about, now_mark, strips
+from hpd.report.sent import as_sent, sent_table
 from hpd.report.tables import Column, Table
 from hpd.report.totals import BASIS, COMFORT, COVERAGE, HouseTotal, house_totals
 from hpd.report.view import Block, Tile, View
@@ -79,11 +81,18 @@ def house_view(
         x = clock_axis(config.grid(day), config.timezone)
         blocks += [
             *_temperatures(connection, config, plan, part, now),
-            strips(plan, [part], [prediction_of(plan, part)], x),
+            strips(
+                config,
+                plan,
+                as_sent(connection, config, plan, plan.houses, now),
+                [prediction_of(plan, part)],
+                x,
+            ),
             *([runs] if (runs := runs_table(config.timezone, plan, part)).rows else []),
             *blocks_table(connection, config, house, day, now),
             _model(connection, part),
         ]
+    blocks += sent_table(connection, config, house, day, now)
     if settled:
         tiles += _record_tiles(settled, config.site.currency)
         blocks += _record(period, settled)
@@ -103,8 +112,8 @@ def runs_table(timezone: ZoneInfo, plan: Plan, part: HousePlan) -> Table:
             "end": "24:00" if end == plan.grid.end else clock(end, timezone),
             "minutes": (end - start) // MINUTE,
         }
-        for start, end, command in part.commands(plan.grid)
-        if command == "on"
+        for start, end, command in part.stretches(plan.grid)
+        if command == ON
     ]
     columns = [Column("start", "On"), Column("end", "Off"), Column("minutes", "Minutes", "d")]
     return Table("Planned runs", columns, rows, half=True)

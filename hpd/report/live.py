@@ -1,4 +1,4 @@
-"""The present moment: what the sensors say, beside what the plans ask."""
+"""The present moment: what the sensors say, beside what the houses are told."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -8,23 +8,23 @@ from typing import Any, NamedTuple
 import numpy as np
 from sqlalchemy import Connection
 
-from hpd.arrays import Floats, finite
+from hpd.arrays import finite
+from hpd.command import State
 from hpd.config import Config
 from hpd.feeder import House, Zone
 from hpd.inputs.comfort import read_band
-from hpd.inputs.loading import read_limit_kw
-from hpd.inputs.measurements import POWER_HOLD_S, STATE_HOLD_S, TEMPERATURE_BRIDGE_S
+from hpd.inputs.loading import read_limits
+from hpd.inputs.measurements import POWER_HOLD_S, TEMPERATURE_BRIDGE_S
 from hpd.outcomes import Basis
-from hpd.plans import Act, Command, Plan
-from hpd.publish.active_schedule import intervals_of, next_switch, state_at, still_ahead
+from hpd.plans import Plan
+from hpd.publish.active_schedule import command_at, next_switch
 from hpd.quantities import Key, Quantity
 from hpd.report.tables import plain
-from hpd.report.why import NO_PLAN, Why
+from hpd.report.told import Told, keys_of, read_duties, read_latest, read_told
+from hpd.report.why import AGAINST_THE_PLAN, HPD_AWAY, NO_PLAN, Why
 from hpd.store.overrides import Override, read_overrides
 from hpd.store.plans import read_plan
-from hpd.store.reflex_acts import read_acts
 from hpd.store.simulated import is_simulated
-from hpd.store.time_series import read_readings
 from hpd.thermal.operation import RUNNING_DUTY
 from hpd.timegrid import DAY, ONE_DAY, Grid, Stamp, iso, local_date
 
@@ -43,11 +43,11 @@ class LiveHouse(NamedTuple):
     indoor_c: float | None  # measured
     predicted_c: float | None
     floor_c: float
-    command: Command
+    command: State
     is_running: bool | None  # measured
     heat_pump_kw: float | None  # measured
     next_switch: Stamp | None
-    next_command: Command | None
+    next_command: State | None
     why: str
 
 
@@ -77,8 +77,8 @@ def read_live(
 ) -> Live:
     """All the zones, and either some houses or a stretch of the order."""
     candidates = list(config.houses.values()) if isinstance(houses, slice) else houses
-    room_c = _latest(
-        connection, _keys(Quantity.INDOOR_TEMP_C, candidates), now, TEMPERATURE_BRIDGE_S
+    room_c = read_latest(
+        connection, keys_of(Quantity.INDOOR_TEMP_C, candidates), now, TEMPERATURE_BRIDGE_S
     )
     floors_c = _floors_c(connection, config, now)
     order = np.argsort(room_c - [floors_c[house.id] for house in candidates], kind="stable")
@@ -94,11 +94,9 @@ def read_live(
         days = (today, today + ONE_DAY) if own else (today,)
         plans = [p for day in days if (p := read_plan(connection, zone.id, day, houses=ids))]
         zones.append(_zone(connection, config, zone, _covering(plans, now), now))
-        acts = read_acts(connection, ids, now, now + DAY)
-        power_kw = _latest(connection, _keys(Quantity.HEAT_PUMP_KW, own), now, POWER_HOLD_S)
-        state = _latest(connection, _keys(Quantity.HEAT_PUMP_ON, own), now, STATE_HOLD_S)
-        for row, house, kw, on in zip(by_zone[zone.id], own, power_kw, state, strict=True):
-            duty = on if np.isnan(kw) else kw / house.heat_pump.power_kw
+        told = read_told(connection, ids, plans, now)
+        power_kw, duties = read_duties(connection, own, now)
+        for row, house, kw, duty in zip(by_zone[zone.id], own, power_kw, duties, strict=True):
             found[row] = LiveHouse(
                 house=house.id,
                 zone=zone.id,
@@ -106,7 +104,7 @@ def read_live(
                 floor_c=floors_c[house.id],
                 is_running=None if np.isnan(duty) else bool(duty >= RUNNING_DUTY),
                 heat_pump_kw=finite(kw),
-                **_asked(config, house, plans, acts, overrides, now),
+                **_asked(config, house, plans, told[house.id], overrides, now),
             )
     basis: Basis = "simulated" if is_simulated(connection, Grid(now - 1, 1, 1)) else "measured"
     return Live(now, basis, zones, [found[row] for row in chosen])
@@ -116,36 +114,36 @@ def _asked(
     config: Config,
     house: House,
     plans: list[Plan],
-    acts: list[Act],
+    told: Told,
     overrides: list[Override],
     now: Stamp,
 ) -> dict[str, Any]:
-    planned = [
-        i for plan in plans if (part := plan.part(house.id)) for i in intervals_of(plan, part)
-    ]
-    ahead = still_ahead(planned, [act for act in acts if act.house == house.id], now)
+    ahead, sent = told.ahead, told.sent
     switch, why, predicted_c = next_switch(ahead, now), NO_PLAN, np.nan
     if (plan := _covering(plans, now)) and (part := plan.part(house.id)):
         own = [override for override in overrides if override.house == house.id]
-        reasons = Why(plan, part, own, house.heat_pump.power_kw, config.timezone, now)
-        why = reasons.sentence(ahead[0].reason)
+        why = Why(plan, part, own, house.heat_pump.power_kw, config.timezone, now).sentence()
         predicted_c = np.interp(now, plan.grid.edges, part.indoor_c)
+        is_known_to_the_plan = sent and sent.reason == "released" and not part.controlled
+        sent = None if is_known_to_the_plan else sent
     return {
         "predicted_c": finite(predicted_c),
-        "command": state_at(ahead, now),
+        "command": command_at(ahead, now).state,
         "next_switch": switch,
-        "next_command": state_at(ahead, switch) if switch else None,
-        "why": why,
+        "next_command": command_at(ahead, switch).state if switch else None,
+        "why": HPD_AWAY
+        if told.is_hpd_away
+        else (sent and AGAINST_THE_PLAN.get(sent.reason)) or why,
     }
 
 
 def _zone(
     connection: Connection, config: Config, zone: Zone, plan: Plan | None, now: Stamp
 ) -> LiveZone:
-    [feeder_kw] = _latest(connection, [Key(Quantity.FEEDER_KW, zone.id)], now, POWER_HOLD_S)
+    [feeder_kw] = read_latest(connection, [Key(Quantity.FEEDER_KW, zone.id)], now, POWER_HOLD_S)
     planned_kw = plan.on_grid(plan.feeder_kw, Grid(now, 1, 1))[0] if plan else np.nan
     peak_kw = finite(plan.peak_kw) if plan else None
-    [limit_kw] = read_limit_kw(connection, config, zone, Grid(now, 1, 1), now).tolist()
+    [limit_kw] = read_limits(connection, config, zone, Grid(now, 1, 1), now).limit_kw.tolist()
     return LiveZone(zone.id, finite(feeder_kw), finite(planned_kw), peak_kw, limit_kw)
 
 
@@ -159,13 +157,3 @@ def _floors_c(connection: Connection, config: Config, now: Stamp) -> dict[str, f
         band = read_band(connection, zone, Grid(now, 1, 1), config.timezone, now)
         floors_c |= zip(zone.house_ids, band.min_c[:, 0].tolist(), strict=True)
     return floors_c
-
-
-def _keys(quantity: Quantity, houses: Sequence[House]) -> list[Key]:
-    return [Key(quantity, house=house.id) for house in houses]
-
-
-def _latest(connection: Connection, keys: list[Key], now: Stamp, within_s: int) -> Floats:
-    """Each sensor's last reading that is trusted, or NaN if it is older than that."""
-    found = read_readings(connection, keys, now - within_s, now, as_of=now)
-    return np.array([series.value[-1] if series else np.nan for series in found], np.float64)

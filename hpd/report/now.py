@@ -81,7 +81,7 @@ def houses_now(houses: Sequence[LiveHouse], config: Config) -> Table:
         switch = house.next_switch and clock(house.next_switch, config.timezone)
         return house._asdict() | {
             "above_k": None if house.indoor_c is None else house.indoor_c - house.floor_c,
-            "pump": {True: "running", False: "at rest", None: None}[house.is_running],
+            "pump": _heat_pump_words(house),
             "next": switch and f"{house.next_command} at {switch}",
         }
 
@@ -90,7 +90,7 @@ def houses_now(houses: Sequence[LiveHouse], config: Config) -> Table:
         Column("indoor_c", "Room °C", ".1f"),
         Column("above_k", "Over floor K", "+.1f", lambda k: k < -COLD_BY_K),
         Column("command", "Told"),
-        Column("pump", "Heat pump"),
+        Column("pump", "Heat pump", alarming=lambda words: "though" in words),
         Column("next", "Next"),
         Column("why", "Why"),
     ]
@@ -98,6 +98,13 @@ def houses_now(houses: Sequence[LiveHouse], config: Config) -> Table:
     if len(houses) < len(config.houses):
         caption += f" These are {len(houses):,} of {count(len(config.houses), 'house')}."
     return Table("Houses, nearest their floors first", columns, list(map(row, houses)), caption)
+
+
+def _heat_pump_words(house: LiveHouse) -> str | None:
+    if house.is_running is None:
+        return None
+    words, opposite = ("running", "off") if house.is_running else ("at rest", "on")
+    return f"{words}, though told {opposite}" if house.command == opposite else words
 
 
 def _is_cold(house: LiveHouse) -> bool:

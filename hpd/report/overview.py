@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from zoneinfo import ZoneInfo
 
+from hpd.errors import some
 from hpd.report.first_days import next_step
 from hpd.report.history import zones_table
 from hpd.report.plan import plans_table
@@ -23,6 +24,8 @@ def headline(status: Status) -> str:
         return "Not started yet"
     if many := len(status.attention):
         return f"{count(many, 'thing')} need{'s' * (many == 1)} attention"
+    if many := len(status.contrary):
+        return f"{count(many, 'heat pump')} {'is' if many == 1 else 'are'} not doing as told"
     is_learning = any(step.state == "learning" for step in status.steps)
     return "All is well, and hpd is learning" if is_learning else "All is well"
 
@@ -51,6 +54,8 @@ def facts(status: Status) -> dict[str, str]:
     waiting = ", ".join(f"{backlog.plans:,} to {backlog.channel}" for backlog in status.backlogs)
     faults = ", ".join(f"{many:,} {fault}" for fault, many in status.faults.items())
     stale = f"{len(sensors.stale):,} of {sensors.known:,}" if sensors.known else "no live sensors"
+    contrary = some(own.house for own in status.contrary)
+    excuses = "hot water, a cut-out or a command that is still new can explain that for a while"
     return {
         "Daemon": daemon,
         "Last run": last,
@@ -58,7 +63,7 @@ def facts(status: Status) -> dict[str, str]:
         "Fallbacks": ", ".join(dict.fromkeys(note.code for note in status.fallbacks)) or "none",
         "Undelivered": waiting or "none",
         "Stale sensors": stale + (f"; faulty readings today: {faults}" if faults else ""),
-    }
+    } | ({"Not as told": f"{contrary}; {excuses}"} if contrary else {})
 
 
 def result_title(status: Status) -> str:

@@ -7,12 +7,14 @@ from datetime import date
 import numpy as np
 from sqlalchemy import Connection
 
+from hpd.arrays import Bools
 from hpd.config import Config
 from hpd.outcomes import ZoneOutcome
 from hpd.plans import HousePlan, Note, Plan
 from hpd.report.axes import Axis, clock_axis
 from hpd.report.charts import Chart, Layer, level
 from hpd.report.day import HousePrediction, prediction_of
+from hpd.report.sent import as_sent, blocks_to_draw
 from hpd.report.tables import Column, Table
 from hpd.report.view import Block, Strip, Strips, Tile, View
 from hpd.report.words import BASES, clock, count, long_day, number
@@ -73,7 +75,13 @@ def plan_view(
     if np.isfinite(plan.feeder_kw).any():
         outcomes = read_outcomes(connection, day, day, zone=zone, houses=())
         blocks += [_load(plan, outcomes, x, now), *_drivers(currency, plan, x), _rooms(plan, x)]
-    drawn = strips(plan, plan.houses[shown], predictions[shown], x)
+    drawn = strips(
+        config,
+        plan,
+        as_sent(connection, config, plan, plan.houses[shown], now),
+        predictions[shown],
+        x,
+    )
     if len(drawn.rows) < len(plan.houses):
         first, last, _ = shown.indices(len(plan.houses))
         drawn = replace(drawn, title=f"Houses {first + 1:,} to {last:,} of {len(plan.houses):,}")
@@ -97,21 +105,26 @@ def now_mark(x: Axis, now: Stamp | None) -> list[Layer]:
 
 
 def strips(
-    plan: Plan, parts: Sequence[HousePlan], predictions: Sequence[HousePrediction], x: Axis
+    config: Config,
+    plan: Plan,
+    parts: Sequence[HousePlan],
+    predictions: Sequence[HousePrediction],
+    x: Axis,
 ) -> Strips:
     return Strips(
         "House by house" if len(parts) > 1 else "Heat pump",
-        "Predicted indoor temperature inside the comfort band, over the times when it runs.",
+        "Predicted indoor temperature inside the comfort band, over the times when it runs. "
+        "Slots that have passed show the commands that were sent.",
         x,
         ["Hours on", "Starts", "Lowest °C"],
         [
-            _strip(plan, part, prediction)
+            _strip(plan, part, prediction, blocks_to_draw(config, part))
             for part, prediction in zip(parts, predictions, strict=True)
         ],
     )
 
 
-def _strip(plan: Plan, part: HousePlan, prediction: HousePrediction) -> Strip:
+def _strip(plan: Plan, part: HousePlan, prediction: HousePrediction, blocked: Bools) -> Strip:
     edges = plan.grid.edges
     every = max(1, _STRIP_STEP_S // plan.grid.step_s)
     points = np.append(np.arange(0, plan.grid.slots, every), plan.grid.slots)
@@ -126,7 +139,7 @@ def _strip(plan: Plan, part: HousePlan, prediction: HousePrediction) -> Strip:
     return Strip(
         house=part.house,
         running=Layer("area", "running" if part.controlled else "alone", "", edges, part.on),
-        blocked=[Layer("area", "blocked", "", edges, part.blocked)] * bool(part.blocked.any()),
+        blocked=[Layer("area", "blocked", "", edges, blocked)] * bool(blocked.any()),
         curves=curves,
         temperatures=Axis(np.nanmin(all_c), np.nanmax(all_c)),
         remark="" if part.controlled else remark,

@@ -7,7 +7,7 @@ from sqlalchemy import Connection
 
 from hpd.arrays import finite
 from hpd.config import Config
-from hpd.inputs.reductions import read_delivered, read_planned_kw
+from hpd.inputs.reductions import read_delivered, read_planned_kw, read_shortfall_kw
 from hpd.report.tables import Column, Row, Table
 from hpd.store.reductions import Reduction, read_reductions
 from hpd.timegrid import DAY, Stamp, iso, local_text
@@ -31,6 +31,7 @@ def reductions_table(rows: list[Row], config: Config) -> Table:
         Column("limit_kw", "Limit kW", ",.1f"),
         Column("expected_kw", "Before kW", ",.1f"),
         Column("planned_max_kw", "Planned max kW", ",.1f"),
+        Column("shortfall_kw", "Shortfall kW", ",.1f", lambda kw: kw > 0),
         Column("mean_kw", "Mean kW", ",.1f"),
         Column("delivered_kw", "Delivered kW", ",.1f"),
         Column("over_minutes", "Over min", ",.0f", lambda minutes: minutes > 0),
@@ -43,12 +44,14 @@ def reductions_table(rows: list[Row], config: Config) -> Table:
             for key in ("start", "end")
         )
         when = f"{start[:16]} to {end.removeprefix(start[:11])}"
-        return {**row, "where": row["zone"] or "feeder head", "when": when}
+        state = f"{row['state']}, firm" if row["firm"] else row["state"]
+        return {**row, "where": row["zone"] or "feeder head", "when": when, "state": state}
 
     caption = (
         "Before is the mean load that was planned for the period before the order. Delivered is "
         "how far the load has been under that plan, so it includes the forecast's error. "
-        "Planned max leaves out the safety margin, which the alerts include."
+        "Planned max leaves out the safety margin, and the shortfall is how far the "
+        "load is still expected to pass the limit."
     )
     return Table("Ordered reductions", columns, list(map(shown, rows)), caption)
 
@@ -67,6 +70,8 @@ def _row(connection: Connection, config: Config, order: Reduction, now: Stamp) -
         "limit_kw": order.limit_kw,
         "expected_kw": order.expected_kw,
         "planned_max_kw": finite(np.fmax.reduce(planned_kw)),
+        "firm": bool(order.is_firm),
+        "shortfall_kw": read_shortfall_kw(connection, config, order, now),
         **vars(delivered),
-        "basis": None if delivered.mean_kw is None else delivered.basis,
+        "basis": None if delivered.max_kw is None else delivered.basis,
     }

@@ -15,6 +15,7 @@ from hpd.plans import Note
 from hpd.report.first_days import AWAITED, Step, is_new, read_steps
 from hpd.report.sensors import Sensors, read_sensors
 from hpd.report.tables import plain
+from hpd.report.told import Contrary, read_contrary
 from hpd.report.totals import ZONE_DAY_KEYS, zone_day_row
 from hpd.report.view import merged
 from hpd.report.words import count, duration, number
@@ -59,6 +60,7 @@ class Status:
     runs: list[Run]  # from two days ago on
     backlogs: list[Backlog]
     sensors: Sensors
+    contrary: list[Contrary]
     faults: dict[str, int]  # of today's readings
     alerts: list[Alert]  # of the last 24 hours
     open_alerts: list[Alert]
@@ -94,6 +96,7 @@ class Status:
             runs=read_runs(connection, today - 2 * ONE_DAY, today + ONE_DAY),
             backlogs=[b for b in backlogs if b.channel in config.publish.channels],
             sensors=sensors,
+            contrary=read_contrary(connection, config, now),
             faults=read_fault_counts(connection, today),
             alerts=read_alerts(connection, since=now - DAY),
             result=read_zone_days(connection, Period(settled.last, settled.last))
@@ -129,6 +132,7 @@ class Status:
         """The most pressing first."""
         return [
             *self._cold_houses(),
+            *self._not_as_told(),
             *self._daemon_down(),
             *self._config_differs(),
             *self._missing_plans(),
@@ -171,6 +175,7 @@ class Status:
             "undelivered": [b._asdict() | {"since": iso(b.since)} for b in self.backlogs],
             "stale_sensors": stale,
             "cold_houses": cold,
+            "not_as_told": [own.house for own in self.contrary],
             "reading_faults": self.faults,
             "alerts": [alert_row(alert) for alert in self.alerts],
             "setup": self.steps,
@@ -184,6 +189,11 @@ class Status:
         if cold := self.sensors.cold:
             rooms = some(f"{room.key.house} at {number(room.value)} °C" for room in cold)
             yield Note("cold_now", f"Under the comfort band now: {rooms}.")
+
+    def _not_as_told(self) -> Iterator[Note]:
+        if houses := [own.house for own in self.contrary if own.is_unexplained]:
+            message = f"Running, though told off for a quarter of an hour or more: {some(houses)}."
+            yield Note("not_as_told", message)
 
     def _daemon_down(self) -> Iterator[Note]:
         if self.heartbeat and self.daemon != "running":

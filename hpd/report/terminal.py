@@ -9,6 +9,7 @@ from hpd.config import Config
 from hpd.plans import HousePlan, Plan
 from hpd.report.day import prediction_of
 from hpd.report.plan import about
+from hpd.report.sent import blocks_to_draw
 from hpd.report.words import long_day, number
 from hpd.series import Series
 from hpd.timegrid import MINUTE, Grid, wall_clock
@@ -45,12 +46,14 @@ def plan_lines(config: Config, plan: Plan, parts: Sequence[HousePlan], width: in
         shares = by_cell(np.where(prediction.starts is None, np.nan, part.on))
         strip = "".join(
             " " if np.isnan(s) else "x" if held > 0.5 else marks[int(s > 0) + int(s > 0.99)]
-            for s, held in zip(shares, by_cell(part.blocked.astype(np.float64)), strict=True)
+            for s, held in zip(
+                shares, by_cell(blocks_to_draw(config, part).astype(np.float64)), strict=True
+            )
         )
         figures = f"{number(prediction.on_hours):>4} h, min {number(prediction.predicted_min_c)} °C"
         yield line(part.house, strip, figures if part.controlled else "own thermostat")
     alone = "  ░ on, predicted" * any(not part.controlled for part in parts)
-    blocked = "  x blocked" * any(part.blocked.any() for part in parts)
+    blocked = "  x blocked" * any(blocks_to_draw(config, part).any() for part in parts)
     yield f"█ on  ▒ partly on  · off{blocked}{alone}; {cells.step_s // MINUTE} min to a character"
     yield from (note.message for note in plan.notes)
 

@@ -7,12 +7,28 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from hpd.arrays import Ints
-from hpd.plans import ActReason, HousePlan, LeftAlone, Plan
+from hpd.command import CommandReason
+from hpd.plans import HousePlan, LeftAlone, Plan
 from hpd.report.words import clock, number
 from hpd.store.overrides import Override
 from hpd.timegrid import HOUR, Stamp, local_text
 
 NO_PLAN = "There is no plan for now, so its own thermostat decides."
+HPD_AWAY = "Its own thermostat decides, since hpd is not running."
+AGAINST_THE_PLAN: dict[CommandReason, str] = {
+    "floor": "Heated against the plan: the room is at its band's floor, or heading there.",
+    "peak": "Held back against the plan: the load is at its peak, and the room is warm enough.",
+    "limit": "Held back to keep the feeder within its limit, in turn with the other houses.",
+    "min_run": "Not yet stopped as planned, until its shortest run is over.",
+    "min_rest": "Not yet started as planned, until its shortest rest is over.",
+    "contract": "Left to its thermostat against the plan, since its contract allows no block now.",
+    "export": "On against the plan, to take PV that would pass the limit on reverse flow.",
+    "cooling": "Left to its thermostat against the plan, as a block could only stop its cooling.",
+    "turn": "Off for some minutes, while the houses start one by one after an outage.",
+    "returning": "Off for some minutes, while the houses return to their thermostats one by one.",
+    "released": "Its own thermostat decides, since the operator has released it.",
+    "undelivered": "This is not what hpd intends: its command has not reached the heat pump.",
+}
 
 _LOOKS_AHEAD_S = 6 * HOUR
 _NEAR_K = 0.3
@@ -22,15 +38,8 @@ _LEFT_ALONE: dict[LeftAlone | None, str] = {
     "no_saving": "switching it would not pay today",
     "trial": "today is a thermostat day of the trial",
     "bad_sensor": "its room sensor cannot be trusted",
+    "outage": "most of its zone's sensors are silent",
     None: "hpd made no schedule for it",
-}
-_REFLEX: dict[ActReason, str] = {
-    "floor": "Heated against the plan: the room is at its band's floor of {} °C, or heading there.",
-    "peak": "Held back against the plan: the load is at its limit, and the room is over {} °C.",
-    "min_run": "On against the plan, until its shortest run is over.",
-    "min_rest": "Off against the plan, until its shortest rest is over.",
-    "contract": "Left to its thermostat against the plan, since its contract allows no block now.",
-    "export": "On against the plan, to take PV that would pass the limit on reverse flow.",
 }
 
 
@@ -43,15 +52,14 @@ class Why:
     timezone: ZoneInfo
     now: Stamp
 
-    def sentence(self, reflex: ActReason | None) -> str:
+    def sentence(self) -> str:
+        """For a house that does as its plan says."""
         if not self.part.controlled:
             return f"Its own thermostat decides, since {self._left_alone()}."
         if self._slot < self.part.controlled_from:
             begins = self._at(self.part.controlled_from)
             return f"Its own thermostat decides until its plan begins at {begins}."
-        if reflex:
-            return _REFLEX[reflex].format(number(self.part.comfort_min_c[self._slot]))
-        if self.part.free[self._slot]:
+        if self.part.commands.is_thermostat[self._slot]:
             return self._between_commands()
         sentence = self._on() if self.part.on[self._slot] else self._off()
         for override in self._standing[-1:]:
@@ -64,7 +72,7 @@ class Why:
         return _LEFT_ALONE[self.part.left_alone]
 
     def _between_commands(self) -> str:
-        told = self._slot + np.flatnonzero(~self.part.free[self._slot :])
+        told = self._slot + np.flatnonzero(~self.part.commands.is_thermostat[self._slot :])
         if not len(told):
             return "Its own thermostat decides: hpd plans no more blocks or boosts today."
         what = "boost" if self.part.on[told[0]] else "block"

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hpd.arrays import Bools, Floats
+from hpd.control.situation import FEEDBACK_HOURS
 from hpd.feeder import Band
 from hpd.planner.problem import Problem
-from hpd.scheduling.reflex import FEEDBACK_HOURS
 from hpd.thermal.model import (
     GAIN,
     INDOOR,
@@ -27,7 +27,7 @@ _RESERVE_SHARE = 2 / 3  # of a watched house's cold margin, which a plan may spe
 _LEAST_BAND_K = 2  # or half of a band that is narrower than twice this
 
 
-def with_margins_that_fit(
+def tighten_comfort_band(
     problem: Problem, band: Band, weather: Weather, watched: Bools, coldest_seen_c: float
 ) -> Problem:
     """The errors of a house's model, of the temperature and of the sun are independent, so their

@@ -25,6 +25,7 @@ class Margins:
     warm_k: Floats
     dim_w_m2: Floats  # (slot,): less sun than forecast
     bright_w_m2: Floats
+    net_load_kw: Floats  # as forecast, and with any surge that the feeder's meter shows
     power_kw: Floats
     export_kw: Floats  # less load or more PV than forecast; only where exports are limited
     power_risk: RiskSettings
@@ -32,6 +33,11 @@ class Margins:
     model_warm_k: Floats
     used: list[MarginUsed]
     notes: list[Note]
+
+    @property
+    def guarded_load_kw(self) -> Floats:
+        """All the load beside the heat pumps, with its margin."""
+        return self.net_load_kw + self.power_kw
 
 
 def margins_for(inputs: ZoneInputs, risk: Risk) -> Margins:
@@ -85,9 +91,10 @@ def margins_for(inputs: ZoneInputs, risk: Risk) -> Margins:
             with_scatter(load.errors, load.lead_h, power, inputs.unplanned_scatter_kw)
         )
     # If the feeder has just carried more than forecast and margin, expect that to fade slowly.
-    if (surge_kw := inputs.recent_other_kw - inputs.net_load_kw.value[0] - power_kw[0]) > 0:
+    net_load_kw = inputs.net_load_kw.value
+    if (surge_kw := inputs.recent_other_kw - net_load_kw[0] - power_kw[0]) > 0:
         hours_on = np.arange(len(power_kw)) * horizon.grid.slot_hours
-        power_kw = power_kw + surge_kw * np.exp(-hours_on / _SURGE_FADES_HOURS)
+        net_load_kw = net_load_kw + surge_kw * np.exp(-hours_on / _SURGE_FADES_HOURS)
         notes.append(Note("load_surge", f"Load is {surge_kw:.1f} kW above forecast and margin."))
     export_kw = np.zeros_like(power_kw)
     if inputs.zone.export_limit_kw is not None:
@@ -107,6 +114,7 @@ def margins_for(inputs: ZoneInputs, risk: Risk) -> Margins:
         warm_k=warm_k - outdoor.correction,
         dim_w_m2=np.minimum(on_slots(sunlight.below) + ghi.correction, ghi.value) * (ghi.value > 0),
         bright_w_m2=(on_slots(sunlight.above) - ghi.correction) * (ghi.value > 0),
+        net_load_kw=net_load_kw,
         power_kw=power_kw,
         export_kw=export_kw,
         power_risk=power,
@@ -123,7 +131,7 @@ def with_thermostats_kw(inputs: ZoneInputs, margins: Margins, alone: Bools) -> F
     Nobody knows when a fixed-speed one will run. So it adds its mean power, and to the margin the
     spread of a coin that lands on ON at its mean duty.
     """
-    load_kw = inputs.net_load_kw.value + margins.power_kw
+    load_kw = margins.guarded_load_kw
     if not alone.any():
         return load_kw
     mean, cycling = inputs.modulated, alone & ~np.asarray(inputs.thermostat.modulates)

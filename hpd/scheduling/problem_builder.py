@@ -8,7 +8,7 @@ from hpd.arrays import Floats, Ints, take
 from hpd.config.planning import Planning
 from hpd.feeder import Band, MeteredPoint, output_of
 from hpd.planner.problem import Problem, Surcharge, Wiring
-from hpd.scheduling.band_margins import with_margins_that_fit
+from hpd.scheduling.band_margins import tighten_comfort_band
 from hpd.scheduling.margins import Margins, with_thermostats_kw
 from hpd.scheduling.warm_up import floor_with_warm_up
 from hpd.scheduling.zone_inputs import ZoneInputs
@@ -17,7 +17,7 @@ from hpd.timegrid import MINUTE, Grid
 
 # Default penalties, in kWh at the day's mean price with its share of the peak price.
 _COLD_KWH_PER_KH, _WARM_KWH_PER_KH, _TANK_KWH_PER_K, _START_KWH = 50, 10, 20, 0.05
-_WATCHED_COLD_KWH_PER_KH = 15  # what is priced is mostly margin, and the reflex stands behind that
+_WATCHED_COLD_KWH_PER_KH = 15  # what is priced is mostly margin, and dispatch stands behind that
 _RESERVE_PRICE_SHARE = 0.25  # of that, for the part of a margin that few errors reach
 
 
@@ -48,11 +48,12 @@ def build_problem(
         counts = np.ceil(np.array(minutes) * MINUTE / grid.step_s)
         return np.asarray(counts.clip(min=1)[chosen], np.int64)
 
-    min_c = floor_with_warm_up(inputs, float(inputs.outdoor_c.value.mean()))
+    min_c = floor_with_warm_up(inputs)
     width_k = np.minimum(inputs.band.max_c - inputs.band.min_c, _WIDTH_FOR_A_WARM_UP_K)
     max_c = np.maximum(
         inputs.band.max_c, np.where(min_c > inputs.band.min_c, min_c + width_k, -np.inf)
     )
+    min_rest_slots = slots([house.min_rest_minutes for house in zone.houses])
     problem = Problem(
         slot_hours=grid.slot_hours,
         day_slots=inputs.horizon.published.slots,
@@ -61,11 +62,11 @@ def build_problem(
         heat_kw=heat_kw,
         power_kw=power_kw,
         min_run_slots=slots([house.min_run_minutes for house in zone.houses]),
-        min_rest_slots=slots([house.min_rest_minutes for house in zone.houses]),
+        min_rest_slots=min_rest_slots,
         comfort_min_c=(min_c + margins.model_cold_k)[chosen],
         comfort_max_c=(max_c - margins.model_warm_k)[chosen],
         tank_end_min_c=inputs.start.nodes_c[chosen, TANK] if planning.hold_tank else None,
-        wiring=_wiring(inputs),
+        wiring=_wiring(inputs, min_rest_slots),
         outdoor_c=inputs.outdoor_c.value,
         cold_margin_k=margins.cold_k,
         warm_margin_k=margins.warm_k,
@@ -84,18 +85,34 @@ def build_problem(
     )
     problem = replace(problem, surcharges=_for_exports(inputs, margins, problem))
     band = Band(min_c[chosen], max_c[chosen])
-    return with_margins_that_fit(
+    return tighten_comfort_band(
         problem, band, inputs.weather, inputs.watched[chosen], inputs.coldest_seen_c
+    )
+
+
+def with_firm_orders(problem: Problem, hard_kw: Floats) -> Problem:
+    """Comfort gives way to a firm order alone. The rest of the capacity keeps its price."""
+    if problem.gives_way == "comfort" or np.isinf(hard_kw).all():
+        return problem
+    fine = np.full(len(hard_kw), problem.overload_price_per_kwh)
+    overload = Surcharge(1, problem.capacity_kw - problem.net_load_kw, fine)
+    out_of_reach_kw = problem.net_load_kw.max() + problem.power_kw.max(axis=1).sum()
+    return replace(
+        problem,
+        gives_way="comfort",
+        capacity_kw=np.minimum(hard_kw, out_of_reach_kw),
+        surcharges=(*problem.surcharges, overload),
     )
 
 
 def _nears_peak(inputs: ZoneInputs, margins: Margins) -> bool:
     """Whether steady heating would pass the peak that is paid for."""
-    load_kw = inputs.net_load_kw.value + margins.power_kw + inputs.modulated.power_kw.sum(axis=0)
+    load_kw = margins.guarded_load_kw + inputs.modulated.power_kw.sum(axis=0)
     return bool((load_kw > inputs.terms.paid_kw)[inputs.terms.is_billed].any())
 
 
-def _wiring(inputs: ZoneInputs) -> Wiring | None:
+def _wiring(inputs: ZoneInputs, min_rest_slots: Ints) -> Wiring | None:
+    """A block may stop a running heat pump, so it lasts at least as long as a rest."""
     chosen, ledger, thermostat = inputs.controlled, inputs.ledger, inputs.thermostat
     if inputs.may_boost[chosen].all() and not ledger.has_limits[chosen].any():
         return None
@@ -105,7 +122,7 @@ def _wiring(inputs: ZoneInputs) -> Wiring | None:
         stops_c=np.where(inputs.may_boost, np.inf, thermostat.off_c)[chosen],
         alone_c=inputs.modulated.indoor_c[chosen, 1:],
         ledger=take(ledger, chosen),
-        shortest_block=np.full(chosen.sum(), shortest),
+        shortest_block=np.maximum(min_rest_slots, shortest),
     )
 
 

@@ -8,9 +8,9 @@ from hpd.contract import BlockLedger
 from hpd.plans import Plan, coldest_first
 
 
-def with_returns(plan: Plan, ledger: BlockLedger, within_s: int) -> Plan:
+def stagger_release(plan: Plan, ledger: BlockLedger, within_s: int) -> Plan:
     """``ledger`` is that at its start. No block outlasts its contract for this."""
-    blocked = np.array([part.duty == 0 for part in plan.houses])
+    blocked = np.array([part.commands.is_off for part in plan.houses])
     if ledger.has_limits.any():
         ledger, _ = ledger.through(blocked, plan.grid.slots)
     slack_k = np.array([part.indoor_c[-1] - part.comfort_min_c[-1] for part in plan.houses])

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from hpd.arrays import Bools, Floats
+from hpd.arrays import Bools
 from hpd.billing import PeakCharge
+from hpd.limits import Limits
 
 # The look-ahead is only a part of the next day, whose peak the rest of it may set anyway. At the
 # full price, plans buy dear heat in the evening to shave a peak that is never paid for.
@@ -15,7 +16,7 @@ _LOOKAHEAD_PEAK_SHARE = 1 / 2
 
 @dataclass(frozen=True, kw_only=True)
 class Terms:
-    limit_kw: Floats  # per slot
+    limits: Limits
     charge: PeakCharge
     price_per_kw: float  # above the peak so far
     price_tomorrow_per_kw: float
@@ -24,9 +25,9 @@ class Terms:
     paid_tomorrow_kw: float  # the same, unless that period ends at midnight
 
     def for_the_planner(self, step_s: int) -> dict[str, Any]:
-        most_kw = float(np.max(self.limit_kw))
+        most_kw = float(np.max(self.limits.limit_kw))
         return {
-            "capacity_kw": self.limit_kw,
+            "capacity_kw": self.limits.limit_kw,
             "peak_price_per_kw": self.price_per_kw,
             "lookahead_peak_price_per_kw": _LOOKAHEAD_PEAK_SHARE * self.price_tomorrow_per_kw,
             "peak_so_far_kw": min(self.paid_kw, most_kw),

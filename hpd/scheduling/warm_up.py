@@ -14,7 +14,7 @@ _SPARE_SHARE = 0.6  # of the power beyond the new floor's need; the rest is for 
 _ABOVE_FLOOR_K = 0.5
 
 
-def floor_with_warm_up(inputs: ZoneInputs, outdoor_c: float) -> Floats:
+def floor_with_warm_up(inputs: ZoneInputs) -> Floats:
     """The band's floor, raised along the latest warm-up that still reaches each later floor.
 
     A warm-up that can begin after the published day is left to a later plan.
@@ -25,6 +25,7 @@ def floor_with_warm_up(inputs: ZoneInputs, outdoor_c: float) -> Floats:
         return floor_c
     slot_ends_h = (horizon.grid.edges[1:] - horizon.beyond.start) / HOUR
     day_end_h = slot_ends_h[horizon.published.slots - 1]
+    outdoor_c = float(inputs.outdoor_c.value.mean())
     for row, curve_c in zip(rows, _warm_up_c(inputs, rows, outdoor_c), strict=True):
         hours, wanted_c = np.arange(len(curve_c)), later_c[row] + _ABOVE_FLOOR_K
         needed_h = np.searchsorted(curve_c, np.minimum(wanted_c, curve_c[-1]))

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from hpd.arrays import Bools, Floats, Ints
+from hpd.command import Commands
 from hpd.contract import BlockLedger
 from hpd.feeder import Band, Zone, output_of
 from hpd.planner.problem import Solution
@@ -52,12 +53,14 @@ class ZoneInputs:
     band: Band
     later_min_c: Floats  # (house, hour beyond the horizon)
     thermostat: Thermostat
-    recent_other_kw: float  # the most that the feeder has just carried beside the planned heating
+    recent_other_kw: float  # the most that the feeder has just carried beside the heat pumps
     running_above_steady_k: Floats  # by house: how much hotter its tank is while it heats
     controlled: Bools
-    watched: Bools  # the reflex has its readings, and can answer them in time
+    steerable: Bools  # dispatch reaches it, and the operator has not released it
+    watched: Bools  # dispatch also has its readings, and can answer them in time
     left_alone: dict[str, LeftAlone]
     notes: list[Note]
+    margins_waived: Bools | None = None  # by slot, for a reduction that would be missed
 
     @cached_property
     def weather(self) -> Weather:
@@ -83,23 +86,26 @@ class ZoneInputs:
     def modulated(self) -> Trace:
         """The houses on thermostats that modulate: the mean of those whose timing nobody knows."""
         smooth = replace(self, thermostat=replace(self.thermostat, modulates=True))
-        return smooth.predict(self.command(None))
+        return smooth.predict(Commands.filled(self.may_boost.shape))
 
-    def command(self, solution: Solution | None) -> Floats:
-        """1 or 0 where the houses are switched, and NaN where their thermostats decide."""
-        command = np.full(self.band.min_c.shape, np.nan)
-        if solution:
-            is_told = solution.blocked | (solution.on & self.may_boost[self.controlled])
-            command[self.controlled] = np.where(is_told, solution.on, np.nan)
-        return command
+    def commands_of(self, solution: Solution) -> Commands:
+        """The controlled houses follow the solution, as far as they can be told to."""
+        commands, boosted = Commands.filled(self.may_boost.shape), self.may_boost[self.controlled]
+        commands[self.controlled] = Commands.switched(
+            on=solution.on & boosted, off=solution.blocked
+        )
+        return commands
 
     def runs_of(self, plan: Plan) -> Floats:
         """When that plan has the controlled houses running: 1 or 0, and NaN beyond it."""
         each = plan.by_house(self.zone.house_ids, "on")[self.controlled]
         return np.array([plan.on_grid(own, self.horizon.grid) for own in each])
 
-    def predict(self, command: Floats) -> Trace:
-        """The houses under the forecast weather."""
+    def predict(self, commands: Commands) -> Trace:
+        return self.operation().run(commands.duty)
+
+    def operation(self) -> Operation:
+        """The houses under the forecast weather, at the start of the horizon."""
         return Operation(
             self.fleet,
             self.start,
@@ -107,4 +113,4 @@ class ZoneInputs:
             output=self.output,
             inputs=self.weather.inputs(self.fleet),
             slot_hours=self.horizon.grid.slot_hours,
-        ).run(command)
+        )

@@ -47,7 +47,7 @@ def plausible_range(quantity: Quantity, zone: Zone, house: House | None) -> tupl
 
 
 class SpikeFilter:
-    """The checks that need no more than the readings so far, for the reflex, which cannot wait."""
+    """The checks that need no more than the readings so far, for dispatch, which cannot wait."""
 
     def __init__(self, quantity: Quantity, plausible: tuple[float, float]) -> None:
         self._inertia, self._plausible = INERTIA.get(quantity), plausible

@@ -21,8 +21,12 @@ class Mark(NamedTuple):
 
 
 def are_bad(starts: Ints, marks: Iterable[Mark]) -> Bools:
-    """Of marks given oldest first. The operator's overrule hpd's, and later ones earlier ones."""
+    """Of marks given oldest first. The operator's overrule hpd's, and later ones earlier ones.
+
+    A silence says nothing against the reading that ends it.
+    """
     bad = np.zeros(len(starts), np.bool_)
-    for mark in sorted(marks, key=lambda mark: mark.kind in BY_OPERATOR):
+    verdicts = (mark for mark in marks if mark.kind != "silent")
+    for mark in sorted(verdicts, key=lambda mark: mark.kind in BY_OPERATOR):
         bad[slice(*np.searchsorted(starts, [mark.start, mark.end]))] = mark.kind != "good"
     return bad

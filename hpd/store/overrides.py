@@ -11,6 +11,7 @@ from hpd.timegrid import Stamp
 
 @dataclass(frozen=True, kw_only=True)
 class Override:
+    id: int = 0
     house: str
     author: Literal["operator", "guard"]
     reason: str
@@ -36,7 +37,8 @@ _STANDING = (
 
 
 def add_override(connection: Connection, override: Override) -> None:
-    connection.execute(insert(overrides), vars(override))
+    row = {name: value for name, value in vars(override).items() if name != "id"}
+    connection.execute(insert(overrides), row)
 
 
 def cancel_overrides(connection: Connection, house: str, now: Stamp) -> int:

@@ -8,6 +8,7 @@ import numpy as np
 from sqlalchemy import Connection, bindparam, delete, exists, func, insert, select, update
 
 from hpd.arrays import Bools, finite, true_runs
+from hpd.command import Commands
 from hpd.plans import HousePlan, MarginUsed, Plan, Reason
 from hpd.store.bulk import insert_new
 from hpd.store.packing import (
@@ -73,6 +74,11 @@ class Revision(NamedTuple):
     def orders(self) -> list[int]:
         """The numbers of the reductions that it knew of."""
         return list(self.inputs.get("reductions", []))
+
+    @property
+    def band_changes(self) -> list[int]:
+        """The same for the overrides of a band."""
+        return list(self.inputs.get("band_changes", []))
 
     def is_made_for(self, config: Sequence[object]) -> bool:
         """hpd 0.1.0 did not say, so its plans count as made for any."""
@@ -204,7 +210,7 @@ def _house_row(plan: HousePlan) -> dict[str, Any]:
         "left_alone": plan.left_alone,
         "controlled_from": plan.controlled_from,
         "on_slots": true_runs(plan.on),
-        "free_slots": true_runs(plan.free),
+        "free_slots": true_runs(plan.commands.is_thermostat),
         "return_after_s": plan.return_after_s,
         "temperatures": pack_temperatures(np.concatenate(curves)),
     }
@@ -219,6 +225,8 @@ def _flags(runs: Sequence[Sequence[int]], slots: int) -> Bools:
 
 def _house_plan(row: Any, slots: int) -> HousePlan:
     uncontrolled = [(0, row.controlled_from if row.controlled else slots)]
+    on = _flags(row.on_slots, slots)
+    free = _flags(uncontrolled if row.free_slots is None else row.free_slots, slots)
     curves_c, edges = unpack_temperatures(row.temperatures), slots + 1
     (indoor_c, tank_c), (min_c, max_c) = (
         curves_c[: 2 * edges].reshape(2, -1),
@@ -227,8 +235,8 @@ def _house_plan(row: Any, slots: int) -> HousePlan:
     return HousePlan(
         house=row.house,
         controlled=row.controlled,
-        on=_flags(row.on_slots, slots),
-        free=_flags(uncontrolled if row.free_slots is None else row.free_slots, slots),
+        commands=Commands.switched(on=on & ~free, off=~on & ~free),
+        on=on,
         indoor_c=indoor_c,
         tank_c=tank_c,
         comfort_min_c=min_c,

@@ -7,7 +7,9 @@ from sqlalchemy import Connection, bindparam, insert, select, update
 from hpd.outcomes import Delivered
 from hpd.store.bulk import insert_new
 from hpd.store.schema import reductions
-from hpd.timegrid import Stamp
+from hpd.timegrid import DAY, Stamp
+
+LONGEST_S = 31 * DAY
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,6 +24,9 @@ class Reduction:
     expected_kw: float | None  # the mean load that was planned for the period before the order
     expected: list[list[float]]  # the same by slot, as starts, ends and kW
     cancelled_at: Stamp | None = None
+    is_firm: bool | None = False  # None in those of format 3
+    assessed_at: Stamp | None = None  # when it had been planned for
+    previewed_max_kw: float | None = None  # as then foreseen for days that had no plan yet
 
     @property
     def ended_at(self) -> Stamp:
@@ -60,9 +65,23 @@ def read_in_force(
     return [r for r in found if r.known_at <= as_of < (r.cancelled_at or as_of + 1)]
 
 
+def record_assessment(
+    connection: Connection, number: int, previewed_max_kw: float | None, now: Stamp
+) -> None:
+    found = {"previewed_max_kw": previewed_max_kw, "assessed_at": now}
+    connection.execute(update(reductions).filter_by(id=number).values(found))
+
+
+def is_assessed(connection: Connection, number: int) -> bool:
+    return connection.scalar(select(_r.assessed_at).where(_r.id == number)) is not None
+
+
 def record_delivered(connection: Connection, number: int, delivered: Delivered) -> None:
     connection.execute(update(reductions).filter_by(id=number).values(vars(delivered)))
 
 
 def copy_reductions(source: Connection, target: Connection, start: Stamp, end: Stamp) -> None:
-    insert_new(target, reductions, [vars(own) for own in read_reductions(source, start, end)])
+    """The orders alone, without what was foreseen for them."""
+    unassessed = {"assessed_at": None, "previewed_max_kw": None}
+    found = read_reductions(source, start, end)
+    insert_new(target, reductions, [vars(own) | unassessed for own in found])

@@ -221,6 +221,10 @@ reductions = Table(
     # What came of it, once its days are settled.
     *_optional(Text, "basis"),
     *_optional(Double, "coverage", "mean_kw", "max_kw", "over_minutes", "delivered_kw"),
+    *_optional(Boolean, "is_firm"),
+    # When it had been planned for, and the highest load then foreseen on days with no plan yet.
+    *_optional(BigInteger, "assessed_at"),
+    *_optional(Double, "previewed_max_kw"),
 )
 
 runs = Table(
@@ -270,6 +274,21 @@ house_plans = Table(
     *_added(Integer, return_after_s=0),
 )
 
+# What dispatch sent to the houses that it drives. The others were only sent their plans.
+commands = Table(
+    "commands",
+    metadata,
+    _key("house", Text),
+    _key("start", BigInteger),
+    *_required(BigInteger, "end"),
+    *_required(Text, "zone", "state", "reason"),
+    *_required(Date, "day"),
+    *_optional(BigInteger, "confirmed_at"),
+    *_optional(Double, "indoor_c", "feeder_kw"),
+    sqlite_with_rowid=False,
+)
+
+# Format 3 stored only the departures from the plans. They are still read, but never written.
 reflex_acts = Table(
     "reflex_acts",
     metadata,

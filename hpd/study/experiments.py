@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpd.arrays import Floats
+from hpd.command import Commands
 from hpd.config import Config
 from hpd.config.planning import Planning, Risk
 from hpd.executor import Executor, TaskFailed
@@ -16,6 +17,8 @@ from hpd.feeder import Zone
 from hpd.plans import Note
 from hpd.replay.policies import TANK_HYSTERESIS, THERMOSTAT
 from hpd.risk.methods import METHODS_WITH_LEVEL, Method
+from hpd.scheduling.candidates import Candidate
+from hpd.scheduling.evaluate import Evaluator
 from hpd.scheduling.margins import margins_for
 from hpd.scheduling.plan_builder import build_plan
 from hpd.scheduling.problem_builder import build_problem
@@ -139,9 +142,11 @@ def study_zone(
         for policy, days in zip(policies, lived, strict=True):
             trials[how, policy] = schedules[policy].trial(how, days)
 
-    alone = inputs.command(None)
+    alone = Commands.filled(inputs.may_boost.shape)
     operated: dict[str, Trace] = {
-        TANK_HYSTERESIS: replace(inputs, thermostat=tank_hysteresis(alone.shape)).predict(alone),
+        TANK_HYSTERESIS: replace(
+            inputs, thermostat=tank_hysteresis(inputs.may_boost.shape)
+        ).predict(alone),
         THERMOSTAT: inputs.predict(alone),
         **{str(policy.method): schedules[policy].trace for policy in _methods(config)},
     }
@@ -183,12 +188,15 @@ class _Schedule:
         planning: Planning,
     ) -> "_Schedule":
         margins = margins_for(inputs, policy.applied_to(risk))
+        problem = build_problem(inputs, margins, planning)
         try:
-            solution = executor.run(solve_task(build_problem(inputs, margins, planning), planning))
+            solution = executor.run(solve_task(problem, planning))
         except TaskFailed as error:
             raise TaskFailed(f"The solver failed for {policy.method}: {error}.") from None
-        trace = inputs.predict(inputs.command(solution))
-        notes = build_plan(inputs, margins, solution).notes
+        evaluator = Evaluator(inputs, margins, inputs.terms.limits, problem)
+        evaluation = evaluator.evaluate(inputs.commands_of(solution), inputs.controlled)
+        notes = build_plan(Candidate(evaluator, evaluation, inputs.controlled, solution)).notes
+        trace = evaluation.trace
         return cls(policy, solution.gap, trace, _heat_pump_cost(inputs, trace), notes)
 
     def trial(self, draws: Draws, days: Days) -> Trial:

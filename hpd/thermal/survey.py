@@ -7,6 +7,7 @@ Construction = Literal["light", "medium", "heavy"]
 Emitter = Literal["radiators", "floor"]
 
 DESIGN_INDOOR_C = 20.0
+HEATING_LIMIT_C = 15.0  # the day's mean above which houses need no heat, as degree-days have it
 MASS_SHARE = 0.6  # of a house's heat capacity lags behind its room
 
 _KJ_PER_KWH = 3600

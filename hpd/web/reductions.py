@@ -1,5 +1,6 @@
-"""The API for ordered reductions. The daemon plans for a change within ten seconds."""
+"""The API for ordered reductions. The daemon plans for a change within seconds."""
 
+import time
 from datetime import datetime
 from typing import Any
 
@@ -9,12 +10,16 @@ from hpd.errors import InputError, suggest
 from hpd.jobs.reduce import cancel, order_reduction
 from hpd.report.reductions import read_reduction_rows
 from hpd.report.tables import Row
+from hpd.store.lock import is_daemon_running
+from hpd.store.reductions import is_assessed
 from hpd.timegrid import Stamp
 from hpd.web.service import caller, json_body, service
 
 reductions = Blueprint("reductions", __name__, url_prefix="/api/reductions")
 
-_TEXT, _NUMBER = (str,), (int, float)
+_PLANNING_WAIT_S, _LOOKS_EVERY_S = 20, 0.2
+_TEXT, _NUMBER, _FLAG = (str,), (int, float), (bool,)
+_KINDS: dict[tuple[type, ...], str] = {_TEXT: "text", _NUMBER: "a number", _FLAG: "true or false"}
 _KEYS = {
     "zone": _TEXT,
     "start": _TEXT,
@@ -22,6 +27,7 @@ _KEYS = {
     "to_kw": _NUMBER,
     "by_kw": _NUMBER,
     "reason": _TEXT,
+    "firm": _FLAG,
 }
 
 
@@ -51,7 +57,9 @@ def order() -> tuple[Response, int]:
         by_kw=body.get("by_kw"),
         reason=body.get("reason", ""),
         now=now,
+        is_firm=body.get("firm", False),
     )
+    _await_planning(number)
     return one(number), 201
 
 
@@ -60,6 +68,16 @@ def cancel_one(number: int) -> Response:
     _require_operator()
     cancel(service().database, number, now=service().now())
     return one(number)
+
+
+def _await_planning(number: int) -> None:
+    """So that the answer can give the shortfall. If planning takes longer, that is null."""
+    give_up_at = time.monotonic() + _PLANNING_WAIT_S
+    while time.monotonic() < give_up_at:
+        with service().database.read() as connection:
+            if is_assessed(connection, number) or not is_daemon_running(connection):
+                return
+        time.sleep(_LOOKS_EVERY_S)
 
 
 def _require_operator() -> None:
@@ -80,7 +98,7 @@ def _checked(body: object) -> dict[str, Any]:
         if key not in _KEYS:
             raise InputError(f"Unknown key {key[:40]!r}. {suggest(key[:40], _KEYS)}")
         if type(value) not in _KEYS[key] or (type(value) is int and abs(value) > 2**53):
-            raise InputError(f"{key} must be {'text' if _KEYS[key] is _TEXT else 'a number'}.")
+            raise InputError(f"{key} must be {_KINDS[_KEYS[key]]}.")
     return given
 
 

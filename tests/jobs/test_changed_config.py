@@ -128,8 +128,8 @@ def test_a_house_that_joins_within_a_slot_has_its_thermostat_until_the_next(tmp_
     feeder.config, now = edited_config(tmp_path, ('"h1"', '"h4"')), feeder.grid.edge(40) + 60
     plan, schedule = feeder.plan(now=now).plan, ActiveSchedule(feeder.config, database)
     schedule.refresh(now)
-    assert schedule.command("h4", now) == "thermostat"
-    assert schedule.command("h4", feeder.grid.edge(41)) != "thermostat"
+    assert schedule.command("h4", now).state == "thermostat"
+    assert schedule.command("h4", feeder.grid.edge(41)).state != "thermostat"
     sent = payload(plan, plan.part("h4"))
     assert (sent["valid_from"], len(sent["predicted"]["indoor_c"])) == (
         iso(feeder.grid.edge(41)),

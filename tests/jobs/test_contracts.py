@@ -9,15 +9,16 @@ import numpy as np
 import pytest
 
 from hpd.arrays import true_runs
+from hpd.command import OFF, SentCommand
 from hpd.config import load_config
 from hpd.errors import InputError
 from hpd.executor import TaskFailed
 from hpd.jobs.check import check
-from hpd.plans import Act
+from hpd.jobs.trigger import Trigger
 from hpd.publish.payload import encode, payload, schema
 from hpd.quantities import Quantity
 from hpd.report.blocks import blocks_table
-from hpd.store.reflex_acts import add_acts
+from hpd.store.commands import add_sent
 from hpd.timegrid import HOUR
 from tests.support.history import DAY, SHORT_MEMORY, Feeder, Inline, codes
 from tests.support.living import ROOM, Living
@@ -43,10 +44,10 @@ def blocks_of(commands):
 
 
 @pytest.mark.parametrize("control", ["block", "sg_ready", "switch"])
-def test_what_reaches_a_house_keeps_its_contract_through_replans_and_the_reflex(
+def test_what_reaches_a_house_keeps_its_contract_through_replans_and_dispatch(
     tmp_path, database, control
 ):
-    def misread(hour, own):  # so that the plans and the reflex keep changing their minds
+    def misread(hour, own):  # so that the plans and dispatch keep changing their minds
         own[ROOM] += 0.9 * np.sin(hour / 2)
 
     keys = f'control = "{control}"\nquiet_hours = [{{ from = "22:00", to = "04:00" }}]\n{LIMITS}'
@@ -71,24 +72,25 @@ def test_blocks_that_were_used_stay_used_after_a_failure(tmp_path, database):
 
     feeder = feeder_with(tmp_path, database, houses='control = "block"\nmax_blocks_per_day = 1')
     first = feeder.plan().plan
-    edge = max(true_runs(part.duty == 0)[0][0] for part in first.houses) + 1
+    edge = max(true_runs(part.commands.is_off)[0][0] for part in first.houses) + 1
     assert not feeder.plan(now=first.grid.edge(edge), executor=Fails()).plan.controls_any
     again = feeder.plan(now=first.grid.edge(edge + 1)).plan
     assert again.controls_any
-    assert not any((part.duty[edge:] == 0).any() for part in again.houses)
+    assert not any(part.commands.is_off[edge:].any() for part in again.houses)
 
 
-def test_a_plan_that_the_reflex_has_made_illegal_is_not_kept(tmp_path, database):
+def test_a_plan_that_dispatch_has_made_illegal_is_not_kept(tmp_path, database):
     feeder = feeder_with(tmp_path, database, houses='control = "block"\nmax_blocks_per_day = 1')
     plan = feeder.plan().plan
-    part = max(plan.houses, key=lambda part: true_runs(part.duty == 0)[0])
-    assert true_runs(part.duty == 0)[0][0] > 3
+    part = max(plan.houses, key=lambda part: true_runs(part.commands.is_off)[0])
+    assert true_runs(part.commands.is_off)[0][0] > 3
     start, now = plan.grid.start, plan.grid.edge(2)
     with database.write() as connection:
-        act = Act(part.house, start, plan.grid.edge(1), "z1", DAY, "off", "peak", None, None)
-        add_acts(connection, [act])
-    revised = feeder.plan(now=now, if_worthwhile=True, reason="guard").plan
-    assert not (revised.part(part.house).duty[2:] == 0).any()
+        add_sent(
+            connection, [SentCommand(part.house, start, plan.grid.edge(1), "z1", DAY, OFF, "peak")]
+        )
+    revised = feeder.plan(now=now, trigger=Trigger.ROUTINE).plan
+    assert not revised.part(part.house).commands.is_off[2:].any()
 
 
 def test_the_payload_has_three_states_and_an_old_controller_rests_only_in_blocks(
@@ -235,5 +237,7 @@ def test_the_german_example_is_planned_within_its_contracts(database):
     feeder.plan()
     plans = [feeder.in_force(zone=zone.id) for zone in config.zones]
     assert all(part.controlled for plan in plans for part in plan.houses)
-    assert all(0 < len(true_runs(part.duty == 0)) <= 3 for plan in plans for part in plan.houses)
+    assert all(
+        0 < len(true_runs(part.commands.is_off)) <= 3 for plan in plans for part in plan.houses
+    )
     assert sum(plan.head_share_kw for plan in plans) == pytest.approx(55)

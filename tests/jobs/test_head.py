@@ -8,6 +8,7 @@ from hpd.executor import TaskFailed
 from hpd.jobs.plan import plan_day
 from hpd.jobs.reduce import cancel, follow_reductions, order_reduction
 from hpd.jobs.settle import settle_day
+from hpd.jobs.trigger import Trigger
 from hpd.planner.problem import Head
 from hpd.quantities import Quantity
 from hpd.report.reductions import read_reduction_rows
@@ -111,7 +112,9 @@ def test_if_the_split_fails_the_zones_still_get_plans_under_the_head(tmp_path, d
 def test_one_zones_replan_keeps_to_its_share(tmp_path, database):
     feeder = feeder_under("capacity_kw = 38", tmp_path, database)
     before = feeder.plan().plan
-    after = feeder.plan(now=feeder.grid.edge(4), zones=feeder.config.zones[:1], reason="guard").plan
+    after = feeder.plan(
+        now=feeder.grid.edge(4), zones=feeder.config.zones[:1], trigger=Trigger.NECESSITY
+    ).plan
     assert after.revision == 2
     assert after.head_share_kw == pytest.approx(before.head_share_kw)
     assert head_kw(feeder).max() <= 38.01

@@ -79,7 +79,7 @@ def test_one_tank_sample_of_85_is_kept_marked_and_used_nowhere(living):
 
 def test_a_room_sample_of_zero_wakes_neither_reflex_nor_guard_and_spoils_no_outcome(living):
     lived = living(1).run(fault(ROOM, 13, 13, lambda _: 0))
-    assert lived.sql("SELECT * FROM reflex_acts WHERE indoor_c < 18") == []
+    assert lived.sql("SELECT * FROM v_reflex_acts WHERE indoor_c < 18") == []
     assert lived.sql("SELECT * FROM v_runs WHERE as_of_utc LIKE '%T13:00%'") == []
     assert lived.sql("SELECT min_indoor_c > 19 FROM v_zone_days") == [(1,)]
 

@@ -205,6 +205,8 @@ def test_when_the_last_plan_runs_out_the_blocks_end_in_turn(bench, database):
     store_plan(bench.config, database, revision=2, returns_s=[600, 0, 300])
     for minutes in range(-2, 12):
         bench.commands_at(DAY + minutes * MINUTE)
-        blocked = [h for h in bench.config.houses if bench.schedule.command(h, bench.now) == "off"]
+        blocked = [
+            h for h in bench.config.houses if bench.schedule.command(h, bench.now).state == "off"
+        ]
         assert blocked == [h for h, until in (("h1", 10), ("h2", 0), ("h3", 5)) if minutes < until]
         assert bench.shelly.output == (minutes >= 10)

@@ -3,15 +3,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from hpd.plans import Act
+from hpd.command import ON, SentCommand
 from hpd.publish.outbox import deliver_once
 from hpd.quantities import Quantity
 from hpd.report.live import read_live
 from hpd.report.overview import facts, headline
 from hpd.report.status import Status
 from hpd.report.why import Why
+from hpd.store.commands import add_sent
 from hpd.store.overrides import Override
-from hpd.store.reflex_acts import add_acts
 from hpd.timegrid import HOUR, ONE_DAY
 from tests.support.history import Feeder
 from tests.support.publishing import DAY, make_plan, store_plan
@@ -26,15 +26,15 @@ def test_the_live_view_leads_with_what_is_measured(config, any_database):
     feeder.measure(Quantity.HEAT_PUMP_KW, [now - 60], 4.4, house="h2")
     feeder.measure(Quantity.FEEDER_KW, [now - 60], 7.5, zone="z1")
     with any_database.write() as connection:
-        add_acts(
-            connection, [Act("h2", grid.edge(2), grid.edge(3), "z1", DAY, "on", "floor", 16.2, 7)]
+        add_sent(
+            connection, [SentCommand("h2", grid.edge(2), grid.edge(3), "z1", DAY, ON, "floor")]
         )
         live = read_live(connection, config, now)
         later = read_live(connection, config, grid.end + HOUR)
     assert live.zones == [("z1", 7.5, 2, 2, 30)]
     cold, warm, unknown = live.houses
     assert cold[:-1] == ("h2", "z1", 16.2, 20.25, 18, "on", True, 4.4, grid.edge(3), "off")
-    assert "band's floor of 18.0" in cold.why
+    assert "at its band's floor" in cold.why
     assert (warm.house, warm.command, warm.next_switch) == ("h3", "off", grid.edge(4))
     assert (unknown.indoor_c, unknown.is_running) == (None, None)
     assert {(h.indoor_c, h.command) for h in later.houses} == {(None, "thermostat")}
@@ -64,7 +64,7 @@ def test_why_comes_from_the_plans_numbers(config, slot, of_plan, of_part, words)
     why = Why(
         plan, replace(plan.houses[0], **of_part), [], 4.5, config.timezone, plan.grid.edge(slot)
     )
-    assert words in why.sentence(None)
+    assert words in why.sentence()
 
 
 def test_why_names_an_override(config):
@@ -72,7 +72,7 @@ def test_why_names_an_override(config):
     period = {"known_at": 0, "start": 0, "end": plan.grid.end}
     away = Override(house="h1", author="operator", reason="Service", released=True, **period)
     why = Why(plan, plan.houses[0], [away], 4.5, config.timezone, plan.grid.start)
-    assert "the operator has released it until 2025-01-22 00:00 EST (Service)" in why.sentence(None)
+    assert "the operator has released it until 2025-01-22 00:00 EST (Service)" in why.sentence()
 
 
 def test_a_lack_of_history_is_learning_at_first_and_trouble_later(config, database):

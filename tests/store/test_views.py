@@ -9,18 +9,19 @@ import pytest
 from sqlalchemy import inspect
 
 from benchmarks.queries import ready_queries
+from hpd.command import ON, SentCommand
 from hpd.config.system import DatabaseSettings
 from hpd.contract import Block
 from hpd.outcomes import HeadOutcome
-from hpd.plans import Act, Note
+from hpd.plans import Note
 from hpd.quantities import Key, Quantity
 from hpd.screening.marks import Mark
 from hpd.series import Series
 from hpd.store.alerts import raise_alert
+from hpd.store.commands import add_sent
 from hpd.store.database import Database
 from hpd.store.outcomes import add_head_outcome, replace_blocks
 from hpd.store.reductions import Reduction, add_reduction
-from hpd.store.reflex_acts import add_acts
 from hpd.store.time_series import add_marks, add_readings
 from hpd.timegrid import iso
 from tests.support.history import DAY, SHORT_MEMORY
@@ -54,7 +55,7 @@ def both(tmp_path_factory, postgres):
                     known_at=60,
                 )
                 add_readings(connection, room, Series.samples([0, 60, 120], [20, 20, 30]))
-                add_acts(connection, [Act("h1", 0, 900, "z1", DAY, "on", "floor", 18.1, None)])
+                add_sent(connection, [SentCommand("h1", 0, 900, "z1", DAY, ON, "floor", 1, 18.1)])
                 block = Block(0, 900, 1, None, within_contract=True)
                 replace_blocks(connection, "z1", DAY, [(config.houses["h1"], block)])
                 figures = {"coverage": 1, "capacity_kw": 9, "peak_kw": 8, "billed_peak_kw": 7}

@@ -4,6 +4,7 @@ from datetime import timedelta
 
 import numpy as np
 
+from hpd.command import Command
 from hpd.config import load_config
 from hpd.quantities import Quantity
 from hpd.replay.builtin_plant import BuiltinPlant
@@ -81,8 +82,9 @@ class Living:
         return readings
 
     def step(self, commands):
-        self._plant.step(commands | {"a": self._obey(len(self.commands) / 4, commands["a"])})
-        self.commands.append(commands["a"])
+        told = commands["a"].state
+        self._plant.step(commands | {"a": Command(self._obey(len(self.commands) / 4, told))})
+        self.commands.append(told)
 
     def truth(self):
         return None

@@ -8,6 +8,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import numpy as np
 from sqlalchemy import text
 
+from hpd.command import Commands
 from hpd.plans import HousePlan, Plan
 from hpd.store.plans import add_plan
 from hpd.store.runs import Run
@@ -21,12 +22,14 @@ def make_plan(config, day=DAY, *, revision=1, on=((4, 8),), released=(), free=()
     running = np.zeros(grid.slots, dtype=bool)
     for first, last in on:
         running[first:last] = True
+    is_free = np.isin(np.arange(grid.slots), free)
+    told = Commands.switched(on=running & ~is_free, off=~running & ~is_free)
     houses = [
         HousePlan(
             house=house,
             controlled=house not in released,
             on=running,
-            free=np.isin(np.arange(grid.slots), free) | (house in released),
+            commands=Commands.filled(grid.slots) if house in released else told,
             return_after_s=returns_s[row] if returns_s else 0,
             indoor_c=np.full(grid.slots + 1, np.nan if house in released else 20.25),
             tank_c=np.full(grid.slots + 1, np.nan if house in released else 40.0),

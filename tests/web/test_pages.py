@@ -107,7 +107,7 @@ def test_every_page_shows_a_feeder_with_a_head_blocks_and_a_reduction(tmp_path, 
     with serve(create_app(service), config.web) as url, browsing() as page:
         for path in ("history", "history?zone=z1", "risk", "houses", f"plan?day={DAY}"):
             assert page.goto(f"{url}/{path}").ok, path
-        blocked = sum(part.blocked.any() for part in plan.houses)
+        blocked = sum(part.commands.is_off.any() for part in plan.houses)
         assert page.locator(".strip .blocked").count() == blocked > 0
         page.goto(url)
         assert "capacity 8 kW" in page.inner_text("main")

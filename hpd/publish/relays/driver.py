@@ -16,14 +16,14 @@ from functools import partial
 from hpd.config import Config
 from hpd.config.messaging import Contact, RelayEntry
 from hpd.mqtt import Broker
-from hpd.publish.active_schedule import ActiveSchedule, next_switch, state_at
+from hpd.publish.active_schedule import ActiveSchedule, command_at, next_switch
+from hpd.publish.command_log import Delivery
 from hpd.publish.relays.installation import Installation
 from hpd.publish.relays.relay import Relay
 from hpd.publish.relays.shelly import Shellys
 from hpd.publish.relays.tasmota import Tasmota
 from hpd.timegrid import MINUTE, Stamp
 
-_SILENT_AFTER_S = 5 * MINUTE
 _LAST_ANSWERS_S = 1
 _RENEWALS = 5  # within the longest timer
 _TIME_FOR_A_RETRY_S = 90
@@ -96,10 +96,11 @@ class Relays:
 
     def silent(self, now: Stamp) -> list[str]:
         """The houses whose relays have long failed to confirm a command."""
-        waits_s = (
-            (house, now - (relay.unconfirmed_since or now)) for house, relay in self._relays()
-        )
-        return list({house: None for house, wait_s in waits_s if wait_s >= _SILENT_AFTER_S})
+        return list({house: None for house, relay in self._relays() if relay.is_silent(now)})
+
+    def deliveries(self, now: Stamp) -> dict[str, Delivery]:
+        with self._lock:
+            return {own.house: own.delivery(now) for own in self._installations.values()}
 
     def timer_faults(self) -> dict[str, str]:
         """By house, why it is left alone."""
@@ -113,7 +114,7 @@ class Relays:
         spread_s = self._revert_s - renew_s - _TIME_FOR_A_RETRY_S
         early_s = round((1 - self._turns.get(own.house, 1)) * spread_s)
         timer_s = self._revert_s - early_s - now % renew_s
-        return own.command(state_at(ahead, now), now, timer_s=timer_s, renew_s=renew_s)
+        return own.command(command_at(ahead, now), now, timer_s=timer_s, renew_s=renew_s)
 
     def _relays(self) -> Iterator[tuple[str, Relay]]:
         installations = list(self._installations.values())

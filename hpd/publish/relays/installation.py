@@ -6,8 +6,9 @@ and the pause before the next within the house's contract. A block under a contr
 have been broken off, by a restart or an outage, is not taken up again, as that would be another.
 """
 
+from hpd.command import OFF, THERMOSTAT, Command
 from hpd.contract import Contract
-from hpd.plans import Command
+from hpd.publish.command_log import Delivery
 from hpd.publish.relays.relay import Relay
 from hpd.timegrid import DAY, MINUTE, Stamp, is_due
 
@@ -18,21 +19,22 @@ class Installation:
         self._blocked_at: Stamp = 0
         self._block_runs_out_at: Stamp = 0  # by its timer, or when it was released
         self._is_broken_off = False
+        self._timers_end_at: dict[Relay, Stamp] = {}
 
     def command(self, wanted: Command, now: Stamp, *, timer_s: int, renew_s: int) -> bool:
         """Send what is due. Return whether it still waits for an output to confirm its release."""
-        blocker, is_waiting = self.relays["off"], False
+        blocker, is_waiting = self.relays[OFF], False
         is_unknown = blocker.is_acting is None or (blocker.is_acting and blocker.has_restarted)
         has_run_out = blocker.is_acting and now > self._block_runs_out_at
-        if self.contract.has_limits and wanted == "off" and (is_unknown or has_run_out):
+        if self.contract.has_limits and wanted == OFF and (is_unknown or has_run_out):
             self._is_broken_off = True
             self._block_runs_out_at = self._block_runs_out_at if has_run_out else now
         if has_run_out:
             blocker.is_acting, blocker.sent_at = False, None
-        blocker.has_restarted, self._is_broken_off = False, self._is_broken_off and wanted == "off"
+        blocker.has_restarted, self._is_broken_off = False, self._is_broken_off and wanted == OFF
         faults = [_is_faulty(relay, now) for relay in self.relays.values()]
-        if any(faults) or (wanted == "off" and not self._may_block(now)):
-            wanted = "thermostat"
+        if any(faults) or (wanted == OFF and not self._may_block(now)):
+            wanted = THERMOSTAT
         for command, relay in sorted(self.relays.items(), key=lambda item: item[0] == wanted):
             acts, others = command == wanted, set(self.relays.values()) - {relay}
             if acts and not relay.is_acting and not all(other.is_released for other in others):
@@ -48,16 +50,28 @@ class Installation:
                 self._send(relay, now, timer_s if acts else None)
         return is_waiting
 
+    def delivery(self, now: Stamp) -> Delivery:
+        """What its outputs were last told, unless that has run out or long gone unconfirmed."""
+        is_confirmed = all(
+            relay.is_acting is not None and relay.unconfirmed_since is None
+            for relay in self.relays.values()
+        )
+        for command, relay in self.relays.items():
+            if relay.is_acting and now <= self._timers_end_at[relay] and not relay.is_silent(now):
+                return Delivery(command, is_confirmed)
+        has_run_out = any(relay.is_acting for relay in self.relays.values())
+        return Delivery(THERMOSTAT, is_confirmed and not has_run_out)
+
     def hand_back(self, now: Stamp, after_s: int) -> None:
         """The last commands. A block is left to its timer, if it is to go on for a while."""
         for command, relay in self.relays.items():
-            if command == "off" and relay.is_acting and after_s and self._left_s(now) > 0:
+            if command == OFF and relay.is_acting and after_s and self._left_s(now) > 0:
                 self._send(relay, now, after_s)
             else:
                 relay.hand_back()
 
     def _send(self, relay: Relay, now: Stamp, timer_s: int | None) -> None:
-        if relay is self.relays["off"]:
+        if relay is self.relays[OFF]:
             if timer_s and not relay.is_acting:
                 self._blocked_at = now // MINUTE * MINUTE
             if timer_s:
@@ -66,10 +80,11 @@ class Installation:
                 self._block_runs_out_at = now + (timer_s or 0)
         relay.unconfirmed_since = min(relay.unconfirmed_since or now, now)
         relay.is_acting, relay.sent_at = timer_s is not None, now
+        self._timers_end_at[relay] = now + (timer_s or 0)
         relay.send(timer_s)
 
     def _may_block(self, now: Stamp) -> bool:
-        if self._is_broken_off or self.relays["off"].is_acting:
+        if self._is_broken_off or self.relays[OFF].is_acting:
             return not self._is_broken_off and self._left_s(now) > 0
         pause_s = (self.contract.min_minutes_between_blocks or 0) * MINUTE
         free_since = self._block_runs_out_at // MINUTE * MINUTE

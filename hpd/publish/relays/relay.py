@@ -7,7 +7,9 @@ from typing import Any
 
 from hpd.config.messaging import Contact
 from hpd.mqtt import Broker
-from hpd.timegrid import Stamp
+from hpd.timegrid import MINUTE, Stamp
+
+_SILENT_AFTER_S = 5 * MINUTE
 
 Listeners = dict[str, Callable[[bytes], None]]
 """By topic, in which ``{}`` stands for the relay's own."""
@@ -37,6 +39,10 @@ class Relay(ABC):
     def is_released(self) -> bool:
         """By its own word."""
         return self.is_acting is False and self.unconfirmed_since is None
+
+    def is_silent(self, now: Stamp) -> bool:
+        """Whether it has long failed to confirm a command."""
+        return now - (self.unconfirmed_since or now) >= _SILENT_AFTER_S
 
     @abstractmethod
     def send(self, revert_s: int | None) -> None:

@@ -7,8 +7,9 @@ from functools import partial
 import numpy as np
 
 from hpd.arrays import Bools, Floats
+from hpd.command import Commands
 from hpd.config.planning import Guard
-from hpd.feeder import Band, Zone
+from hpd.feeder import Zone
 from hpd.plans import Note, Plan
 from hpd.thermal.operation import RUNNING_DUTY
 from hpd.timegrid import HOUR, MINUTE, Grid, Stamp
@@ -24,6 +25,7 @@ _CUT_OUT_WITHIN_K = 3
 _WARM_WITHIN_K = 1
 _COLD_WITHIN_K = 0.5
 _DISOBEYED_S = HOUR
+_DEAD_FEEDER_SHARE = 0.005  # of the capacity
 
 
 @dataclass(frozen=True)
@@ -34,8 +36,9 @@ class Readings:
     indoor_c: Floats  # (house, edge)
     tank_c: Floats  # (house, edge)
     duty: Floats  # (house, slot): power as a share of the rating
-    command: Floats  # (house, slot)
+    sent: Commands  # (house, slot)
     feeder_kw: Floats  # per slot
+    other_kw: Floats  # the same without the heat pumps
 
 
 class Deviations:
@@ -44,17 +47,16 @@ class Deviations:
     def __init__(self, settings: Guard, zone: Zone, plan: Plan) -> None:
         self._settings, self._zone, self.plan = settings, zone, plan
         stacked = partial(plan.by_house, zone.house_ids)
-        self.controlled, self._blocked = stacked("controlled") > 0, stacked("duty") == 0
+        self.controlled = stacked("controlled") > 0
+        self._blocked = plan.commands_of(zone.house_ids).is_off
         self._indoor_c, self._tank_c = stacked("indoor_c"), stacked("tank_c")
         self._min_c, self._max_c = stacked("comfort_min_c"), stacked("comfort_max_c")
-        self._left_alone = np.isin(zone.house_ids, [p.house for p in plan.houses if p.left_alone])
-        self._distrusted = np.isin(
-            zone.house_ids, [p.house for p in plan.houses if p.left_alone == "bad_sensor"]
-        )
-        self._may_return = np.isin(
-            zone.house_ids,
-            [p.house for p in plan.houses if p.left_alone in ("not_learnt", "no_saving")],
-        )
+        self._limit_kw = np.minimum(plan.limit_kw, plan.head_share_kw)
+        why = {part.house: part.left_alone or "" for part in plan.houses}
+        left_alone = np.array([why[house] for house in zone.house_ids])
+        self._left_alone = left_alone != ""
+        self._distrusted = np.isin(left_alone, ("bad_sensor", "outage"))
+        self._may_return = np.isin(left_alone, ("not_learnt", "no_saving"))
 
     def watched(self, now: Stamp) -> Grid:
         """The last two hours, up to the next edge."""
@@ -63,24 +65,35 @@ class Deviations:
             grid.next_edge(grid.edge(grid.next_edge(now)) - _WATCHED_S), grid.next_edge(now)
         )
 
-    def may_replan(self, made: Sequence[Stamp], now: Stamp, *, rolling: bool = False) -> bool:
-        """Given when the guard made its earlier revisions of this day."""
-        rested = not made or now - made[-1] >= self._settings.min_gap_minutes * MINUTE
-        share = _ROLLING_SHARE if rolling else 1
-        return rested and len(made) + 1 <= share * self._settings.max_replans_per_day
+    def may_raise_alarm(self, alarms: Sequence[Stamp], used: int, now: Stamp) -> bool:
+        """Given when earlier alarms led to revisions, and how many of the day's ration are used."""
+        return self._has_rested(alarms, now) and used < self._settings.max_replans_per_day
 
-    def outdated_by(self, band: Band, controlled: Bools, distrusted: Bools) -> list[Note]:
-        """Whether the operator now wants something else, or a sensor has failed or recovered."""
-        changed, rest = (
-            controlled != self.controlled | self._left_alone,
-            slice(-band.min_c.shape[1], None),
-        )
-        changed |= (abs(band.min_c - self._min_c[:, rest]) > 0.01).any(axis=1)
-        changed |= (abs(band.max_c - self._max_c[:, rest]) > 0.01).any(axis=1)
-        sensors = controlled & (distrusted != self._distrusted)
-        return self._note("Band or control changed for", changed) + self._note(
+    def may_roll(self, made: Sequence[Stamp], now: Stamp) -> bool:
+        """Given when all the rationed revisions of this day were made."""
+        share = _ROLLING_SHARE * self._settings.max_replans_per_day
+        return self._has_rested(made, now) and len(made) + 1 <= share
+
+    def outdated_by(self, wanted: Bools, distrusted: Bools, *, taken_over: bool) -> list[Note]:
+        """Whether a release has begun or ended, or a sensor has failed or recovered.
+
+        In a plan that has ``taken_over`` houses for a limit, a faulty sensor may be no news.
+        """
+        changed = wanted != self.controlled | self._left_alone
+        sensors = wanted & (distrusted != self._distrusted) & ~(distrusted & taken_over)
+        return self._note("Control has changed for", changed) + self._note(
             "The room sensor has failed or recovered in", sensors
         )
+
+    def overloaded(self, readings: Readings) -> list[Note]:
+        """The meter has just shown more than the limit, and more than the plan knows of."""
+        first, edge = self._span(readings)
+        known_kw = np.fmax(self._limit_kw, self.plan.guarded_kw)[first:edge]
+        is_over = (readings.feeder_kw > known_kw) & (readings.grid.starts >= self.plan.revised_from)
+        if is_over[-self._slots(self._settings.every_minutes * MINUTE) :].any():
+            load_kw = readings.feeder_kw[is_over][-1]
+            return [Note("replanned", f"The meter has shown {load_kw:.1f} kW, above the limit.")]
+        return []
 
     def left_cold(self, readings: Readings) -> list[Note]:
         """Houses under their bands, colder than their plans know, with no heat planned soon."""
@@ -103,27 +116,36 @@ class Deviations:
     def alarms(self, readings: Readings) -> list[Note]:
         return self._getting_cold(readings) + self._near_capacity(readings)
 
-    def not_following(self, readings: Readings) -> Bools:
-        """The houses whose heat pumps went against the plan for most of the last two hours."""
+    def not_following(self, readings: Readings) -> tuple[Bools, Bools]:
+        """The houses that went against their commands for most of the last two hours, and all
+        those that could be judged.
+        """
         first, edge = self._span(readings)
-        planned = readings.command == 1
-        against = np.isfinite(readings.duty + readings.command) & (
-            (readings.duty >= RUNNING_DUTY) != planned
+        told_on, is_running = readings.sent.is_on, readings.duty >= RUNNING_DUTY
+        is_known = np.isfinite(readings.duty) & ~readings.sent.is_thermostat
+        against = is_known & (is_running != told_on)
+        # In a power cut nothing runs, and the feeder carries nothing.
+        against &= (
+            ~(abs(readings.feeder_kw) < _DEAD_FEEDER_SHARE * self._zone.capacity_kw) | is_running
         )
         # A heat pump that cuts out at its tank limit is doing as it should.
         tank_c = np.fmax(readings.tank_c, self._tank_c[:, first : edge + 1])[:, 1:]
         limit_c = np.array([[house.tank_max_c] for house in self._zone.houses])
-        against &= ~(planned & (tank_c > limit_c - _CUT_OUT_WITHIN_K))
-        against &= ~(planned & (np.diff(readings.tank_c) > 0))  # then it is the meter that lies
+        against &= ~(told_on & (tank_c > limit_c - _CUT_OUT_WITHIN_K))
+        against &= ~(told_on & (np.diff(readings.tank_c) > 0))  # then it is the meter that lies
         # So is one that its own controller stops in a warm room.
         against &= ~(
-            planned & (readings.indoor_c[:, 1:] > self._max_c[:, first:edge] - _WARM_WITHIN_K)
+            told_on & (readings.indoor_c[:, 1:] > self._max_c[:, first:edge] - _WARM_WITHIN_K)
         )
         # And one that its own controller starts at the band's floor, as the payload allows.
-        against &= planned | ~(
+        against &= told_on | ~(
             readings.indoor_c[:, 1:] < self._min_c[:, first:edge] + _COLD_WITHIN_K
         )
-        return np.asarray(self.controlled & (against.sum(axis=1) > self._slots(_DISOBEYED_S)))
+        disobeying = self.controlled & (against.sum(axis=1) > self._slots(_DISOBEYED_S))
+        return disobeying, self.controlled & is_known.any(axis=1)
+
+    def _has_rested(self, made: Sequence[Stamp], now: Stamp) -> bool:
+        return not made or now - made[-1] >= self._settings.min_gap_minutes * MINUTE
 
     def _getting_cold(self, readings: Readings) -> list[Note]:
         """Carry each room's present distance from its plan through the next hours."""
@@ -143,11 +165,15 @@ class Deviations:
     def _near_capacity(self, readings: Readings) -> list[Note]:
         first, edge = self._span(readings)
         planned_kw = self.plan.feeder_kw
-        off_kw = readings.feeder_kw - planned_kw[first:edge]
+        # Dispatch may have hidden a surge of other load, by holding heat pumps back.
+        off_kw = np.fmax(
+            readings.feeder_kw - planned_kw[first:edge],
+            readings.other_kw - self.plan.net_load_kw[first:edge],
+        )
         off_kw[readings.grid.starts < self.plan.revised_from] = np.nan
         [above_kw] = _recent_mean(off_kw[None], self._slots(_FRESH_S // 2) + 1)
         coming_kw = planned_kw[max(0, edge - 1) : edge + self._slots(HOUR)].max() + above_kw
-        limit_kw = self._settings.near_capacity_share * self.plan.limit_kw[edge]
+        limit_kw = self._settings.near_capacity_share * self._limit_kw[edge]
         if above_kw > max(self.plan.power_margin_kw[edge], 0) and coming_kw >= limit_kw:
             return [Note("replanned", f"Near capacity, and {above_kw:.1f} kW above the plan.")]
         return []

@@ -4,6 +4,7 @@ import numpy as np
 
 from hpd.config import load_config
 from hpd.jobs.guard import guard
+from hpd.jobs.trigger import Trigger
 from hpd.quantities import IMPORTED, Key, Quantity
 from hpd.series import Series
 from hpd.store.time_series import add_forecasts
@@ -57,7 +58,7 @@ def test_a_surveyed_house_with_readings_waits_for_its_first_fit(tmp_path, databa
 def test_a_rolling_plan_is_published_only_if_it_is_worth_a_revision(tmp_path, database):
     feeder = Feeder(make_config(tmp_path, SHORT_MEMORY), database)
     house, late = feeder.plan().plan.houses[0], feeder.grid.edge(94)
-    assert not feeder.plan(now=late, if_worthwhile=True).is_new
+    assert not feeder.plan(now=late, trigger=Trigger.ROUTINE).is_new
     feeder.measure(
         Quantity.INDOOR_TEMP_C, feeder.grid.edges[22:25], house.indoor_c[22:25] + 2, house="h1"
     )

@@ -1,0 +1,1 @@
+"""Real time: what each heat pump is told at this moment. No database, and no solver."""

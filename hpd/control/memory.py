@@ -1,0 +1,80 @@
+"""What dispatch remembers of a zone's heat pumps from one decision to the next."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hpd.arrays import Bools, Floats
+from hpd.command import Commands
+from hpd.contract import BlockLedger
+from hpd.thermal.model import State
+from hpd.timegrid import Stamp
+
+
+class Memory:
+    """Arrays are by house.
+
+    A heat pump that is told on or off is taken to obey. One on its thermostat is watched through
+    its meter, and with no meter it is taken to do what was expected of it.
+    """
+
+    def __init__(
+        self,
+        commands: Commands,
+        state: State,
+        ledger: BlockLedger,
+        *,
+        min_run_s: Floats,
+        min_rest_s: Floats,
+        step_s: int,
+        now: Stamp,
+    ) -> None:
+        """The commands, the state and the ledger are those just before ``now``."""
+        self.commands, self.is_running, self.ledger = commands, state.on, ledger
+        self._min_run_s, self._min_rest_s, self._step_s = min_run_s, min_rest_s, step_s
+        self._started_at = now - state.held_s
+        self._last_ran_at = np.where(state.on, now, now - state.held_s)
+        self._was_blocked_in_slot = np.zeros_like(state.on)
+        self.is_being_rescued = np.zeros_like(state.on)
+        self.was_at_rest = np.zeros_like(state.on)  # by its meter
+        self.slack_when_kept_k = np.full(len(state.on), np.nan)  # if it is kept from starting
+        self.was_overloaded = False  # by the zone's meter, against a hard limit
+
+    def observe(self, draws_power: Bools, is_metered: Bools, now: Stamp) -> None:
+        """Take in what the meters say of the time since the last decision."""
+        ran = np.where(self.commands.is_thermostat & is_metered, draws_power, self.is_running)
+        self._started_at = np.where(ran & ~self.is_running, now, self._started_at)
+        self._last_ran_at = np.where(ran, now, self._last_ran_at)
+        self.is_running = ran
+
+    def record(self, commands: Commands, will_run: Bools, is_metered: Bools, now: Stamp) -> None:
+        may_have_stopped = commands.is_off & self.commands.is_thermostat & ~is_metered
+        self._last_ran_at = np.where(may_have_stopped, now, self._last_ran_at)
+        self._started_at = np.where(will_run & ~self.is_running, now, self._started_at)
+        self._was_blocked_in_slot |= commands.is_off
+        self.commands, self.is_running = commands, will_run
+
+    def forget_runs(self, houses: Bools) -> None:
+        """These have been without power, so no run or rest of theirs is under way."""
+        self.is_running = self.is_running & ~houses
+        self._last_ran_at = np.where(houses, -np.inf, self._last_ran_at)
+
+    def end_slot(self, *, at_midnight: bool) -> None:
+        """A block that covered any part of the slot counts for all of it."""
+        ledger = self.ledger.after(self._was_blocked_in_slot)
+        ledger = replace(ledger, blocked_for=ledger.blocked_for * self.commands.is_off)
+        self.ledger = ledger.at_midnight() if at_midnight else ledger
+        self._was_blocked_in_slot = np.zeros_like(self._was_blocked_in_slot)
+
+    def must_run_on(self, now: Stamp) -> Bools:
+        return np.asarray(self.is_running & (now - self._started_at < self._min_run_s))
+
+    def must_rest_on(self, now: Stamp) -> Bools:
+        return np.asarray(~self.is_running & (now - self._last_ran_at < self._min_rest_s))
+
+    @property
+    def may_block(self) -> Bools:
+        """Whether the contract allows a block now, and for as long as a minimum rest takes."""
+        ledger, has_just_ended = self.ledger, self._was_blocked_in_slot & ~self.commands.is_off
+        fits_a_rest = ledger.longest * self._step_s >= self._min_rest_s
+        return np.asarray(~ledger.has_limits | (ledger.may_block & fits_a_rest & ~has_just_ended))

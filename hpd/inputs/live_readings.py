@@ -1,0 +1,76 @@
+"""One zone's latest readings, from memory, as far as dispatch may act on them."""
+
+import numpy as np
+
+from hpd.arrays import Bools, Floats
+from hpd.feeder import Zone
+from hpd.inputs.measurements import POWER_HOLD_S, STATE_HOLD_S, TEMPERATURE_BRIDGE_S
+from hpd.quantities import Key, Latest, Quantity
+from hpd.series import first_known
+from hpd.timegrid import Stamp
+
+_SETTLING_S = 30  # for a relay to switch, and a compressor to follow
+
+
+class LiveReadings:
+    """Each method takes the start of the slot that is being decided. NaN is no reading.
+
+    A power that was read before a command had taken effect is not used, or a heat pump that has
+    just been blocked would seem to ignore that, and its neighbours would be blocked too.
+    """
+
+    def __init__(self, zone: Zone, latest: Latest, step_s: int) -> None:
+        def keys(quantity: Quantity) -> list[Key]:
+            return [Key(quantity, house=house) for house in zone.house_ids]
+
+        self._latest, self._power_hold_s = latest, max(POWER_HOLD_S, step_s)
+        self._feeder = Key(Quantity.FEEDER_KW, zone.id)
+        self._rooms, self._tanks = keys(Quantity.INDOOR_TEMP_C), keys(Quantity.TANK_TEMP_C)
+        self._meters, self._states = keys(Quantity.HEAT_PUMP_KW), keys(Quantity.HEAT_PUMP_ON)
+        self.sensors = [self._feeder, *self._rooms, *self._tanks, *self._meters]
+        self.last_rooms_c = np.full(len(zone.houses), np.nan)  # however old
+        self._has_a_meter = np.zeros(len(zone.houses), np.bool_)
+        self._settled_at = np.zeros(len(zone.houses), np.int64)
+        self._other_kw = np.nan
+
+    def note_decision(self, switched: Bools, other_kw: float, now: Stamp) -> None:
+        self._settled_at[switched], self._other_kw = now + _SETTLING_S, other_kw
+
+    def feeder_kw(self, start: Stamp, *, settled: bool = True) -> float:
+        since = max(start - self._power_hold_s, int(self._settled_at.max()) if settled else 0)
+        return float(self._latest([self._feeder], since)[0])
+
+    def recall_other_kw(self, start: Stamp) -> float:
+        """The load beside the heat pumps at the last decision, while that reading is recent."""
+        return self._other_kw if np.isfinite(self.feeder_kw(start, settled=False)) else np.nan
+
+    def rooms_c(self, start: Stamp) -> Floats:
+        rooms_c = self._latest(self._rooms, start - TEMPERATURE_BRIDGE_S)
+        self.last_rooms_c = first_known([rooms_c, self.last_rooms_c])
+        return rooms_c
+
+    def tanks_c(self, start: Stamp) -> Floats:
+        return self._latest(self._tanks, start - TEMPERATURE_BRIDGE_S)
+
+    def heat_pumps_kw(self, start: Stamp, running_kw: Floats) -> Floats:
+        """By each one's meter, or else by its state."""
+        power_kw = self._settled(
+            self._meters, np.ones_like(self._has_a_meter), start - self._power_hold_s
+        )
+        state = self._settled(self._states, np.isnan(power_kw), start - STATE_HOLD_S)
+        return first_known([power_kw, state * running_kw])
+
+    def are_heard(self, start: Stamp) -> Bools:
+        """By its meter if a house has one, since a room sensor may run on a battery."""
+        is_metered = np.isfinite(self._latest(self._meters, start - self._power_hold_s))
+        self._has_a_meter |= is_metered
+        if self._has_a_meter.all():
+            return is_metered
+        return np.where(self._has_a_meter, is_metered, np.isfinite(self.rooms_c(start)))
+
+    def _settled(self, keys: list[Key], wanted: Bools, earliest: Stamp) -> Floats:
+        values, since = np.full(len(keys), np.nan), self._settled_at.clip(min=earliest)
+        for stamp in np.unique(since[wanted]).tolist():
+            rows = np.flatnonzero(wanted & (since == stamp))
+            values[rows] = self._latest([keys[row] for row in rows], stamp)
+        return values

@@ -1,0 +1,216 @@
+"""Put one zone's plan and its latest readings to dispatch, and turn its answers into acts."""
+
+from collections.abc import Collection, Sequence
+from datetime import date
+from math import inf
+
+import numpy as np
+
+from hpd.arrays import Bools, Floats, finite
+from hpd.command import THERMOSTAT, Act
+from hpd.config import Config
+from hpd.control.dispatch import Decision
+from hpd.control.memory import Memory
+from hpd.control.outage import OutageWatch
+from hpd.control.peak_watch import PeakWatch, export_floor_kw
+from hpd.control.situation import Rooms, Situation, blocks_still_planned, feels_heat_in_time
+from hpd.feeder import Zone, fleet_of, may_boost, output_of, ratings_kw
+from hpd.inputs.live_readings import LiveReadings
+from hpd.limits import Limits
+from hpd.plans import Plan
+from hpd.series import first_known
+from hpd.thermal.model import Fleet
+from hpd.thermal.survey import HEATING_LIMIT_C
+from hpd.timegrid import MINUTE, Stamp
+
+_BETWEEN_DECISIONS_S = MINUTE  # at least, so that the meters can show what the last one did
+
+
+class ZoneDispatcher:
+    def __init__(
+        self,
+        config: Config,
+        zone: Zone,
+        plan: Plan,
+        memory: Memory,
+        readings: LiveReadings,
+        paid_kw: float,
+    ) -> None:
+        """The memory and the peak are those at the start of the first slot that it decides."""
+        self.zone, self.readings, self._config, self._memory = zone, readings, config, memory
+        self._is_driven = config.is_driven(zone.houses)
+        self._modulates = np.array([house.heat_pump.modulates for house in zone.houses])
+        self._metering_slots = zone.peak_charge.metering_slots(plan.grid.step_s)
+        is_monthly = zone.peak_charge.period == "month"
+        self._peak = PeakWatch(self._metering_slots, paid_kw, is_monthly=is_monthly)
+        self._outage = OutageWatch(len(zone.houses), config.publish.relay_revert_minutes * MINUTE)
+        self._slot_start: Stamp | None = None
+        self._decided_at, self._lowest_limit_kw = -inf, inf
+        self._follow(plan)
+        self.take_models(fleet_of(zone.houses))
+        self._models_read_on = date.min
+
+    @property
+    def needs_models(self) -> bool:
+        """Once a day."""
+        plan = self._plan
+        is_stored = plan.revision > 0 and plan.fits(self.zone.house_ids, plan.grid)
+        return is_stored and self._models_read_on != plan.day
+
+    def take_models(self, fleet: Fleet) -> None:
+        self._feels_heat_in_time, self._models_read_on = feels_heat_in_time(fleet), self._plan.day
+        self._capacities_kwh_per_k = fleet.capacities_kwh_per_k.sum(axis=1)
+
+    def advance(self, plan: Plan, start: Stamp, now: Stamp) -> bool:
+        """Move on to the slot from ``start``, and return whether it needs a decision now.
+
+        A slot is decided once. It is decided again if a revision changes it, if the meter shows
+        an overload, or if houses come back from an outage.
+        """
+        self._peak.see(self.readings.feeder_kw(start, settled=False))
+        is_new_slot, is_revised = start != self._slot_start, plan is not self._plan
+        if is_new_slot:
+            self._end_slot(plan.day, start)
+        if is_revised and (is_new_slot or plan.revised_from <= start):
+            self._follow(plan)
+            return True
+        if is_new_slot:
+            return True
+        is_overloaded = self.readings.feeder_kw(start) > self._lowest_limit_kw
+        is_back = self._outage.is_under_way and self._listen_for_outage(start, now).any()
+        return bool(is_back or (is_overloaded and self.has_settled(now)))
+
+    def has_settled(self, now: Stamp) -> bool:
+        return now - self._decided_at >= _BETWEEN_DECISIONS_S
+
+    def propose(
+        self, now: Stamp, limits: Limits, head_hard_kw: float, released: Collection[str]
+    ) -> Decision:
+        """``limits`` are those of this slot alone."""
+        plan, slot, start = self._plan, self._slot, self._plan.grid.edge(self._slot)
+        self._listen_for_outage(start, now)
+        is_released = np.isin(self.zone.house_ids, list(released)) & self._is_driven
+        planned = self._commands[:, slot].copy()
+        planned[is_released] = THERMOSTAT
+        tank_c = first_known([self.readings.tanks_c(start), self._tank_c[:, slot]])
+        self._heat_kw, running_kw = self._output.at(tank_c, slot)
+        running_kw = first_known([running_kw, self._ratings_kw])
+        self._room_c, margin_kw = self.readings.rooms_c(start), float(self._margin_kw[slot])
+        [self._lowest_limit_kw] = limits.limit_kw.tolist()
+        is_billed = self._is_billed[slot] and plan.controls_any
+        peak_kw = self._peak.limit_kw(self._planned_peak_kw, margin_kw) if is_billed else inf
+        shares_kw = plan.head_share_kw[slot], plan.head_peak_share_kw[slot]
+        situation = Situation(
+            now=now,
+            rooms=self._rooms(self._room_c),
+            planned=planned,
+            is_planned_to_run=self._is_planned_to_run[:, slot],
+            is_scheduled=self._is_scheduled[:, slot],
+            is_steerable=self._is_driven & ~is_released,
+            may_boost=self._may_boost[:, slot],
+            blocks_still_planned=self._blocks_still_planned[:, slot],
+            modulates=self._modulates,
+            feels_heat_in_time=self._feels_heat_in_time,
+            awaits_its_turn=self._outage.awaits_its_turn(now),
+            is_cooling_weather=bool(plan.outdoor_c.mean() > HEATING_LIMIT_C),
+            metered_kw=self.readings.heat_pumps_kw(start, running_kw),
+            running_kw=running_kw,
+            feeder_kw=self.readings.feeder_kw(start),
+            forecast_other_kw=float(self._other_kw[slot]),
+            last_other_kw=self.readings.recall_other_kw(start),
+            margin_kw=margin_kw,
+            peak_target_kw=min(peak_kw, self._lowest_limit_kw, *shares_kw),
+            ordered_kw=limits.ordered_kw[0],
+            hard_kw=limits.hard_kw[0],
+            head_hard_kw=head_hard_kw,
+            export_floor_kw=export_floor_kw(self.zone.export_limit_kw, margin_kw),
+        )
+        return Decision(situation, self._memory).propose()
+
+    def commit(self, decision: Decision) -> Sequence[Act]:
+        """Each act lasts to the end of the slot."""
+        situation, end = decision.situation, self._plan.grid.edge(self._slot + 1)
+        switched = decision.commands.differ_from(self._memory.commands)
+        self.readings.note_decision(switched, decision.other_kw, situation.now)
+        self._decided_at, feeder_kw = situation.now, finite(situation.feeder_kw)
+        return [
+            Act(
+                self.zone.houses[row].id,
+                situation.now,
+                end,
+                decision.commands.at(row),
+                reason,
+                finite(self._room_c[row]),
+                feeder_kw,
+            )
+            for row, reason in decision.commit().items()
+        ]
+
+    def _rooms(self, measured_c: Floats) -> Rooms:
+        slot = self._slot
+        return Rooms.of(
+            measured_c,
+            self._missed_k,
+            planned_c=self._planned_c[:, slot:],
+            floor_c=self._floor_c[:, slot:],
+            ceiling_c=self._ceiling_c[:, slot:],
+            step_s=self._plan.grid.step_s,
+        )
+
+    def _listen_for_outage(self, start: Stamp, now: Stamp) -> Bools:
+        slack_k = self._planned_c[:, self._slot] - self._floor_c[:, self._slot]
+        slack_k = first_known([self.readings.last_rooms_c - self._floor_c[:, self._slot], slack_k])
+        is_back = self._outage.listen(self.readings.are_heard(start), slack_k, now)
+        self._memory.forget_runs(is_back)
+        return is_back
+
+    def _end_slot(self, day: date, end: Stamp) -> None:
+        grid, charge, last_day = self._plan.grid, self.zone.peak_charge, self._plan.day
+        edge = grid.next_edge(end)
+        ends_interval = (grid.slots - edge) % self._metering_slots == 0
+        self._peak.end_slot(was_billed=self._is_billed[edge - 1], ends_interval=ends_interval)
+        if self._slot_start is not None:
+            self._memory.end_slot(at_midnight=day != last_day)
+            self._count_missed_heat()
+        if charge.first_day(day) != charge.first_day(last_day):
+            self._peak.paid_kw = 0
+        self._slot_start = end
+
+    def _count_missed_heat(self) -> None:
+        """A room with no reading is taken to be as far under its plan as its heat fell short."""
+        missed = 1.0 * self._is_planned_to_run[:, self._slot] - self._memory.is_running
+        missed_kwh = np.nan_to_num(missed * self._heat_kw) * self._plan.grid.slot_hours
+        missed_k = np.maximum(self._missed_k + missed_kwh / self._capacities_kwh_per_k, 0)
+        self._missed_k: Floats = np.where(np.isfinite(self._room_c), 0, missed_k)
+
+    @property
+    def _slot(self) -> int:
+        return self._plan.grid.next_edge(self._slot_start or 0)
+
+    def _follow(self, plan: Plan) -> None:
+        """Lay the plan out as arrays. Where it predicts nothing, the config's figures stand in."""
+        houses, ids, grid = self.zone.houses, self.zone.house_ids, plan.grid
+        timezone, charge = self._config.timezone, self.zone.peak_charge
+        self._plan, self._output = plan, output_of(houses, plan.outdoor_c)
+        self._ratings_kw, self._missed_k = ratings_kw(houses)[:, 0], np.zeros(len(houses))
+        first = grid.next_edge(plan.revised_from)
+        rest = grid.part(first, grid.slots)
+        self._planned_peak_kw = charge.peak_kw(plan.guarded_kw[first:], rest, timezone)
+        self._is_billed = charge.is_billed(grid, timezone)
+        prior_kw = self._config.planning.prior_load_kw_per_house * len(houses)
+        self._other_kw = np.nan_to_num(plan.net_load_kw, nan=prior_kw)
+        self._margin_kw = np.nan_to_num(plan.power_margin_kw).clip(min=0)
+
+        is_taken = np.arange(grid.slots) >= plan.by_house(ids, "controlled_from")[:, None]
+        self._is_scheduled = is_taken & (plan.by_house(ids, "controlled") == 1)[:, None]
+        self._commands, self._is_planned_to_run = (
+            plan.commands_of(ids),
+            plan.by_house(ids, "on") == 1,
+        )
+        self._commands[~self._is_scheduled & (grid.starts >= plan.revised_from)] = THERMOSTAT
+        self._may_boost = may_boost(houses, grid, timezone)
+        self._blocks_still_planned = blocks_still_planned(self._commands)
+        self._planned_c = plan.by_house(ids, "indoor_c")[:, :-1]
+        self._floor_c, self._ceiling_c, self._tank_c = (
+            plan.by_house(ids, curve) for curve in ("comfort_min_c", "comfort_max_c", "tank_c")
+        )

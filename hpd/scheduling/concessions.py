@@ -1,0 +1,67 @@
+"""What is given up for a second solve, when the first cannot keep a hard limit or a reduction."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hpd.arrays import Bools
+from hpd.control.dispatch import RESCUE_BELOW_K
+from hpd.planner.problem import Problem
+from hpd.plans import Note
+from hpd.scheduling.candidates import Candidate
+from hpd.scheduling.warm_up import floor_with_warm_up
+from hpd.scheduling.zone_inputs import ZoneInputs
+from hpd.timegrid import HOUR
+
+_RECOVERY_S = 4 * HOUR  # a tank takes about this long to turn a room round
+
+
+def conceded_inputs(first: Candidate) -> ZoneInputs | None:
+    """The inputs for a second solve, or None if there is nothing to gain or to give up.
+
+    Houses that hpd had left alone are scheduled after all, if dispatch cannot reach them. During
+    a reduction that would be missed, the rooms give up their margins.
+    """
+    inputs, limits = first.evaluator.inputs, first.evaluator.limits
+    violations, zone = first.evaluation.violations, inputs.zone
+    goes_cold = violations.cold_kh and np.isfinite(limits.hard_kw).any()
+    is_short = violations.hard_overload_kwh or violations.missed_reduction_kwh or goes_cold
+    taken = np.isin(zone.house_ids, list(inputs.left_alone)) & ~inputs.steerable & bool(is_short)
+    is_missed = (first.evaluation.load_kw > limits.ordered_kw) & ~np.isfinite(limits.hard_kw)
+    is_missed &= (inputs.controlled | taken).any()
+    if not (taken.any() or is_missed.any()):
+        return None
+    notes = []
+    if taken.any():
+        message = f"To keep a limit, these are scheduled after all: {zone.names(taken)}."
+        notes.append(Note("scheduled_for_a_limit", message))
+    if is_missed.any():
+        message = "To keep the reduction, rooms may come near their floors with no safety margin."
+        notes.append(Note("margins_given_up", message))
+    return replace(
+        inputs,
+        controlled=inputs.controlled | taken,
+        left_alone={
+            house: why
+            for house, is_taken in zip(zone.house_ids, taken, strict=True)
+            if (why := inputs.left_alone.get(house)) and not is_taken
+        },
+        margins_waived=np.isfinite(limits.ordered_kw) & is_missed.any(),
+        notes=[*inputs.notes, *notes],
+    )
+
+
+def without_waived_margins(problem: Problem, inputs: ZoneInputs) -> Problem:
+    """In those slots, and while the rooms recover, they need only stay clear of their floors."""
+    if inputs.margins_waived is None or not inputs.margins_waived.any():
+        return problem
+    recovery = np.ones(1 + _RECOVERY_S // inputs.horizon.grid.step_s)
+    is_waived: Bools = np.convolve(inputs.margins_waived, recovery)[: len(problem.outdoor_c)] > 0
+    weather_margin_k = problem.as_forecast(0) - problem.when_cold(0)[0]
+    bare_c = floor_with_warm_up(inputs)[inputs.controlled] + RESCUE_BELOW_K - weather_margin_k
+    is_lowered = is_waived & (bare_c < problem.comfort_min_c)
+    return replace(
+        problem,
+        comfort_min_c=np.where(is_lowered, bare_c, problem.comfort_min_c),
+        reserve_k=np.where(is_lowered, 0, problem.reserve_k),
+    )

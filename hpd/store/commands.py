@@ -1,0 +1,105 @@
+"""The log of commands: what each house was sent, whether it confirmed that, and why."""
+
+from collections.abc import Collection
+from typing import Any, get_args
+
+from sqlalchemy import Connection, Select, Table, bindparam, case, func, select, update
+
+from hpd.command import Act, Command, Departure, SentCommand
+from hpd.store.bulk import upsert
+from hpd.store.schema import commands, reflex_acts
+from hpd.timegrid import DAY, Stamp
+
+_LONGEST_ENTRY_S = 2 * DAY
+_HOUSES_PER_QUERY = 2000
+
+_c, _a = commands.c, reflex_acts.c
+
+
+def _touching(table: Table, *columns: Any) -> Select[*tuple[Any, ...]]:
+    start = table.c.start
+    return (
+        select(*columns)
+        .where(
+            table.c.house.in_(bindparam("houses")),
+            start >= bindparam("earliest"),
+            start <= bindparam("end"),
+            table.c.end > bindparam("start"),
+        )
+        .order_by(start)
+    )
+
+
+_SENT = _touching(commands, *(_c.get(name, _c.state) for name in SentCommand._fields))
+_ACT_STATE = case((_a.free, "thermostat"), (_a.on, "on"), else_="off")
+_ACTS = _touching(reflex_acts, *(_a.get(name, _ACT_STATE) for name in Act._fields))
+_EXTENTS = (
+    select(_c.house, func.min(_c.start), func.max(_c.end))
+    .where(_c.house.in_(bindparam("houses")), _c.start.between(bindparam("a"), bindparam("b")))
+    .group_by(_c.house)
+)
+_CUT_SHORT = (
+    update(commands)
+    .where(
+        _c.house == bindparam("which"),
+        _c.start.between(bindparam("at") - _LONGEST_ENTRY_S, bindparam("at") - 1),
+        _c.end > bindparam("at"),
+    )
+    .values(end=bindparam("at"))
+)
+
+
+def add_sent(connection: Connection, entries: Collection[SentCommand]) -> None:
+    """An entry that has gone on replaces its shorter self."""
+    upsert(connection, commands, [e._asdict() | {"state": e.command.state} for e in entries])
+
+
+def cut_short(connection: Connection, first_entries: Collection[SentCommand]) -> None:
+    """End what an earlier daemon left open, where these entries take over."""
+    if first_entries:
+        connection.execute(_CUT_SHORT, [{"which": e.house, "at": e.start} for e in first_entries])
+
+
+def read_sent(
+    connection: Connection, houses: Collection[str], start: Stamp, end: Stamp
+) -> list[SentCommand]:
+    """Those that touch the period, each house's oldest first."""
+    rows = _rows(connection, _SENT, houses, _period(start, end))
+    return [SentCommand(*row)._replace(command=Command(row.state)) for row in rows]
+
+
+def read_driven_periods(
+    connection: Connection, houses: Collection[str], start: Stamp, end: Stamp
+) -> dict[str, tuple[Stamp, Stamp]]:
+    """By house, from when until when the log is the record, as far as that bears on the period.
+
+    Where the log then has a gap, hpd was away and the house was on its thermostat. That holds
+    for two days from its last entry, by when the plans that the daemon had made have run out too.
+    """
+    rows = _rows(connection, _EXTENTS, houses, {"a": start - _LONGEST_ENTRY_S, "b": end})
+    return {house: (first, last + _LONGEST_ENTRY_S) for house, first, last in rows}
+
+
+def read_format_3_acts(
+    connection: Connection, houses: Collection[str], start: Stamp, end: Stamp
+) -> list[Act]:
+    """The departures from the plans, from before there was a log."""
+    rows = _rows(connection, _ACTS, houses, _period(start, end))
+    return [Act(*row)._replace(command=Command(row[3])) for row in rows]
+
+
+def count_departures(connection: Connection, days: Collection[object]) -> int:
+    query = select(func.count()).where(_c.day.in_(days), _c.reason.in_(get_args(Departure)))
+    return connection.execute(query).scalar_one()
+
+
+def _period(start: Stamp, end: Stamp) -> dict[str, Stamp]:
+    return {"earliest": start - _LONGEST_ENTRY_S, "start": start, "end": end}
+
+
+def _rows(
+    connection: Connection, query: Any, houses: Collection[str], period: dict[str, Stamp]
+) -> list[Any]:
+    ids = list(houses)
+    batches = (ids[n : n + _HOUSES_PER_QUERY] for n in range(0, len(ids), _HOUSES_PER_QUERY))
+    return [row for some in batches for row in connection.execute(query, period | {"houses": some})]
