@@ -69,5 +69,5 @@ def _lead(end: list[float] | None, real_c: Floats) -> Floats:
         return np.append(np.zeros(len(NODES)), np.nan)
     if len(end) > len(NODES):
         return np.array(end)
-    indoor_c, tank_c, calling = np.array(end)  # as hpd 0.1.0 stored them
+    indoor_c, tank_c, calling = np.array(end)  # as the release 11d5c5e stored them
     return np.append(settled_nodes_c(indoor_c, tank_c) - real_c, calling)
