@@ -44,6 +44,7 @@ class Alerter:
         self._failures = 0
         self._retry_at = 0
         self._over: set[Trouble] = set()
+        self._kept_open: set[Trouble] = set()
         self.follow(config)
 
     def follow(self, config: Config) -> None:
@@ -55,7 +56,8 @@ class Alerter:
         now = self._now()
         alert = Alert(local_date(now, self._config.timezone), note.code, subject, note.message, now)
         with self._lock:
-            self._unstored.setdefault(alert[:3], alert)
+            first = self._unstored.get(alert[:3], alert)
+            self._unstored[alert[:3]] = first._replace(message=note.message)
             self._over.discard(alert.trouble)
 
     def report_state(self, code: str, subject: str, trouble: str | None) -> None:
@@ -64,7 +66,15 @@ class Alerter:
             self.report(Note(code, trouble), subject)
         else:
             with self._lock:
-                self._over.add((code, subject))
+                self._over |= {(code, subject)} - self._kept_open
+
+    def keep_open(self, trouble: Trouble, is_kept: bool) -> None:
+        """While a trouble is kept open, `report_state` does not clear it."""
+        with self._lock:
+            if is_kept:
+                self._kept_open.add(trouble)
+            else:
+                self._kept_open.discard(trouble)
 
     def report_database(self, error: DatabaseError) -> None:
         self.report(Note("database_failed", str(error)), "database")
@@ -79,8 +89,9 @@ class Alerter:
                 waiting += unsent_clearances(connection, since=since, until=until)
         except DatabaseError as error:
             self.report_database(error)
+            sent = set(map(_identity, self._sent_unrecorded))
             with self._lock:
-                waiting = [a for a in self._unstored.values() if a not in self._sent_unrecorded]
+                waiting = [a for a in self._unstored.values() if _identity(a) not in sent]
             self._post(waiting)
         else:
             self._post(waiting)
@@ -110,20 +121,22 @@ class Alerter:
         self._sent_unrecorded.clear()
         with self._lock:
             for alert in unstored:
-                del self._unstored[alert[:3]]
+                if self._unstored[alert[:3]] == alert:  # or a newer message has come meanwhile
+                    del self._unstored[alert[:3]]
 
     def _post(self, waiting: list[Alert]) -> None:
         may_retry = is_due(self._retry_at, self._now(), longest_wait_s=LONGEST_WAIT_S)
         if not (waiting and self._receiver and may_retry):
             return
         # One that the receiver always refuses must not keep the others back.
-        refusals = self._refusals = {alert: self._refusals.get(alert, 0) for alert in waiting}
+        refusals = {key: self._refusals.get(key, 0) for key in map(_identity, waiting)}
+        self._refusals = refusals
         error = None
         try:
-            for alert in sorted(waiting, key=refusals.__getitem__)[:_MOST_AT_A_TIME]:
+            for alert in sorted(waiting, key=lambda a: refusals[_identity(a)])[:_MOST_AT_A_TIME]:
                 if refusal := self._receiver.post(self._describe(alert), self._now()):
                     error = refusal
-                    refusals[alert] += 1
+                    refusals[_identity(alert)] += 1
                 else:
                     self._sent_unrecorded.add(alert)
         except HpdError as down:
@@ -149,3 +162,8 @@ class Alerter:
             "text": f"{site}, {alert.subject}, {alert.day}: {alert.message}",  # for chat tools
             **more,
         }
+
+
+def _identity(alert: Alert) -> Alert:
+    """An alert is the same one whatever its newest message says."""
+    return alert._replace(message="")

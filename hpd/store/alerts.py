@@ -48,7 +48,8 @@ _IS_OPEN = _a.cleared_at.is_(None)
 def raise_alert(connection: Connection, note: Note, *, subject: str, day: date, now: Stamp) -> None:
     """Store and log an alert about a zone, house, source or channel: once a day at most.
 
-    One that had cleared opens again, and is news again if its end was told.
+    One that is open takes the newest message, which does not make it news. One that had cleared
+    opens again, and is news again if its end was told.
     """
     own = _rows_of((note.code, subject))
     acknowledged_at = connection.scalar(select(func.max(_a.acknowledged_at)).where(own, _IS_OPEN))
@@ -58,10 +59,11 @@ def raise_alert(connection: Connection, note: Note, *, subject: str, day: date, 
     if connection.execute(statement, row).first():
         log.warning(note.message, alert=note.code, subject=subject, day=day.isoformat())
         return
-    again = update(alerts).where(own, _a.day == day, ~_IS_OPEN)
+    again = update(alerts).where(own, _a.day == day)
     afresh = dict.fromkeys(["sent_at", "acknowledged_at", "cleared_sent_at"])
-    connection.execute(again.where(_a.cleared_sent_at > 0).values(afresh))
-    connection.execute(again.values(cleared_at=None, message=note.message))
+    connection.execute(again.where(~_IS_OPEN, _a.cleared_sent_at > 0).values(afresh))
+    is_outdated = ~_IS_OPEN | (_a.message != note.message)
+    connection.execute(again.where(is_outdated).values(cleared_at=None, message=note.message))
 
 
 def acknowledge(connection: Connection, troubles: Collection[Trouble], now: Stamp) -> None:

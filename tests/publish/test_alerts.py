@@ -50,3 +50,29 @@ def test_a_database_failure_is_sent_straight_away_and_stored_later(config, datab
         alerter.send()
     assert hook.calls == 2
     assert rows(database, "SELECT sent_at FROM alerts") == [(now,), (now,)]
+
+
+def test_an_open_alert_has_its_newest_message_and_is_told_once(config, any_database, hook):
+    first = now = config.grid(DAY).start
+    alerter = Alerter(config, any_database, now=lambda: now)
+    for mistakes in (["The first."], ["The second."], ["The third.", "The fourth."]):
+        for mistake in mistakes:
+            alerter.report_state("config_refused", "config", mistake)
+        alerter.send()
+        stored = rows(any_database, "SELECT message, raised_at FROM alerts")
+        assert stored == [(mistakes[-1], first)]
+        now += 60
+    assert [document["message"] for document in hook.documents] == ["The first."]
+
+
+def test_a_changed_message_is_not_told_again_while_the_database_is_down(config, database, hook):
+    with closing(Database(database.url, wait_s=0.01)) as impatient:
+        alerter = Alerter(config, impatient, now=lambda: config.grid(DAY).start)
+        with closing(sqlite3.connect(database.path)) as other:
+            other.execute("BEGIN IMMEDIATE")
+            for count in (1, 2):
+                alerter.report(Note("readings_dropped", f"{count} dropped."), "telemetry")
+                alerter.send()
+        alerter.send()
+    assert [d["code"] for d in hook.documents] == ["readings_dropped", "database_failed"]
+    assert rows(database, "SELECT message FROM alerts ORDER BY id")[0] == ("2 dropped.",)
