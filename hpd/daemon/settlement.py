@@ -21,6 +21,7 @@ class SettlementDuties:
         self._config = context.config
         self._settled: date | None = None
         self._fitted: date | None = None
+        self._has_fit_succeeded = False
 
     def settle_what_is_due(self) -> None:
         """One day at a time, the oldest first. To settle a day twice does no harm."""
@@ -43,11 +44,15 @@ class SettlementDuties:
             self._settled = through["once"]
 
     def fit_once_a_day(self) -> None:
+        """A turn with nothing to do says nothing of the last fit, so it clears no alert."""
         context, settled = self._context, self._settled
         if settled != self._fitted:
-            with context.reporting_failure("fit houses"):
+            self._has_fit_succeeded = False
+            with context.reporting_failure("fit"):
                 fit_due(self._config, context.database, context.executor, now=context.now())
+                self._has_fit_succeeded = True
             self._fitted = settled
+        context.alerter.keep_open(("job_failed", "fit"), not self._has_fit_succeeded)
 
     def _skip_days_before_hpd(self, day: date, last: date) -> date:
         """A wrong clock may have set the progress back to before the first plan."""
