@@ -41,9 +41,14 @@ def plan(
     from hpd.jobs.plan import plan_day
     from hpd.publish.files import Files
     from hpd.publish.outbox import deliver_once
+    from hpd.store.lock import planning_lock
     from hpd.store.runs import read_plan_runs
 
-    with opened(context) as (config, database), open_executor(config.executor) as executor:
+    with (
+        opened(context) as (config, database),
+        planning_lock(database),
+        open_executor(config.executor) as executor,
+    ):
         today = local_date(int(time.time()), config.timezone)
         day = day or today + ONE_DAY
         if today <= day <= today + ONE_DAY:

@@ -1,9 +1,14 @@
-"""One daemon to a database. The lock dies with its process, so none is ever left stale."""
+"""One daemon to a database, and one command that plans at a time.
+
+A lock dies with its process, so none is ever left stale.
+"""
 
 import fcntl
+import os
 import time
 import uuid
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO, Protocol
 
@@ -12,6 +17,7 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from hpd.errors import HpdError
 from hpd.store.database import Database, DatabaseError
+from hpd.waits import explained
 
 _KEY = 0x687064_02
 _TRY_LOCK = text(f"SELECT pg_try_advisory_lock({_KEY})")
@@ -19,6 +25,8 @@ _IS_HELD = text(
     "SELECT count(*) FROM pg_locks JOIN pg_database ON oid = database "
     f"WHERE datname = current_database() AND locktype = 'advisory' AND objid = {_KEY} AND granted"
 )
+_TRY_PLANNING_LOCK = text(f"SELECT pg_try_advisory_lock({0x687064_03})")
+_BETWEEN_TRIES_S = 0.2
 _OUTLASTS_A_LOOK_S = 0.2
 _END_OWN_DEAD_SESSIONS = text(
     "SELECT count(pg_terminate_backend(pid)) FROM pg_stat_activity "
@@ -50,6 +58,48 @@ def is_daemon_running(connection: Connection) -> bool:
             return not _try_lock(file, fcntl.LOCK_SH)
     except OSError:
         return False
+
+
+@contextmanager
+def planning_lock(database: Database) -> Iterator[None]:
+    """Wait until no other process holds this lock, and hold it. It cannot be nested.
+
+    Hold it from before the time and the plans in force are read until the new plans are delivered.
+    """
+    with ExitStack() as stack:
+        with explained("Another hpd command is planning. This one waits for it.", after_s=1):
+            if database.path:
+                _wait_for_file(Path(f"{database.path.resolve()}.planning.lock"), stack)
+            else:
+                _wait_for_server(database, stack)
+        yield
+
+
+def _wait_for_file(path: Path, stack: ExitStack) -> None:
+    try:
+        descriptor = os.open(path, os.O_RDONLY | os.O_CREAT, 0o666)  # another user may own it
+        stack.callback(os.close, descriptor)
+        fcntl.flock(descriptor, fcntl.LOCK_EX)
+    except OSError as error:
+        raise HpdError(f"Cannot lock {path}: {error.strerror}.") from None
+
+
+def _wait_for_server(database: Database, stack: ExitStack) -> None:
+    """Ask again and again, since a statement that waited would count as a server gone silent."""
+    try:
+        session = database.engine.connect()
+        stack.callback(_end, session)
+        session.execution_options(isolation_level="AUTOCOMMIT")
+        while not session.scalar(_TRY_PLANNING_LOCK):
+            time.sleep(_BETWEEN_TRIES_S)
+    except SQLAlchemyError as error:
+        raise DatabaseError(f"The database {database.name} does not answer.") from error
+
+
+def _end(session: Connection) -> None:
+    with suppress(SQLAlchemyError):
+        session.invalidate()  # back in the pool, it would keep its lock
+        session.close()
 
 
 def _lock_file(database: Path) -> Path:
@@ -114,9 +164,7 @@ class _AdvisoryLock:
     def close(self) -> None:
         session, self._session = self._session, None
         if session:
-            with suppress(SQLAlchemyError):
-                session.invalidate()  # back in the pool, it would keep the lock
-                session.close()
+            _end(session)
 
     def _connect(self) -> Connection:
         self._session = session = self._database.engine.connect()
