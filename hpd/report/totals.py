@@ -60,8 +60,13 @@ def thermostat_total(day: ZoneDay) -> float | None:
 
 
 def saving(day: ZoneDay) -> float | None:
-    alone = thermostat_total(day)
-    return None if alone is None or day.total_cost is None else alone - day.total_cost
+    """A day with no baseline saves nothing, but its peak may undo the month's earlier savings."""
+    alone, alone_peak_cost = thermostat_total(day), day.simulated_thermostat_peak_cost
+    if alone is not None and day.total_cost is not None:
+        return alone - day.total_cost
+    if alone_peak_cost is not None and alone_peak_cost < (own := day.peak_cost or 0):
+        return alone_peak_cost - own
+    return None
 
 
 def zone_day_row(day: ZoneDay) -> dict[str, Any]:
@@ -114,7 +119,7 @@ def outcome_tiles(days: Sequence[ZoneDay], config: Config) -> list[Tile]:
     rows = [row for row in map(zone_day_row, days) if row["loading"] is not None]
     fullest = max(rows, key=lambda row: row["loading"], default=None)
     where = f" in {fullest['zone']}" if fullest and several else ""
-    compared = [day for day in days if saving(day) is not None]
+    compared = [day for day in days if None not in (thermostat_total(day), day.total_cost)]
     alone = over(sum, map(thermostat_total, compared))
     saved = total["simulated_saving"]
     share = f"{number(saved / alone, '.1%')} of" if alone and alone > 0 else "Against"

@@ -12,7 +12,10 @@ from hpd.thermal.operation import Trace
 from hpd.timegrid import Grid
 
 ENOUGH_COVERAGE = 0.5
-"""A figure rests on data for at least this share of the day, or it is not given."""
+"""A figure rests on data for at least this share of the day, or it is not given.
+
+A limit that was passed is the exception.
+"""
 
 
 @dataclass(frozen=True, kw_only=True)

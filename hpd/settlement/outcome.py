@@ -10,7 +10,7 @@ from hpd.plans import Note
 from hpd.series import coverage, first_known
 from hpd.settlement.baseline import Baseline
 from hpd.settlement.day_record import ENOUGH_COVERAGE, DayRecord
-from hpd.settlement.loading import billed_peak_kw, highest_kw, minutes_over
+from hpd.settlement.loading import billed_peak_kw, highest_kw, is_covered, minutes_over
 from hpd.thermal.operation import RUNNING_DUTY
 
 _COLD_ALERT_KH = 1.0
@@ -35,9 +35,9 @@ def outcome_of(day: DayRecord, baseline: Baseline) -> ZoneOutcome | None:
     bases = {house.basis for house in houses}
     if np.isfinite(day.metered_kw).any() and not day.is_simulated:
         bases.add("measured")
-    peak_kw = highest_kw(feeder_kw)
+    peak_kw, thermostat_kw = highest_kw(feeder_kw, day.limit_kw), feeder_kw + baseline.extra_kw
     over_kw = np.maximum(feeder_kw - day.limit_kw, 0)
-    known, hours = peak_kw is not None, day.grid.slot_hours
+    hours = day.grid.slot_hours
     cost, export_limit_kw = _total([house.cost for house in houses]), day.zone.export_limit_kw
     extra_cost = (
         alone_kw @ prices_at(alone_kw) - pumps_kw @ prices
@@ -51,23 +51,27 @@ def outcome_of(day: DayRecord, baseline: Baseline) -> ZoneOutcome | None:
         comfort=comfort,
         capacity_kw=day.zone.capacity_kw,
         peak_kw=peak_kw,
-        overload_minutes=minutes_over(over_kw, day.grid) if known else None,
-        overload_kwh=float(np.nansum(over_kw) * hours) if known else None,
+        overload_minutes=minutes_over(feeder_kw, day.limit_kw, day.grid),
+        overload_kwh=None if peak_kw is None else float(np.nansum(over_kw) * hours),
         energy_kwh=_total([house.energy_kwh for house in houses]),
         cost=cost,
-        billed_peak_kw=billed_peak_kw(day.zone, feeder_kw, day.grid, day.timezone),
+        billed_peak_kw=billed_peak_kw(day.zone, feeder_kw, day.limit_kw, day.grid, day.timezone),
         peak_cost=None,
-        export_kwh=float(np.nansum(np.maximum(-feeder_kw, 0)) * hours) if known else None,
-        over_export_minutes=minutes_over(-feeder_kw - export_limit_kw, day.grid)
-        if known and export_limit_kw is not None
+        export_kwh=float(np.nansum(np.maximum(-feeder_kw, 0)) * hours)
+        if is_covered(feeder_kw)
+        else None,
+        over_export_minutes=minutes_over(-feeder_kw, export_limit_kw, day.grid)
+        if export_limit_kw is not None
         else None,
         mean_outdoor_c=finite(day.weather.outdoor_c.mean())
         if day.weather_coverage >= ENOUGH_COVERAGE
         else None,
-        thermostat_peak_kw=highest_kw(feeder_kw + baseline.extra_kw),
-        thermostat_billed_peak_kw=billed_peak_kw(
-            day.zone, feeder_kw + baseline.extra_kw, day.grid, day.timezone
-        ),
+        thermostat_peak_kw=highest_kw(thermostat_kw),
+        thermostat_billed_peak_kw=day.zone.peak_charge.peak_kw(
+            thermostat_kw, day.grid, day.timezone
+        )
+        if is_covered(thermostat_kw)
+        else None,
         thermostat_peak_cost=None,
         thermostat_cost=None if cost is None else finite(cost + extra_cost),
         feeder_kw=feeder_kw,
@@ -85,6 +89,8 @@ def findings_of(outcome: ZoneOutcome) -> list[Note]:
             f"Above capacity for {outcome.overload_minutes:g} minutes, "
             f"at up to {outcome.peak_kw:.1f} kW ({outcome.basis})."
         )
+        if not is_covered(outcome.feeder_kw):
+            message += f" The load is known for only {coverage(outcome.feeder_kw):.0%} of the day."
         notes.append(Note("was_overloaded", message))
     if outcome.over_export_minutes:
         message = f"Reverse flow was above its limit for {outcome.over_export_minutes:g} minutes"
