@@ -1,6 +1,6 @@
-"""Have a release write the files in ``fixture/``. Those that are there come from commit 11d5c5e.
+"""Have a release write its folder in ``fixture/``, which is named after its commit.
 
-PYTHONPATH=CHECKOUT_OF_THE_RELEASE python tests/release/make_fixture.py NEW_FOLDER
+PYTHONPATH=CHECKOUT_OF_THE_RELEASE python tests/release/make_fixture.py fixture/COMMIT
 """
 
 import lzma
@@ -14,6 +14,7 @@ from tempfile import TemporaryDirectory
 
 NOON = 1737460800  # on 2025-01-21, the demo's last day
 MIDNIGHT = NOON + 11 * 3600  # in Berlin
+FIRST_RELEASE = "11d5c5e"
 
 
 def hpd(folder: Path, now: int, command: str, status: int = 0) -> str:
@@ -24,8 +25,25 @@ def hpd(folder: Path, now: int, command: str, status: int = 0) -> str:
     return done.stdout
 
 
+def use_later_features(folder: Path) -> None:
+    """Leave rows in the tables and views that the first release did not have."""
+    path = folder / "hpd.toml"
+    contract = 'id = "house-03"\nmax_block_minutes = 120\nmax_blocks_per_day = 6'
+    config = path.read_text().replace('id = "house-03"', contract)
+    head = '[head]\ncapacity_kw = 60\npeak_price_per_kw = 20\npeak_period = "month"\n'
+    path.write_text(f"{config}\n{head}\n[trial]\nenabled = true\nblock_days = 3\n")
+    hpd(folder, MIDNIGHT - 1800, "reduction order --to-kw 40 --hours 0.5 --reason works")
+    hpd(folder, MIDNIGHT, "settle --date 2025-01-21")
+    period = "--from 2025-01-21T06:00 --until 2025-01-21T07:00"
+    hpd(folder, MIDNIGHT, f"readings mark bad tank_temp_c --house house-04 {period} --reason loose")
+    hpd(folder, MIDNIGHT, "house pin house-05")
+    hpd(folder, MIDNIGHT, "reduction order --by-kw 2 --from 2025-01-22T17:00 --hours 2")
+
+
 def write(folder: Path, out: Path) -> None:
     hpd(folder, NOON, "demo --days 5 --folder .")
+    if out.name != FIRST_RELEASE:
+        use_later_features(folder)
     config = (folder / "hpd.toml").read_text()
     hpd(folder, MIDNIGHT, "fit --house house-01")
     hpd(folder, MIDNIGHT, "replay --from 2025-01-20 --to 2025-01-20 --no-guard")

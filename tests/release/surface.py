@@ -10,6 +10,7 @@ import json
 import lzma
 import os
 import re
+import shlex
 import sqlite3
 import subprocess
 import sys
@@ -17,6 +18,8 @@ import textwrap
 import tomllib
 from collections.abc import Iterator
 from contextlib import closing, redirect_stdout, suppress
+from datetime import date
+from enum import EnumType
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, Literal, get_args, get_origin
@@ -27,6 +30,9 @@ from prometheus_client.parser import text_string_to_metric_families
 from typer.main import get_command
 
 from hpd.cli import app, main
+from hpd.plans import Note
+from hpd.store.alerts import Alert, clear, raise_alert, record_sent
+from hpd.store.database import Database
 from tests.support.broker import Mosquitto
 from tests.support.needs import free_port
 from tests.support.providers import FakeProviders
@@ -34,7 +40,9 @@ from tests.support.publishing import Hook
 from tests.support.waiting import wait_for
 
 LIST = Path(__file__).with_name("surface.toml")
-FIXTURE = Path(__file__).with_name("fixture")
+FIXTURES = Path(__file__).with_name("fixture")
+FORMATS = {"11d5c5e": "0001", "93eb1ce": "0003"}
+"""By the commit of each release, the last migration that it had."""
 RELEASED = tomllib.loads(LIST.read_text())
 NOW = 1737500700  # 00:05 in Berlin on the fixture's last planned day
 DAY = "2025-01-22"
@@ -43,10 +51,11 @@ _TOKEN = "0123456789abcdefghijklmnopqrstuvwxyz"
 Names = dict[str, set[str]]
 
 
-def unpack(folder: Path, extra: str = "", *, publish: str = "") -> Path:
-    """Put the released database and its config in a folder."""
-    (folder / "hpd.db").write_bytes(lzma.decompress((FIXTURE / "hpd.db.xz").read_bytes()))
-    config = (FIXTURE / "feeder.toml").read_text().replace("[publish]", f"[publish]\n{publish}")
+def unpack(folder: Path, extra: str = "", *, publish: str = "", release: str = "11d5c5e") -> Path:
+    """Put a release's database and its config in a folder."""
+    fixture = FIXTURES / release
+    (folder / "hpd.db").write_bytes(lzma.decompress((fixture / "hpd.db.xz").read_bytes()))
+    config = (fixture / "feeder.toml").read_text().replace("[publish]", f"[publish]\n{publish}")
     own = '[planning]\neffort = "quick"\nslot_minutes = 30\n[executor]\nworkers = 1\n'
     (folder / "hpd.toml").write_text(config + own + extra)
     return folder
@@ -54,7 +63,7 @@ def unpack(folder: Path, extra: str = "", *, publish: str = "") -> Path:
 
 def hpd(folder: Path, command: str, *, now: int = NOW, statuses: tuple[int, ...] = (0,)) -> str:
     """Run a command at a given time, and return its output."""
-    arguments = ["hpd", "--config", str(folder / "hpd.toml"), *command.split()]
+    arguments = ["hpd", "--config", str(folder / "hpd.toml"), *shlex.split(command)]
     with (
         patch("sys.argv", arguments),
         patch("time.time", lambda: now),
@@ -93,15 +102,23 @@ def commands(_: Path) -> Names:
     def walk(name: str, command: Any) -> Iterator[tuple[str, set[str]]]:
         options = [p for p in command.params if p.param_type_name == "option"]
         found = {flag for p in options for flag in (*p.opts, *p.secondary_opts)}
-        for option in options:
-            if get_origin(kind := option.type_descriptor.annotation) is Literal:
-                found |= {f"{option.opts[0]}={choice}" for choice in get_args(kind)}
-        found |= {f"${n + 1}" for n in range(len(command.params) - len(options))}
+        arguments = [p for p in command.params if p not in options]
+        places = {f"${n}": argument for n, argument in enumerate(arguments, start=1)}
+        for place, parameter in ({p.opts[0]: p for p in options} | places).items():
+            found |= {f"{place}={choice}" for choice in _choices(parameter)}
+        found |= places.keys()
         yield name, found
         for word, inner in getattr(command, "commands", {}).items():
             yield from walk(f"{name} {word}", inner)
 
     return dict(walk("hpd", get_command(app)))
+
+
+def _choices(parameter: Any) -> tuple[Any, ...]:
+    kind = parameter.type_descriptor.annotation
+    if isinstance(kind, EnumType):
+        return tuple(kind)
+    return get_args(kind) if get_origin(kind) is Literal else ()
 
 
 def outputs(folder: Path) -> Names:
@@ -121,7 +138,7 @@ def outputs(folder: Path) -> Names:
         (folder / "prices.csv").write_text("time,price_per_kwh\n" + "".join(hours))
         issued = "".join(f"2024-11-30T22:00Z,{hour}" for hour in hours)
         (folder / "forecasts.csv").write_text("issued_at,time,outdoor_temp_c\n" + issued)
-        for line in RELEASED["outputs"]:
+        for line in RELEASED["outputs"]:  # in order, since some show what earlier ones stored
             (folder / "hpd.toml").write_text(own_configs.get(line.split()[0], config))
             if line.startswith("plans/"):
                 text = (folder / line).read_text()
@@ -144,6 +161,22 @@ def views(folder: Path) -> Names:
         }
 
 
+def plant(folder: Path) -> Names:
+    """What a replay says to a plant that was written for the released protocol."""
+    hpd(unpack(folder), "db upgrade")
+    heard, program = folder / "heard.jsonl", Path(__file__).with_name("plant.py")
+    command = shlex.quote(shlex.join([sys.executable, str(program), str(heard)]))
+    period = "--from 2025-01-20 --to 2025-01-20"
+    hpd(folder, f"replay {period} --no-guard --no-learning --plant {command}")
+    messages = [json.loads(line) for line in heard.read_text().splitlines()]
+    steps = [message for message in messages if "commands" in message]
+    return {
+        "opening": set(messages[0]),
+        "step": set(steps[0]),
+        "commands": {word for step in steps for word in step["commands"].values()},
+    }
+
+
 def daemon(folder: Path) -> Names:
     """The routes, metrics, topics and webhooks of `hpd run`."""
     with closing(Mosquitto(folder)) as broker, closing(Hook()) as hook, closing(Hook()) as pager:
@@ -154,11 +187,13 @@ def daemon(folder: Path) -> Names:
             relays = [
                 {{ kind = "shelly", topic = "shelly", houses = ["house-01"] }},
                 {{ kind = "tasmota", topic = "tasmota", houses = ["house-03"] }},
+                {{ kind = "tasmota", topic = "sg", houses = ["house-04"], boost_output = 2 }},
             ]"""
         web = f'[web]\nport = {port}\noperator_token = "{_TOKEN}"\n'
         alerts = f'[alerts.webhook]\nurl = "{pager.url}"\n'
         idle = "[guard]\nenabled = false\n[learning]\nenabled = false\n"
         hpd(unpack(folder, broker.table + web + alerts + idle, publish=publish), "db upgrade")
+        _end_an_alert(folder)
         program = f"""import time
 real, shift = time.time, {NOW} - time.time()
 time.time = lambda: real() + shift
@@ -174,10 +209,27 @@ main()"""
                     wait_for(lambda: wanted <= _topics(subscriber.latest()).keys(), most_s=30)
                 headers, body = wait_for(lambda: hook.posts)[0]
                 found["webhook"] = keys(body) | {h for h in headers if h.startswith("Hpd-")}
-                found["alert webhook"] = set(wait_for(lambda: pager.documents)[0])
+                found["alert webhook"] = set(wait_for(lambda: _told(pager, cleared=False))[0])
+                found["alert webhook, cleared"] = set(
+                    wait_for(lambda: _told(pager, cleared=True))[0]
+                )
                 return found | _topics(subscriber.latest())
             finally:
                 process.terminate()
+
+
+def _end_an_alert(folder: Path) -> None:
+    """Leave one that was told, and has been over for long enough to say so."""
+    then, note = NOW - 3600, Note("clock_stepped", "The clock was set.")
+    alert = Alert(date.fromisoformat(DAY), note.code, "clock forward", note.message, then)
+    with closing(Database.at(folder / "hpd.db")) as database, database.write() as connection:
+        raise_alert(connection, note, subject=alert.subject, day=alert.day, now=then)
+        record_sent(connection, alert, now=then)
+        clear(connection, [alert.trouble], then)
+
+
+def _told(pager: Hook, *, cleared: bool) -> list[dict[str, Any]]:
+    return [told for told in pager.documents if (told["code"] == "cleared") == cleared]
 
 
 def _http(url: str, process: subprocess.Popen[bytes]) -> Names:
@@ -198,7 +250,17 @@ def _http(url: str, process: subprocess.Popen[bytes]) -> Names:
     receipt = ask("POST /api/readings", [room, room | {"house": "house-02", "value": 900}])
     wait_for(lambda: ask("GET /api/status").json()["reading_faults"], lambda: _pause(process))
     found = {"POST /api/readings": keys(receipt.text)}
-    for route in (name for name in RELEASED["daemon"] if name.startswith("GET")):
+    order = {
+        "zone": "transformer",
+        "start": f"{DAY}T17:00",
+        "end": f"{DAY}T19:00",
+        "reason": "works",
+    }
+    for amount in ({"to_kw": 49}, {"by_kw": 0.1}):
+        reply = ask("POST /api/reductions", order | amount)
+        assert reply.status_code == 201, reply.text
+        found["POST /api/reductions"] = keys(reply.text)
+    for route in (name for name in RELEASED["daemon"] if name.startswith(("GET", "DELETE"))):
         if not (reply := ask(route)).ok:
             continue
         kind = reply.headers["Content-Type"].split(";")[0]
@@ -225,7 +287,7 @@ def _topics(messages: dict[str, bytes]) -> Names:
     }
 
 
-SECTIONS = commands, views, outputs, daemon
+SECTIONS = commands, views, outputs, plant, daemon
 
 
 def _extend_list() -> None:

@@ -1,4 +1,4 @@
-"""The database that the release wrote opens whole after `hpd db upgrade`, and can be planned on."""
+"""Each release's database opens whole after `hpd db upgrade`, and can be planned on."""
 
 import json
 from collections import Counter
@@ -9,30 +9,35 @@ from alembic import command
 from sqlalchemy import MetaData, create_engine, text
 
 from hpd.store.migrate import alembic_config
-from tests.release.surface import DAY, FIXTURE, RELEASED, hpd, unpack
+from tests.release.surface import DAY, FIXTURES, FORMATS, RELEASED, hpd, unpack
 from tests.support.broker import Mosquitto
 
-RELEASED_VERSION = "0001"
+VIEWS = {"0001": 9, "0003": 15}
+
+
+@pytest.fixture(params=FORMATS)
+def release(request):
+    return request.param
 
 
 @pytest.fixture(params=["sqlite", "postgresql"])
-def released(request, tmp_path, monkeypatch):
+def released(release, request, tmp_path, monkeypatch):
     """An engine on the database as the release left it. ``tmp_path`` has its config."""
-    engine = sqlite = create_engine(f"sqlite:///{unpack(tmp_path)}/hpd.db")
+    engine = sqlite = create_engine(f"sqlite:///{unpack(tmp_path, release=release)}/hpd.db")
     if request.param == "postgresql":
         url = request.getfixturevalue("postgres").new_database()
         monkeypatch.setenv("HPD_DATABASE_URL", url)
         engine = create_engine(url.replace("postgresql:", "postgresql+psycopg:"))
         with sqlite.connect() as source, engine.begin() as target:
-            copy(source, target)
+            copy(source, target, FORMATS[release])
         sqlite.dispose()
     yield engine
     engine.dispose()
 
 
-def copy(source, target):
+def copy(source, target, version):
     """The demo writes only SQLite, so its rows go into the tables of the released migration."""
-    command.upgrade(alembic_config(target), RELEASED_VERSION)
+    command.upgrade(alembic_config(target), version)
     tables = MetaData()
     tables.reflect(source)
     for table in tables.sorted_tables:
@@ -66,15 +71,15 @@ def view_columns(engine):
     return {name: view.c.keys() for name, view in found.tables.items()}
 
 
-def test_it_opens_whole_and_can_be_planned_on(released, tmp_path):
+def test_it_opens_whole_and_can_be_planned_on(release, released, tmp_path):
     columns = view_columns(released)
     before = view_rows(released, columns)
-    assert len(before) == 9
+    assert len(before) == VIEWS[FORMATS[release]]
     assert all(before.values())
     hpd(tmp_path, "db upgrade")
     assert view_rows(released, columns) == before
 
-    payload = json.loads((FIXTURE / "payload.json").read_text())
+    payload = json.loads((FIXTURES / release / "payload.json").read_text())
     [house] = json.loads(hpd(tmp_path, "show --house house-01 --json"))[0]["houses"]
     assert house["on_intervals"] == payload["on_intervals"]
     assert house["predicted"].items() >= payload["predicted"].items()
