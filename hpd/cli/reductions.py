@@ -101,10 +101,11 @@ def _plan_again(config: "Config", database: "Database", number: int, *, json: bo
     from hpd.jobs.shortfalls import describe_miss
     from hpd.publish.outbox import deliver_once
     from hpd.report.reductions import read_reduction_rows, reductions_table
+    from hpd.store.lock import planning_lock
 
-    with open_executor(config.executor) as executor:
+    with planning_lock(database), open_executor(config.executor) as executor:
         results = follow_reductions(config, database, executor, now=int(time.time()))
-    undelivered = deliver_once(config, database, now=int(time.time()))
+        undelivered = deliver_once(config, database, now=int(time.time()))
     with database.read() as connection:
         rows = read_reduction_rows(connection, config, int(time.time()))
     rows = [row for row in rows if row["id"] == number]

@@ -4,7 +4,7 @@
 limits of their zone, and again for those of the feeder head.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import get_args
 
 import numpy as np
@@ -125,15 +125,18 @@ class Decision:
     def hold_back(self, houses: Bools) -> None:
         self._tell(houses, OFF, "limit")
 
-    def keep_from_starting(self, headroom_kw: float) -> None:
-        """Block each resting thermostat whose start alone would pass a hard limit.
+    def may_be_kept_from_starting(self, *, is_overloaded: bool) -> Bools:
+        """Resting thermostats, which could start at any moment.
 
-        A contract's few blocks are not spent on that, unless the house may be running unseen.
+        A contract's few blocks are not spent on them, unless they may be running unseen.
         """
-        may_start = self.commands.is_thermostat & ~self._thermostat_calls & self.can_be_held
-        is_affordable = ~self._memory.ledger.has_limits | (~self._is_metered & (headroom_kw < 0))
-        self._is_kept_from_starting |= may_start & is_affordable & (self.relief_kw > headroom_kw)
-        self.hold_back(self._is_kept_from_starting)
+        is_resting = self.commands.is_thermostat & ~self._thermostat_calls
+        is_affordable = ~self._memory.ledger.has_limits | (~self._is_metered & is_overloaded)
+        return is_resting & self.can_be_held & is_affordable
+
+    def keep_from_starting(self, houses: Bools) -> None:
+        self._is_kept_from_starting |= houses
+        self.hold_back(houses)
 
     def drop_boosts(self) -> None:
         """A house that may not be blocked is at least not made to run."""
@@ -268,27 +271,38 @@ def hold_limits(
         trusts = not is_still_overloaded
         return sum(zone.guarded_load_kw(trusts_unmetered=trusts) for zone in zones) - limit_kw
 
-    def shed(limit_kw: float, may_wait: list[Bools]) -> None:
-        waiting = _fewest(
-            np.concatenate([zone.will_run & zone.can_be_held for zone in zones])
-            & np.concatenate(may_wait),
-            np.concatenate([zone.spare_k for zone in zones]),
-            np.concatenate([zone.relief_kw for zone in zones]),
-            excess_kw(limit_kw),
-        )
-        ends: Ints = np.cumsum([len(own) for own in may_wait])
-        for zone, own in zip(zones, np.split(waiting, ends[:-1]), strict=True):
-            zone.hold_back(own)
+    def shed(limit_kw: float, may_wait: Callable[[Decision], Bools]) -> None:
+        running = [zone.will_run & zone.can_be_held & may_wait(zone) for zone in zones]
+        for zone, waiting in _warmest(zones, running, excess_kw(limit_kw)):
+            zone.hold_back(waiting)
 
     if np.isfinite(ordered_kw):
-        shed(ordered_kw, [zone.is_warm_enough_to_wait for zone in zones])
+        shed(ordered_kw, lambda zone: zone.is_warm_enough_to_wait)
     if np.isfinite(hard_kw):
-        shed(hard_kw, [zone.relief_kw > 0 for zone in zones])
-        headroom_kw = -excess_kw(hard_kw)
-        for zone in zones:
-            if headroom_kw < 0:
-                zone.drop_boosts()
-            zone.keep_from_starting(headroom_kw)
+        shed(hard_kw, lambda zone: zone.relief_kw > 0)
+        _prevent_starts(zones, -excess_kw(hard_kw))
+
+
+def _prevent_starts(zones: Sequence[Decision], headroom_kw: float) -> None:
+    """No thermostat may start if it would not fit, alone or with the others that are due to."""
+    for zone in zones if headroom_kw < 0 else ():
+        zone.drop_boosts()
+    resting = {zone: zone.may_be_kept_from_starting(is_overloaded=headroom_kw < 0) for zone in zones}
+    due = [own & zone.situation.is_planned_to_run for zone, own in resting.items()]
+    due_kw = sum(float(zone.relief_kw[own].sum()) for zone, own in zip(zones, due, strict=True))
+    for zone, waiting in _warmest(zones, due, due_kw - headroom_kw):
+        zone.keep_from_starting(waiting | (resting[zone] & (zone.relief_kw > headroom_kw)))
+
+
+def _warmest(
+    zones: Sequence[Decision], allowed: list[Bools], wanted_kw: float
+) -> Iterable[tuple[Decision, Bools]]:
+    """For each zone, its part of the fewest houses with the most slack that free so much."""
+    spare_k = np.concatenate([zone.spare_k for zone in zones])
+    relief_kw = np.concatenate([zone.relief_kw for zone in zones])
+    chosen = _fewest(np.concatenate(allowed), spare_k, relief_kw, wanted_kw)
+    ends = np.cumsum([len(own) for own in allowed])
+    return zip(zones, np.split(chosen, ends[:-1]), strict=True)
 
 
 def _fewest(allowed: Bools, priority: Floats, each_kw: Floats, wanted_kw: float) -> Bools:

@@ -48,9 +48,11 @@ class Memory:
         self.is_running = ran
 
     def record(self, commands: Commands, will_run: Bools, is_metered: Bools, now: Stamp) -> None:
-        may_have_stopped = commands.is_off & self.commands.is_thermostat & ~is_metered
-        self._last_ran_at = np.where(may_have_stopped, now, self._last_ran_at)
-        self._started_at = np.where(will_run & ~self.is_running, now, self._started_at)
+        """A command is taken to switch a heat pump whose state nobody could see."""
+        was_unseen = self.commands.is_thermostat & ~is_metered
+        starts = (will_run & ~self.is_running) | (was_unseen & commands.is_on)
+        self._started_at = np.where(starts, now, self._started_at)
+        self._last_ran_at = np.where(was_unseen & commands.is_off, now, self._last_ran_at)
         self._was_blocked_in_slot |= commands.is_off
         self.commands, self.is_running = commands, will_run
 

@@ -19,6 +19,7 @@ from hpd.jobs.plan import plan_day
 from hpd.jobs.reduce import follow_reductions
 from hpd.jobs.trigger import Trigger
 from hpd.plans import Note
+from hpd.store.lock import planning_lock
 from hpd.store.overrides import read_overrides
 from hpd.store.plans import read_plan, read_revisions
 from hpd.store.reductions import LONGEST_S, read_in_force
@@ -41,7 +42,7 @@ class PlanningDuties:
         self._planned: dict[date, set[str]] = {}
         self._looked_at: Stamp = 0
         self._tried_at: dict[date, Stamp] = {}
-        self._orders: list[int] = []
+        self._orders: list[int] | None = None
         self._overrides: list[int] = []
         self.status = "Starting."
 
@@ -60,7 +61,8 @@ class PlanningDuties:
             abs(now - self._reviewed_at) >= self._config.daemon.source_retry_minutes * MINUTE
         )
         if is_review:
-            self._follow_reductions()
+            if self._orders:  # a plan for one of them may have failed
+                self._follow_reductions()
             withdraw_strays(self._config, self._context.database, now=now)
             for day in (today, today + ONE_DAY):
                 self._revise_if_outdated(day)
@@ -99,7 +101,7 @@ class PlanningDuties:
 
     def _follow_reductions(self) -> None:
         context = self._context
-        with self._revising:
+        with planning_lock(context.database), self._revising:  # the command may be doing the same
             follow_reductions(self._config, context.database, context.executor, now=context.now())
 
     def _revise_if_outdated(self, day: date) -> None:

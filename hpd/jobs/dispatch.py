@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from datetime import date
+from functools import partial
 from itertools import compress
 from math import inf
 
@@ -17,10 +18,11 @@ from hpd.command import THERMOSTAT, Act, Commands
 from hpd.config import Config
 from hpd.control.dispatch import Decision, hold_limits
 from hpd.control.memory import Memory
-from hpd.feeder import HEAD, MeteredPoint, Zone, band_of, minimum_times_s, unused_ledger
+from hpd.feeder import HEAD, Zone, band_of, minimum_times_s, unused_ledger
 from hpd.inputs.commands import read_commands, read_ledger
 from hpd.inputs.live_readings import LiveReadings
 from hpd.inputs.loading import limits_of, read_paid_peak_kw
+from hpd.inputs.measurements import POWER_HOLD_S
 from hpd.inputs.sensor_faults import read_faulty
 from hpd.inputs.state_estimation import read_fleet
 from hpd.jobs.overload_alerts import OverloadAlerts
@@ -94,7 +96,7 @@ class DispatchJob:
         limits = {p.id: limits_of(config, p, slot, self._reductions, now) for p in points}
         orders = released, [(own.limit_kw[0], own.hard_kw[0]) for own in limits.values()]
         has_new_orders, self._decided_under = orders != self._decided_under, orders
-        self._watch_meters(limits, slot.start)
+        self._watch_meters(limits, now)
 
         failures: list[Exception] = []
         due = {zone.id for zone in config.zones if has_new_orders or slot != self._slot}
@@ -159,7 +161,9 @@ class DispatchJob:
 
     def _hold_head(self, head: Limits, decisions: dict[str, Decision], now: Stamp) -> None:
         """A zone that has failed takes what its meter shows, or else its part by the ratings."""
-        zones, metered_kw = self._config.zones, self._feeders_kw(now)
+        zones = self._config.zones
+        meters = [Key(Quantity.FEEDER_KW, zone.id) for zone in zones]
+        metered_kw = self._latest(meters, now - POWER_HOLD_S)
         shares_kw = weights_of(zones) * head.limit_kw[0]
         has_failed = np.array([zone.id not in decisions for zone in zones])
         taken_kw = np.where(np.isnan(metered_kw), shares_kw, metered_kw)[has_failed].sum()
@@ -178,16 +182,14 @@ class DispatchJob:
         load_kw = sum(own.readings.feeder_kw(slot.start) for own in dispatchers)
         return load_kw > head.limit_kw[0] and all(own.has_settled(now) for own in dispatchers)
 
-    def _watch_meters(self, limits: dict[str, Limits], start: Stamp) -> None:
-        """A reading is held against the limit of the slot in which it was taken."""
-        loads_kw, config = self._feeders_kw(start), self._config
-        points: list[tuple[MeteredPoint, float]] = list(zip(config.zones, loads_kw, strict=True))
-        for point, load_kw in points + ([(config.head, loads_kw.sum())] if config.head else []):
-            self._alerts.see(point.id, load_kw, limits[point.id].limit_kw[0], start)
+    def _watch_meters(self, limits: dict[str, Limits], now: Stamp) -> None:
+        for point, own in limits.items():
+            meters = [Key(Quantity.FEEDER_KW, z) for z in limits if z and point in (z, HEAD)]
+            load_since = partial(self._total_kw, meters)
+            self._alerts.watch(point or "head", load_since, own.limit_kw[0], now)
 
-    def _feeders_kw(self, start: Stamp) -> Floats:
-        meters = [Key(Quantity.FEEDER_KW, zone.id) for zone in self._config.zones]
-        return self._latest(meters, start - self._config.planning.step_s)
+    def _total_kw(self, meters: Sequence[Key], since: Stamp) -> float:
+        return float(self._latest(meters, since).sum())
 
     @contextmanager
     def _isolated(self, zone: Zone, failures: list[Exception]) -> Iterator[None]:

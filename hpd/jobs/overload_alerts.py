@@ -1,48 +1,58 @@
 """Raise an alert when a meter shows a limit passed, and clear it when the load is back under."""
 
+from collections.abc import Callable
 from datetime import date
 from math import inf, isnan
 
+from hpd.inputs.measurements import POWER_HOLD_S
 from hpd.plans import Note
 from hpd.store.alerts import clear, raise_alert
 from hpd.store.database import Database
-from hpd.timegrid import Stamp
+from hpd.timegrid import MINUTE, Stamp
 
-OVERLOADED = "overloaded"
+_CODE = "overloaded"
+_GRACE_S = MINUTE  # for the load to follow a limit that has changed; dispatch is up to 20 s ahead
 
 
 class OverloadAlerts:
-    """`see` needs no database, and what it finds waits for `store`."""
+    """`watch` needs no database, and what it finds waits for `store`."""
 
     def __init__(self, database: Database) -> None:
         self._database = database
-        self._limits_kw: dict[str, tuple[Stamp, float, float]] = {}
+        self._limits: dict[str, tuple[float, float, Stamp]] = {}  # before, after, and since when
         self._unstored: dict[str, Note] = {}
         self._is_over: dict[str, bool] = {}
-        self._is_cleared: set[str] = set()
+        self._cleared: set[str] = set()
 
-    def see(self, point: str, load_kw: float, limit_kw: float, slot_start: Stamp) -> None:
-        """The reading may be from the slot before, so the higher of the two limits counts."""
-        start, present_kw, before_kw = self._limits_kw.get(point, (slot_start, -inf, -inf))
-        before_kw = before_kw if start == slot_start else present_kw
-        self._limits_kw[point] = slot_start, limit_kw, before_kw
-        if isnan(load_kw):
+    def watch(
+        self, subject: str, load_since: Callable[[Stamp], float], limit_kw: float, now: Stamp
+    ) -> None:
+        """Hold the latest reading against the limit that was in force when it was taken."""
+        before_kw, after_kw, changed_at = self._limits.get(subject, (inf, inf, now))
+        if limit_kw != after_kw:
+            before_kw, after_kw, changed_at = after_kw, limit_kw, now
+        self._limits[subject] = before_kw, after_kw, changed_at
+        since = now - POWER_HOLD_S
+        if now < changed_at + _GRACE_S:
+            limit_kw = before_kw
+        else:
+            since = max(since, changed_at + _GRACE_S)
+        if isnan(load_kw := load_since(since)) or limit_kw == inf:
             return
-        subject, is_over = point or "head", load_kw > max(limit_kw, before_kw)
-        if is_over and not self._is_over.get(subject):
+        if load_kw > limit_kw and not self._is_over.get(subject):
             message = f"The meter shows {load_kw:.1f} kW, above the limit of {limit_kw:g} kW."
-            self._unstored[subject] = Note(OVERLOADED, message)
-        self._is_over[subject] = is_over
+            self._unstored[subject] = Note(_CODE, message)
+        self._is_over[subject] = load_kw > limit_kw
 
     def store(self, day: date, now: Stamp) -> None:
         unstored = dict(self._unstored)
         under = {subject for subject, is_over in list(self._is_over.items()) if not is_over}
-        if not (unstored or under - self._is_cleared):
+        if not (unstored or under - self._cleared):
             return
         with self._database.write() as connection:
             for subject, note in unstored.items():
                 raise_alert(connection, note, subject=subject, day=day, now=now)
-            clear(connection, [(OVERLOADED, subject) for subject in under], now)
-        self._is_cleared = under
+            clear(connection, [(_CODE, subject) for subject in under], now)
+        self._cleared = under
         for subject in unstored:
             del self._unstored[subject]

@@ -60,8 +60,8 @@ def make_plan(config, day=DAY, *, revision=1, on=((4, 8),), released=(), free=()
     )
 
 
-def store_plan(config, database, day=DAY, **options):
-    plan = make_plan(config, day, **options)
+def store_plan(config, database, day=DAY, *, change=lambda plan: plan, **options):
+    plan = change(make_plan(config, day, **options))
     times = {"started_at": plan.known_at, "as_of": plan.known_at, "seconds": 0}
     run = Run(run_id="made up", job="plan", zone="z1", day=day, status="ok", **times)
     with database.write() as connection:
