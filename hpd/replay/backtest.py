@@ -91,12 +91,12 @@ def replay(
 
     with TemporaryDirectory(prefix="hpd-replay-") as folder:
         inputs = Path(folder, "inputs.db")
-        with closing(Database.at(inputs)) as scratch:
+        with closing(Database.at(inputs, durable=False)) as scratch:
             prepare(config, database, scratch, first, last)
 
         def run(policy: Policy) -> tuple[Summary, bytes]:
             path = copyfile(inputs, Path(folder, f"{policies.index(policy)}.db"))
-            with closing(Database.at(path)) as own:
+            with closing(Database.at(path, durable=False)) as own:
                 own_config = policy.applied_to(config, scenario)
                 with plant_for(policy) as plant:
                     simulation = Simulation(own_config, own, executor, plant, plans=policy.plans)

@@ -1,16 +1,51 @@
-"""Writing many rows at once, the same way on SQLite and PostgreSQL."""
+"""Reading and writing many rows at once, the same way on SQLite and PostgreSQL."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from itertools import chain
 from typing import Any
 
-from sqlalchemy import Connection, Table
+import numpy as np
+from sqlalchemy import Connection, Dialect, Select, Table
 from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy.sql.compiler import ExpandedState
+
+from hpd.arrays import Floats
 
 Row = Mapping[str, Any]
+Query = Select[*tuple[Any, ...]]
 
 _ROWS_PER_STATEMENT = 100
+
+
+def select_tuples(connection: Connection, query: Query, **values: object) -> list[tuple[Any, ...]]:
+    """The fast `execute`, for a query that is built once and deals only in numbers and text.
+
+    The values of an ``IN`` come as a list. SQLAlchemy would write out its SQL anew at each call.
+    """
+    lists = {name: value for name, value in values.items() if isinstance(value, list)}
+    lengths = tuple((name, len(value)) for name, value in lists.items())
+    sql = _written_out(query, connection.dialect, tuple(values), lengths)
+    bound = {**sql.parameters, **{name: values[name] for name in values.keys() - lists.keys()}}
+    for name, items in lists.items():
+        bound.update(zip(sql.parameter_expansion[name], items, strict=True))
+    parameters = bound if sql.positiontup is None else tuple(map(bound.get, sql.positiontup))
+    with connection.exec_driver_sql(sql.statement, parameters) as result:
+        return list(result.cursor.fetchall())
+
+
+def select_numbers(connection: Connection, query: Query, **values: object) -> Floats:
+    """`select_tuples` as a (row, column) array."""
+    cells = chain.from_iterable(select_tuples(connection, query, **values))
+    return np.fromiter(cells, np.float64).reshape(-1, len(query.selected_columns))
+
+
+@lru_cache(maxsize=256)
+def _written_out(
+    query: Query, dialect: Dialect, names: tuple[str, ...], lengths: tuple[tuple[str, int], ...]
+) -> ExpandedState:
+    blanks = dict.fromkeys(names) | {name: [None] * length for name, length in lengths}
+    return query.compile(dialect=dialect).construct_expanded_state(blanks)
 
 
 def insert_into(connection: Connection, table: Table) -> sqlite.Insert | postgresql.Insert:

@@ -26,11 +26,14 @@ class DatabaseError(HpdError):
 class Database:
     """Safe to share between threads."""
 
-    def __init__(self, url: URL, *, wait_s: float | None = None) -> None:
-        """``wait_s`` bounds the wait for SQLite's lock, or for each of PostgreSQL's answers."""
+    def __init__(self, url: URL, *, wait_s: float | None = None, durable: bool = True) -> None:
+        """``wait_s`` bounds the wait for SQLite's lock, or for each of PostgreSQL's answers.
+
+        A SQLite file that is not ``durable`` never waits for the disk, and a power cut may ruin it.
+        """
         self.url = url
         if self.path:
-            self.engine = _sqlite(url, wait_s or _SQLITE_WAIT_S)
+            self.engine = _sqlite(url, wait_s or _SQLITE_WAIT_S, durable)
         else:
             self.engine = _postgres(url, wait_s or _POSTGRES_WAIT_S)
         self._writer = self.engine.execution_options(writes=True)
@@ -62,9 +65,9 @@ class Database:
             yield database, exists
 
     @classmethod
-    def at(cls, path: Path) -> Self:
+    def at(cls, path: Path, *, durable: bool = True) -> Self:
         """Open a SQLite file of hpd's own, and bring it up to date."""
-        database = cls(URL.create("sqlite", database=str(path)))
+        database = cls(URL.create("sqlite", database=str(path)), durable=durable)
         database.upgrade()
         return database
 
@@ -139,13 +142,16 @@ def _may_exist(path: Path) -> bool:
         return True
 
 
-def _sqlite(url: URL, wait_s: float) -> Engine:
+def _sqlite(url: URL, wait_s: float, durable: bool) -> Engine:
     folder = Path(str(url.database)).parent
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise DatabaseError(f"Cannot make {folder} for the database: {error.strerror}.") from None
-    engine = create_engine(url, connect_args={"timeout": wait_s}, max_overflow=-1)
+    # A write empties the page cache of every other connection, so the last one used is quickest.
+    engine = create_engine(
+        url, connect_args={"timeout": wait_s}, max_overflow=-1, pool_use_lifo=True
+    )
 
     @event.listens_for(engine, "connect")
     def configure(connection: sqlite3.Connection, _: Any) -> None:
@@ -153,6 +159,8 @@ def _sqlite(url: URL, wait_s: float) -> Engine:
         connection.execute("PRAGMA journal_mode = WAL")
         connection.execute("PRAGMA journal_size_limit = 67108864")
         connection.execute("PRAGMA foreign_keys = ON")
+        if not durable:
+            connection.execute("PRAGMA synchronous = OFF")
 
     @event.listens_for(engine, "begin")
     def begin(connection: Connection) -> None:

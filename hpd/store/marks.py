@@ -6,6 +6,7 @@ from collections.abc import Collection, Sequence
 from sqlalchemy import Connection, bindparam, insert, select
 
 from hpd.screening.marks import Mark
+from hpd.store.bulk import select_tuples
 from hpd.store.schema import reading_marks
 from hpd.timegrid import Stamp
 
@@ -33,7 +34,8 @@ def marks_by_series(
     connection: Connection, ids: Collection[int], start: Stamp, end: Stamp, as_of: Stamp
 ) -> dict[int, list[Mark]]:
     """Those that touch the period, oldest first."""
-    asked, found = {"ids": list(ids), "start": start, "end": end, "as_of": as_of}, defaultdict(list)
-    for series_id, *mark in connection.execute(_MARKS, asked).all():
+    found = defaultdict(list)
+    rows = select_tuples(connection, _MARKS, ids=list(ids), start=start, end=end, as_of=as_of)
+    for series_id, *mark in rows:
         found[series_id].append(Mark(*mark))
     return found

@@ -3,6 +3,7 @@
 import hashlib
 import zlib
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -20,6 +21,11 @@ def pack_temperatures(values_c: Floats) -> bytes:
 
 
 def unpack_temperatures(blob: bytes) -> Floats:
+    return _unpacked(blob).copy()
+
+
+@lru_cache(maxsize=512)  # The guard reads the same plans at every check.
+def _unpacked(blob: bytes) -> Floats:
     """hpd 0.1.0 wrote no mark, and the little-endian steps from one value to the next."""
     data = zlib.decompress(blob.removeprefix(_BENDS))
     steps = np.frombuffer(data, "<i2")

@@ -6,11 +6,11 @@ from datetime import date
 from typing import Literal, NamedTuple, get_args
 
 import numpy as np
-from sqlalchemy import Connection, delete, select
+from sqlalchemy import Connection, bindparam, delete, select
 
 from hpd.arrays import Floats
 from hpd.risk.lead_times import Errors
-from hpd.store.bulk import upsert
+from hpd.store.bulk import select_numbers, upsert
 from hpd.store.packing import pack_temperatures, unpack_temperatures
 from hpd.store.schema import forecast_errors, house_errors, scored_days
 from hpd.timegrid import DAY, Stamp
@@ -18,6 +18,19 @@ from hpd.timegrid import DAY, Stamp
 ErrorKind = Literal["outdoor_temp_c", "ghi_w_m2", "net_load_kw"]
 SITE = ""
 """The zone of what belongs to the whole site."""
+
+_e = forecast_errors.c
+# Errors become known a day at a time, so ``known_at`` tells the days apart.
+_FORECAST_ERRORS = (
+    select(_e.known_at, _e.time, _e.lead_h, _e.actual - _e.forecast)
+    .where(
+        _e.quantity == bindparam("quantity"),
+        _e.zone == bindparam("zone"),
+        _e.time.between(bindparam("since"), bindparam("as_of")),
+        _e.known_at <= bindparam("as_of"),
+    )
+    .order_by(_e.time, _e.lead_h)
+)
 
 
 class ForecastError(NamedTuple):
@@ -73,13 +86,9 @@ def read_scored_days(connection: Connection, zone: str, since: date, *, as_of: S
 def read_forecast_errors(
     connection: Connection, quantity: ErrorKind, zone: str, *, since: Stamp, as_of: Stamp
 ) -> Errors:
-    e = forecast_errors.c
-    # Errors become known a day at a time, so ``known_at`` tells the days apart.
-    query = select(e.known_at, e.time, e.lead_h, e.actual - e.forecast).where(
-        e.quantity == quantity, e.zone == zone, e.time.between(since, as_of), e.known_at <= as_of
-    )
-    rows = connection.execute(query.order_by(e.time, e.lead_h)).all()
-    *whole, value = np.array([tuple(row) for row in rows], np.float64).reshape(-1, 4).T
+    *whole, value = select_numbers(
+        connection, _FORECAST_ERRORS, quantity=quantity, zone=zone, since=since, as_of=as_of
+    ).T
     day, time, lead_h = np.array(whole, np.int64)
     return Errors(day, lead_h, value, time)
 

@@ -4,13 +4,15 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import NamedTuple
 
-from sqlalchemy import Connection, delete
+from sqlalchemy import Connection, bindparam, delete
 
 from hpd.quantities import Key
 from hpd.store.bulk import insert_into, insert_returning_keys
 from hpd.store.schema import reading_faults, readings, scored_days
 from hpd.store.time_series import series_ids
 from hpd.timegrid import Stamp
+
+_UNSCORE = delete(scored_days).where(scored_days.c.day >= bindparam("first_day"))
 
 
 class Sample(NamedTuple):
@@ -39,7 +41,7 @@ def add_samples(connection: Connection, samples: Sequence[Sample], first_day: da
     ]
     new = insert_returning_keys(connection, readings, rows)
     if new:
-        connection.execute(delete(scored_days).where(scored_days.c.day >= first_day))
+        connection.execute(_UNSCORE, {"first_day": first_day})
     repeats = []
     for sample in samples:
         if (place := (ids[sample.key], sample.time - sample.mean_of_s)) in new:

@@ -4,14 +4,13 @@ import time
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from itertools import chain, repeat
+from itertools import pairwise, repeat
 from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
 from sqlalchemy import (
     Connection,
-    Select,
     Table,
     bindparam,
     delete,
@@ -27,7 +26,7 @@ from hpd.forecast import Issue
 from hpd.quantities import MEASURED, Key, Quantity
 from hpd.screening.marks import Mark, are_bad
 from hpd.series import EMPTY, Series
-from hpd.store.bulk import insert_new, insert_tuples, upsert
+from hpd.store.bulk import insert_new, insert_tuples, select_numbers, select_tuples, upsert
 from hpd.store.marks import insert_marks, marks_by_series
 from hpd.store.schema import (
     forecasts,
@@ -115,6 +114,13 @@ _FORECASTS = (
     )
     .order_by(_f.issued_at, _f.start)
 )
+_STORED = {
+    table: select(table.c.start, table.c.length_s, table.c.value)
+    .where(*(column == bindparam(column.name) for column in fixed))
+    .where(table.c.start.between(bindparam("first"), bindparam("last")))
+    .order_by(table.c.start)
+    for table, fixed in ((readings, [_r.series_id]), (forecasts, [_f.series_id, _f.issued_at]))
+}
 
 
 @dataclass(frozen=True)
@@ -169,7 +175,7 @@ def read_readings(
     period = {"earliest": start - _LONGEST_READING_S, "start": start, "end": end, "as_of": as_of}
     for first in range(0, len(wanted), _KEYS_PER_QUERY):
         some_ids = wanted[first : first + _KEYS_PER_QUERY]
-        found |= _grouped(_numbers(connection, _READINGS, ids=some_ids, **period))
+        found |= _grouped(select_numbers(connection, _READINGS, ids=some_ids, **period))
         marked = (
             {} if raw else marks_by_series(connection, some_ids, period["earliest"], end, as_of)
         )
@@ -230,8 +236,8 @@ def sources_of(
     connection: Connection, quantity: Quantity, zone: str = "", *, as_of: Stamp
 ) -> list[str]:
     """Who had given this quantity for the site or a zone, the feeder's own sensors first."""
-    rows = connection.execute(_SOURCES_BY, {"quantity": quantity, "zone": zone, "as_of": as_of})
-    return sorted((row.source for row in rows), key=lambda source: (source != MEASURED, source))
+    rows = select_tuples(connection, _SOURCES_BY, quantity=quantity, zone=zone, as_of=as_of)
+    return sorted((source for _, source in rows), key=lambda source: (source != MEASURED, source))
 
 
 def read_forecasts(
@@ -240,15 +246,15 @@ def read_forecasts(
     """The parts within the period of all forecasts issued by ``as_of``, the newest first."""
     period = {"earliest": start - _LONGEST_LEAD_S, "start": start, "end": end, "as_of": as_of}
     issues = []
-    for id_, source in connection.execute(_SOURCES, {"quantity": quantity, "zone": zone}).all():
-        by_issue = _grouped(_numbers(connection, _FORECASTS, id=id_, **period))
+    for id_, source in select_tuples(connection, _SOURCES, quantity=quantity, zone=zone):
+        by_issue = _grouped(select_numbers(connection, _FORECASTS, id=id_, **period))
         issues += [Issue(issued_at, source, values) for issued_at, values in by_issue.items()]
     return sorted(issues, key=lambda issue: -issue.issued_at)
 
 
 def houses_with_readings(connection: Connection, houses: Sequence[str]) -> set[str]:
     """Those that have ever had any."""
-    return set(connection.scalars(_HEARD_OF, {"houses": houses}))
+    return {house for (house,) in select_tuples(connection, _HEARD_OF, houses=list(houses))}
 
 
 def last_reading_at(connection: Connection, keys: Collection[Key]) -> Stamp | None:
@@ -284,9 +290,8 @@ def _add(
     if not values:
         return Added()
     fixed = {"series_id": series_ids(connection, [key])[key], **fixed}
-    query = select(table.c.start, table.c.length_s, table.c.value).filter_by(**fixed)
-    span = table.c.start.between(int(values.start[0]), int(values.start[-1]))
-    stored = _series(_numbers(connection, query.where(span).order_by(table.c.start)))
+    span = {"first": int(values.start[0]), "last": int(values.start[-1])}
+    stored = _series(select_numbers(connection, _STORED[table], **fixed, **span))
 
     is_new = ~np.isin(values.start, stored.start)
     old = take(stored, np.searchsorted(stored.start, values.start[~is_new]))
@@ -328,23 +333,13 @@ def _unscore(connection: Connection, start: Stamp) -> None:
 
 
 def _existing_ids(connection: Connection, keys: Collection[Key]) -> dict[Key, int]:
-    wanted = set(keys)
-    quantities, houses = {key.quantity for key in wanted}, sorted({key.house for key in wanted})
-    zones, ids = sorted({key.zone for key in wanted}), dict[Key, int]()
+    quantities, zones = list({key.quantity for key in keys}), list({key.zone for key in keys})
+    houses, ids = list({key.house for key in keys}), dict[tuple[str, ...], int]()
     for first in range(0, len(houses), _KEYS_PER_QUERY):
-        asked = {
-            "quantities": list(quantities),
-            "zones": zones,
-            "houses": houses[first : first + _KEYS_PER_QUERY],
-        }
-        ids |= {Key(*row[1:]): row[0] for row in connection.execute(_IDS, asked).all()}
-    return {key: ids[key] for key in wanted & ids.keys()}
-
-
-def _numbers(connection: Connection, query: Select[*tuple[Any, ...]], **values: object) -> Floats:
-    with connection.execute(query, values) as result:  # plain tuples take half the time of rows
-        cells = chain.from_iterable(result.cursor.fetchall())
-    return np.fromiter(cells, np.float64).reshape(-1, len(query.selected_columns))
+        some = houses[first : first + _KEYS_PER_QUERY]
+        rows = select_tuples(connection, _IDS, quantities=quantities, zones=zones, houses=some)
+        ids |= {row[1:]: row[0] for row in rows}
+    return {key: ids[key] for key in keys if key in ids}
 
 
 def _series(rows: Floats) -> Series:
@@ -355,5 +350,11 @@ def _series(rows: Floats) -> Series:
 
 def _grouped(rows: Floats) -> dict[int, Series]:
     """Split sorted rows by their first column."""
-    groups = np.split(rows, np.flatnonzero(np.diff(rows[:, 0])) + 1) if len(rows) else []
-    return {int(group[0, 0]): _series(group[:, 1:]) for group in groups}
+    if not len(rows):
+        return {}
+    group, whole = rows[:, 0], _series(rows[:, 1:])
+    cuts = [0, *(np.flatnonzero(group[1:] != group[:-1]) + 1).tolist(), len(rows)]
+    return {
+        int(group[a]): Series(whole.start[a:b], whole.end[a:b], whole.value[a:b])
+        for a, b in pairwise(cuts)
+    }
