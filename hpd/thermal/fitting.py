@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import least_squares
 
-from hpd.arrays import Bools, Floats, take
+from hpd.arrays import Bools, Floats, Ints, take
 from hpd.series import bridged, first_known, hourly_means
-from hpd.thermal.model import INDOOR, TANK, Fleet, Parameters, Weather, exact_step
+from hpd.thermal.model import INDOOR, NODES, TANK, Fleet, Parameters, Weather, exact_step
 from hpd.thermal.observer import reconstruct
 
 MIN_DAYS = 3
@@ -98,7 +98,7 @@ def fit_house(record: Record, *, prior: Parameters, current: Parameters) -> Fit 
     training = np.setdiff1d(usable, held_out)
     fitted, on_bounds = _search(days, training, prior, current)
 
-    before, after = (days.errors_k(asdict(p))[0, :, 0, :, INDOOR] for p in (current, fitted))
+    before, after = (days.day_ahead_errors_k(p) for p in (current, fitted))
     return Fit(
         parameters=fitted,
         days=len(usable),
@@ -146,14 +146,14 @@ def _search(
     reach = np.where(is_log, _FARTHEST_SPREADS * spread, np.inf)
     bounds = np.maximum(lowest, centre - reach), np.minimum(highest, centre + reach)
     weight = days.weights * np.isin(np.arange(len(days.usable)), training)[:, None, None, None]
-    counts = weight > 0
+    counted = np.flatnonzero(weight > 0)
 
     def decoded(points: Floats) -> dict[str, ArrayLike]:
         values = np.where(is_log, np.exp(points * is_log), points)
         return asdict(prior) | dict(zip(searches, values.T, strict=True))
 
     def residuals(points: Floats) -> Floats:
-        misses = days.errors_k(decoded(points))[:, counts] * weight[counts]
+        misses = days.errors_k(decoded(points), counted) * weight.take(counted)
         return np.hstack([misses, (points - centre) / spread])
 
     def jacobian(point: Floats) -> Floats:
@@ -195,9 +195,11 @@ class _Days:
         first = np.arange(0, len(record.heat_kw), per_day)[:, None]
         self._starts = first + np.arange(_STARTS_PER_DAY) * per_day // _STARTS_PER_DAY
         ends = self._starts[:, :, None] + np.arange(1, per_day + 1)
-        self._ends = np.minimum(ends, first[:, :, None] + per_day)
-        self._measured_c = self._readings_c.T[self._ends]
-        self._measured_c[ends > self._ends] = np.nan
+        within_day = np.minimum(ends, first[:, :, None] + per_day)
+        # Samples, as (day, start, lead, room and tank), and their places in a flat (edge, node).
+        self._measured_c = np.ascontiguousarray(self._readings_c.T[within_day])
+        self._measured_c[ends > within_day] = np.nan
+        self._places = within_day[..., None] * len(NODES) + np.array([INDOOR, TANK])
 
         def by_day(values: Floats) -> Floats:
             return np.isfinite(values).reshape(-1, per_day).astype(np.float64)
@@ -218,8 +220,13 @@ class _Days:
         growth = (1 + 2 * np.sqrt(np.arange(1, per_day + 1) * self._hours / 12)) / 3
         self.weights = known * np.sqrt(_SAMPLES_PER_DAY / samples) / np.outer(growth, _NODE_ERROR_K)
 
-    def errors_k(self, parameters: dict[str, ArrayLike]) -> Floats:
-        """Measured minus predicted, as (variant, day, start, lead, room and tank).
+    def day_ahead_errors_k(self, parameters: Parameters) -> Floats:
+        """(day, lead): of the room, predicted from each midnight."""
+        samples = np.arange(self._places.size).reshape(self._places.shape)[:, 0, :, INDOOR]
+        return self.errors_k(asdict(parameters), samples.ravel()).reshape(samples.shape)
+
+    def errors_k(self, parameters: dict[str, ArrayLike], samples: Ints) -> Floats:
+        """Measured minus predicted, as (variant, sample), for flat indices into `weights`.
 
         A prediction is one long simulation, plus what is left of its distance at the start.
         """
@@ -227,17 +234,19 @@ class _Days:
         fleet = take(self._fleet, np.zeros(count, np.int64))
         fleet = replace(fleet, **{k: np.full(count, v, float) for k, v in parameters.items()})
         step, inputs = exact_step(fleet, self._hours), self._weather.inputs(fleet, self._heat_kw)
-        readings_c = np.repeat(self._readings_c[:, None], count, axis=1)
+        readings_c = self._readings_c[:, None]
         estimate_c = reconstruct(step, inputs, readings_c, self._hours, _SMOOTHING_HOURS)
         free_c = step.simulate(estimate_c[:, 0], inputs)
 
         powers = [step.carry]
-        for _ in range(self._ends.shape[-1] - 1):
+        for _ in range(self._places.shape[2] - 1):
             powers.append(powers[-1] @ step.carry)
         fading = np.stack(powers, axis=1)[:, :, : TANK + 1].reshape(count, -1, free_c.shape[-1])
-        left_k = (estimate_c - free_c)[:, self._starts.ravel()] @ fading.mT
-        unexplained_k = self._measured_c - free_c[:, :, : TANK + 1][:, self._ends]
-        return np.asarray(unexplained_k - left_k.reshape(unexplained_k.shape))
+        starts = self._starts.ravel()
+        left_k = (estimate_c[:, starts] - free_c[:, starts]) @ fading.mT
+        simulated_c = free_c.reshape(count, -1).take(self._places.take(samples), axis=1)
+        unexplained_k = self._measured_c.take(samples) - simulated_c
+        return np.asarray(unexplained_k - left_k.reshape(count, -1).take(samples, axis=1))
 
     def _read_lately(self, edges_c: Floats) -> Bools:
         so_far = np.r_[0, np.cumsum(np.isfinite(edges_c))]

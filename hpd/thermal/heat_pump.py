@@ -55,7 +55,11 @@ class Output:
 
     def at(self, tank_c: Floats, slot: int | slice = slice(None)) -> Floats:
         """Heat and electrical power, in kW."""
-        (low_c, high_c), (cool, hot) = _TANK_RANGE_C, self.lines[..., slot]
+        (low_c, high_c), cool, hot = (
+            _TANK_RANGE_C,
+            self.lines[0, ..., slot],
+            self.lines[1, ..., slot],
+        )
         share = (np.minimum(np.maximum(tank_c, low_c), high_c) - low_c) / (high_c - low_c)
         return np.asarray(cool + (hot - cool) * share)
 

@@ -5,7 +5,7 @@ It smooths sensor noise, and infers the mass, the floor, and a tank that has no 
 
 import numpy as np
 
-from hpd.arrays import Floats
+from hpd.arrays import Bools, Floats
 from hpd.thermal.model import (
     FLOOR,
     INDOOR,
@@ -33,7 +33,9 @@ class KalmanFilter:
         """``readings_c`` is (room and tank, house, edge), with NaN where there is none."""
         self._fleet, self._readings_c, self._outdoor_c = fleet, readings_c, outdoor_c
         self._seen = np.zeros((len(readings_c), len(fleet)), dtype=np.bool_)
-        self._has_tank_sensor = np.isfinite(readings_c[TANK, :, 1:]).any(axis=1)
+        self._is_read = np.isfinite(readings_c)
+        self._any_is_read: list[list[bool]] = self._is_read.any(axis=1).tolist()
+        self._lacks_tank_sensor = ~self._is_read[TANK, :, 1:].any(axis=1)
         self._carry = exact_step(fleet, hours).carry
         self._drift = np.diag(_DRIFT_K_PER_ROOT_HOUR**2 * hours)
         self._covariance = np.tile(np.diag(_AT_START_K**2), (len(fleet), 1, 1))
@@ -44,25 +46,35 @@ class KalmanFilter:
             self._assumed_c = nodes_c
         else:
             self._covariance = self._carry @ self._covariance @ self._carry.mT + self._drift
-        nodes_c = np.where(np.asarray(self._seen.any(axis=0))[:, None], nodes_c, self._assumed_c)
+        nodes_c = np.where(
+            (self._seen[INDOOR] | self._seen[TANK])[:, None], nodes_c, self._assumed_c
+        )
         for node in (TANK, INDOOR):
-            if np.isfinite(self._readings_c[node, :, edge]).any():
+            if self._any_is_read[node][edge]:
                 nodes_c = self._update(nodes_c, node, edge)
         return nodes_c
 
     def _update(self, nodes_c: Floats, node: int, edge: int) -> Floats:
-        reading_c = self._readings_c[node, :, edge]
-        seen = np.isfinite(reading_c)
-        miss_k = np.where(seen, reading_c - nodes_c[:, node], 0)
+        seen, covariance = self._is_read[node, :, edge], self._covariance
+        miss_k = np.where(seen, self._readings_c[node, :, edge] - nodes_c[:, node], 0)
         first = seen & ~self._seen[node]
-        self._covariance[first | (abs(miss_k) > _JUMP_K), node, node] += 1e4
-        spread = self._covariance[:, node, node] + _SENSOR_K[node] ** 2
-        gain = self._covariance[:, :, node] * (seen / spread)[:, None]
-        self._covariance = self._covariance - gain[:, :, None] * self._covariance[:, None, node]
-        self._seen[node] |= seen
-        nodes_c = np.asarray(nodes_c + gain * miss_k[:, None])
+        surprising = first | (abs(miss_k) > _JUMP_K)
+        if any_surprise := np.count_nonzero(surprising):
+            covariance[surprising, node, node] += 1e4
+        spread = covariance[:, node, node] + _SENSOR_K[node] ** 2
+        gain = covariance[:, :, node] * (seen / spread)[:, None]
+        self._covariance = covariance - gain[:, :, None] * covariance[:, None, node]
+        nodes_c = nodes_c + gain * miss_k[:, None]
+        if any_surprise:
+            self._seen[node] |= seen
+            self._reset_unseen_nodes(nodes_c, node, edge, first, miss_k)
+        return nodes_c
 
-        lost = ~first & (miss_k < -_LOST_K) & ~self._has_tank_sensor
+    def _reset_unseen_nodes(
+        self, nodes_c: Floats, node: int, edge: int, first: Bools, miss_k: Floats
+    ) -> None:
+        """After a sensor's first reading, or a room that is far colder than thought."""
+        lost = ~first & (miss_k < -_LOST_K) & self._lacks_tank_sensor
         doubtful = (first & ~self._seen[TANK]) | lost
         if node == INDOOR and doubtful.any():
             outdoor_c = self._outdoor_c[min(edge, len(self._outdoor_c) - 1)]
@@ -72,4 +84,3 @@ class KalmanFilter:
             settled_c = settled_nodes_c(nodes_c[:, INDOOR], nodes_c[:, TANK])
             for hidden in (MASS, FLOOR):
                 nodes_c[unsettled, hidden] = settled_c[unsettled, hidden]
-        return nodes_c

@@ -141,7 +141,7 @@ class Step:
 
     def driven(self, inputs: Floats) -> Floats:
         """What the (house, slot, input) inputs add, as (house, slot, node)."""
-        return np.asarray(inputs @ self.drive.mT)
+        return np.asarray(inputs @ self.drive.mT.copy())
 
     def simulate(self, start_c: Floats, inputs: Floats) -> Floats:
         """The temperatures as (house, edge, node), the start included. Nothing cuts out."""
@@ -185,7 +185,8 @@ def accumulate(carry: Floats, start: Floats, pushes: Floats) -> Floats:
     """Solve x[t + 1] = carry x[t] + pushes[t] for all t, doubling the span summed in each pass."""
     path, span = np.concatenate([start[:, None], pushes], axis=1), 1
     while span < path.shape[1]:
-        path[:, span:] += path[:, :-span] @ carry.mT
+        # BLAS takes twice as long with a transposed view as with a copy.
+        path[:, span:] += path[:, :-span] @ carry.mT.copy()
         carry, span = carry @ carry, 2 * span
     return path
 

@@ -15,7 +15,10 @@ _RUN_IN_HOURS = 6
 def reconstruct(
     step: Step, inputs: Floats, readings_c: Floats, hours: float, smoothing_hours: float = 0
 ) -> Floats:
-    """(house, edge, node), from the (room and tank, house, edge) readings. It needs a room's."""
+    """(house, edge, node), from the (room and tank, house, edge) readings. It needs a room's.
+
+    The readings of a single house serve for all.
+    """
     filled_c = np.apply_along_axis(bridged, -1, readings_c)
     gain, target_c = (
         np.zeros((len(step.carry), len(NODES))),

@@ -105,11 +105,12 @@ class Operation:
         """``command`` is each house's duty. Where it is NaN the thermostat decides."""
         trace, step, thermostat = self.trace, self._step, self._thermostat
         nodes_c = trace.nodes_c[:, slot]
-        heat_kw, power_kw = self._output.at(nodes_c[:, TANK], slot)
+        full_kw = self._output.at(nodes_c[:, TANK], slot)
+        heat_kw, power_kw = full_kw[0], full_kw[1]  # Unpacking an array is far slower.
         sensed_c = nodes_c[:, thermostat.node]
         self._calling = self._calling & (sensed_c < thermostat.off_c[:, slot])
         self._calling |= sensed_c <= thermostat.on_c[:, slot]
-        if (is_free := np.isnan(command)).any():
+        if np.count_nonzero(is_free := np.isnan(command)):
             under_k = self._set_c[:, slot] - sensed_c
             steady = self._need_kw[:, slot] / (heat_kw + 1e-9) + under_k / _PROPORTIONAL_BAND_K
             own = np.where(thermostat.modulates, steady.clip(0, 1), self._calling)
