@@ -57,9 +57,9 @@ class Series:
         """For each edge, the last value since the edge before it."""
         if not self:
             return np.full(grid.slots + 1, np.nan)
-        times = (self.start + self.end) // 2
-        last = np.searchsorted(times, grid.edges, side="right") - 1
-        is_fresh = (last >= 0) & (grid.edges - times[last] < grid.step_s)
+        times, edges = (self.start + self.end) // 2, grid.edges
+        last = times.searchsorted(edges, side="right") - 1
+        is_fresh = (last >= 0) & (edges - times[last] < grid.step_s)
         return np.where(is_fresh, self.value[last], np.nan)
 
     def mean(self, grid: Grid, *, hold_s: int = 0) -> Floats:
@@ -72,12 +72,15 @@ class Series:
         end = np.where(self.end > self.start, self.end, self.start + hold_s)
         end[:-1] = np.minimum(end[:-1], self.start[1:])
         length_s = end - self.start
-        last = np.maximum(np.searchsorted(self.start, grid.edges, side="right") - 1, 0)
-        into_last_s = np.clip(grid.edges - self.start[last], 0, length_s[last])
+        edges = grid.edges
+        last = np.maximum(self.start.searchsorted(edges, side="right") - 1, 0)
+        into_last_s = np.minimum(np.maximum(edges - self.start[last], 0), length_s[last])
 
         def integral(value: Floats) -> Floats:
-            before = np.concatenate([[0], np.cumsum(value * length_s)])
-            return np.asarray(np.diff(before[last] + value[last] * into_last_s))
+            before = np.zeros(len(value) + 1)
+            (value * length_s).cumsum(out=before[1:])
+            so_far: Floats = before[last] + value[last] * into_last_s
+            return so_far[1:] - so_far[:-1]
 
         covered_s = integral(np.ones(len(self)))
         mean = integral(self.value) / np.maximum(covered_s, 1)

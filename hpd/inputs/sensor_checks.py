@@ -58,10 +58,13 @@ def zone_checks(measured: Measurements, config: Config, zone: Zone) -> Sensors:
     def node_c(house: House, node: int, _: float) -> Floats:
         return modelled_c(house)[1:, node]
 
+    @cache
+    def tank_readings_c(house: House) -> Floats:
+        return np.asarray(measured.latest_c([house], Quantity.TANK_TEMP_C)[0])
+
     def tank_c(house: House, held_kw: float) -> Floats:
         """A meter at rest cannot have heated the tank, nor one that runs let it fall so far."""
-        [readings_c] = measured.latest_c([house], Quantity.TANK_TEMP_C)
-        return np.asarray(readings_c[1:] * (-0.3 if held_kw else 1))
+        return tank_readings_c(house)[1:] * (-0.3 if held_kw else 1)
 
     def pumps_kw(_: float) -> Floats:
         return np.asarray(np.nansum(measured.heat_pump_kw(zone.houses), axis=0))

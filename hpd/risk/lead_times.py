@@ -35,7 +35,7 @@ def forecast_margins(errors: Errors, lead_h: Ints, risk: RiskSettings) -> LeadMa
     """
     if risk.method == "deterministic":
         return LeadMargins(np.zeros(len(lead_h)), np.zeros(len(lead_h)), np.zeros_like(lead_h))
-    pools = [_pool(errors, lead, risk.min_days) for lead in lead_h.tolist()]
+    pools = _pools(errors, lead_h, risk.min_days)
     samples = np.array([len(pool) for pool in pools], dtype=np.int64)
     padded = np.full((len(pools), samples.max(initial=1)), np.nan)
     for row, pool in zip(padded, pools, strict=True):
@@ -52,25 +52,31 @@ def forecast_margins(errors: Errors, lead_h: Ints, risk: RiskSettings) -> LeadMa
 
 def usual_errors(errors: Errors, lead_h: Ints, min_days: int) -> Floats:
     """The forecast's bias: its median error at each lead time, or 0 where too few are known."""
-    pools = (_pool(errors, lead, min_days) for lead in lead_h.tolist())
+    pools = _pools(errors, lead_h, min_days)
     return np.array([np.median(pool) if len(pool) else 0 for pool in pools], np.float64)
 
 
 def with_scatter(errors: Errors, lead_h: Ints, risk: RiskSettings, scatter: Floats) -> Floats:
     """The upper margins of the errors' sum with independent (lead, draw) samples."""
-    pools = [_pool(errors, lead, risk.min_days) for lead in lead_h.tolist()]
+    pools = _pools(errors, lead_h, risk.min_days)
     paired = np.array([np.resize(pool, scatter.shape[1]) for pool in pools])
     is_prior = np.array([not len(pool) for pool in pools])
     prior = is_prior * forecast_margins(errors, lead_h, risk).above if is_prior.any() else 0
     return np.asarray(margin(paired + scatter, risk) + prior)
 
 
-def _pool(errors: Errors, lead_h: int, min_days: int) -> Floats:
-    for longest in np.unique(errors.lead_h[errors.lead_h >= lead_h]):
-        chosen = (errors.lead_h >= lead_h) & (errors.lead_h <= longest)
-        if len(np.unique(errors.day[chosen])) >= min_days:
-            return np.asarray(errors.value[chosen])
-    return np.empty(0)
+def _pools(errors: Errors, lead_h: Ints, min_days: int) -> list[Floats]:
+    """For each lead, its errors and those of as few longer leads as span ``min_days`` days."""
+    known_h = np.unique(errors.lead_h)
+
+    def pool(shortest: int) -> Floats:
+        for longest in known_h[known_h >= shortest]:
+            chosen = (errors.lead_h >= shortest) & (errors.lead_h <= longest)
+            if len(set(errors.day[chosen].tolist())) >= min_days:
+                return np.asarray(errors.value[chosen])
+        return np.empty(0)
+
+    return [pool(lead) for lead in lead_h.tolist()]
 
 
 def model_margins(errors_k: Floats, risk: RiskSettings) -> LeadMargins:

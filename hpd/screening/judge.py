@@ -91,10 +91,10 @@ def judge(
         rest, known = take(raw, left), was_stuck[left]
         found["stuck"][left] = stuck(rest, known, grid, checks.should_move)
 
-    marks, stamps = [], raw.start.tolist()
+    marks = []
     for kind, flags in found.items():
-        for first, after in true_runs(flags):
-            start, end = stamps[first], stamps[after - 1] + 1
+        for first, after in true_runs(flags) if flags.any() else ():
+            start, end = int(raw.start[first]), int(raw.start[after - 1]) + 1
             is_brief = end - start <= _LONGEST_SPIKE_S
             if not is_brief and after == len(raw) and end > grid.end - _LONGEST_SPIKE_S * 3:
                 end = lasts_until

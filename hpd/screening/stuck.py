@@ -38,11 +38,10 @@ def stuck(series: Series, known: Bools, grid: Grid, rule: ShouldMove) -> Bools:
     The run in which a ``known`` fault began stays condemned.
     """
     values = series.value * (abs(series.value) >= rule.nothing_below)
-    changes = np.diff(values)
-    firsts = np.r_[0, np.flatnonzero(changes) + 1]
-    afters = np.r_[firsts[1:], len(series)]
+    cuts = np.concatenate([[0], np.flatnonzero(values[1:] != values[:-1]) + 1, [len(series)]])
+    firsts, afters = cuts[:-1], cuts[1:]
     lengths_s = series.end[afters - 1] - series.start[firsts]
-    onsets = known & ~np.r_[False, known[:-1]]
+    onsets = known & ~np.concatenate([[False], known[:-1]])
     was_stuck = np.logical_or.reduceat(onsets, firsts)
     found = np.repeat(was_stuck, afters - firsts)
     for run in np.flatnonzero(
