@@ -34,7 +34,7 @@ class KalmanFilter:
         self._fleet, self._readings_c, self._outdoor_c = fleet, readings_c, outdoor_c
         self._seen = np.zeros((len(readings_c), len(fleet)), dtype=np.bool_)
         self._is_read = np.isfinite(readings_c)
-        self._any_is_read: list[list[bool]] = self._is_read.any(axis=1).tolist()
+        self._any_is_read = np.asarray(self._is_read.any(axis=1))
         self._lacks_tank_sensor = ~self._is_read[TANK, :, 1:].any(axis=1)
         self._carry = exact_step(fleet, hours).carry
         self._drift = np.diag(_DRIFT_K_PER_ROOT_HOUR**2 * hours)
@@ -50,7 +50,7 @@ class KalmanFilter:
             (self._seen[INDOOR] | self._seen[TANK])[:, None], nodes_c, self._assumed_c
         )
         for node in (TANK, INDOOR):
-            if self._any_is_read[node][edge]:
+            if self._any_is_read[node, edge]:
                 nodes_c = self._update(nodes_c, node, edge)
         return nodes_c
 
@@ -64,7 +64,7 @@ class KalmanFilter:
         spread = covariance[:, node, node] + _SENSOR_K[node] ** 2
         gain = covariance[:, :, node] * (seen / spread)[:, None]
         self._covariance = covariance - gain[:, :, None] * covariance[:, None, node]
-        nodes_c = nodes_c + gain * miss_k[:, None]
+        nodes_c = np.asarray(nodes_c + gain * miss_k[:, None])
         if any_surprise:
             self._seen[node] |= seen
             self._reset_unseen_nodes(nodes_c, node, edge, first, miss_k)
