@@ -73,40 +73,54 @@ def run(street, *flags):
     streets.main([str(street), str(street.parent / "results"), "--days", "1", *map(str, flags)])
 
 
-def test_a_second_run_repeats_only_the_street_that_failed_and_completes_the_table(street, capsys):
-    results, block = street.parent / "results", streets.STREETS[7]
+def stand_in_hpd(folder, peak_kw):
+    """A checkout whose commands only leave a score."""
+    shutil.rmtree(folder, ignore_errors=True)
+    (package := folder / "hpd").mkdir(parents=True)
+    (package / "__init__.py").touch()
+    score = json.dumps({"mean_peak_kw": peak_kw, "total": 630, "kwh": 288, "warm_enough": 0.99})
+    (package / "__main__.py").write_text(
+        "from pathlib import Path\n"
+        f"Path('scores.jsonl').write_text({score!r})\n"
+        "Path('plant-seconds').write_text('0')\n"
+    )
+    return folder
+
+
+def test_hpd_is_replayed_on_the_street_and_held_against_its_thermostats(street, capsys):
+    results = street.parent / "results"
+    run(street, "--only", "no-guard")
+
+    table = f"{HEAD}| Seed 1, the night's plan alone: `--no-guard` {FIGURES}"
+    assert capsys.readouterr().out == (results / "table.md").read_text() == table
+    result = json.loads((results / "no-guard.json").read_text())
+    whole_s = float((results / "no-guard/all-seconds").read_text())
+    assert result["hpd_seconds"] + result["plant_seconds"] == pytest.approx(whole_s, abs=0.011)
+
+
+def test_a_second_run_repeats_only_the_street_that_failed(street, tmp_path, capsys):
+    results = tmp_path / "results"
+    flags = "--only", "seed5", "block", "--checkout", stand_in_hpd(tmp_path / "other", 30)
     (street / "break-block").touch()
     with pytest.raises(SystemExit, match="lacks the streets that failed"):
-        run(street, "--only", "seed5", "block")
+        run(street, *flags)
     assert (results / "table.md").read_text() == f"{HEAD}| Seed 5 {FIGURES}"
     assert "block failed" in capsys.readouterr().err
     assert "The street broke." in (results / "block/commands.log").read_text()
 
     (street / "break-block").unlink()
     (street / "calls").unlink()
-    run(street, "--only", "seed5", "block")
+    run(street, *flags)
 
-    assert (street / "calls").read_text() == "site block\nrival block\nplant block\n"
-    table = f"{HEAD}| Seed 5 {FIGURES}| {block.title} {FIGURES}"
-    assert capsys.readouterr().out == (results / "table.md").read_text() == table
+    assert (street / "calls").read_text() == "site block\nrival block\n"
+    block = 'Seed 1, `control = "block"` with blocks of up to two hours'
+    assert (results / "table.md").read_text() == f"{HEAD}| Seed 5 {FIGURES}| {block} {FIGURES}"
     assert (results / "block/hpd.toml").read_text().count('control = "block"') == 1
-    result = json.loads((results / "block.json").read_text())
-    whole_s = float((results / "block/all-seconds").read_text())
-    assert result["hpd_seconds"] + result["plant_seconds"] == pytest.approx(whole_s, abs=0.011)
 
 
-def test_another_checkout_is_run_and_a_change_to_its_source_outdates_its_result(street, tmp_path):
-    (package := tmp_path / "other/hpd").mkdir(parents=True)
-    (package / "__init__.py").touch()
+def test_a_change_to_the_source_of_hpd_outdates_a_result(street, tmp_path):
     for peak_kw, share in ((10, "0.250"), (20, "0.500")):
-        shutil.rmtree(package / "__pycache__", ignore_errors=True)
-        score = json.dumps({"mean_peak_kw": peak_kw, "total": 1, "kwh": 1, "warm_enough": 1})
-        (package / "__main__.py").write_text(
-            "from pathlib import Path\n"
-            f"Path('scores.jsonl').write_text({score!r})\n"
-            "Path('plant-seconds').write_text('0')\n"
-        )
-        run(street, "--only", "seed2", "--checkout", package.parent)
+        run(street, "--only", "seed2", "--checkout", stand_in_hpd(tmp_path / "other", peak_kw))
         assert f"| Seed 2 | {share} |" in (tmp_path / "results/table.md").read_text()
 
 
