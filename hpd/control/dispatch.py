@@ -9,7 +9,7 @@ from typing import get_args
 
 import numpy as np
 
-from hpd.arrays import Bools, Floats, Ints
+from hpd.arrays import Bools, Floats
 from hpd.command import OFF, ON, THERMOSTAT, Command, Commands, Departure
 from hpd.control.memory import Memory
 from hpd.control.situation import Situation
@@ -287,7 +287,9 @@ def _prevent_starts(zones: Sequence[Decision], headroom_kw: float) -> None:
     """No thermostat may start if it would not fit, alone or with the others that are due to."""
     for zone in zones if headroom_kw < 0 else ():
         zone.drop_boosts()
-    resting = {zone: zone.may_be_kept_from_starting(is_overloaded=headroom_kw < 0) for zone in zones}
+    resting = {
+        zone: zone.may_be_kept_from_starting(is_overloaded=headroom_kw < 0) for zone in zones
+    }
     due = [own & zone.situation.is_planned_to_run for zone, own in resting.items()]
     due_kw = sum(float(zone.relief_kw[own].sum()) for zone, own in zip(zones, due, strict=True))
     for zone, waiting in _warmest(zones, due, due_kw - headroom_kw):

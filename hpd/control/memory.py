@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from hpd.arrays import Bools, Floats
-from hpd.command import Commands
+from hpd.command import THERMOSTAT, Commands
 from hpd.contract import BlockLedger
 from hpd.thermal.model import State
-from hpd.timegrid import Stamp
+from hpd.thermal.operation import last_switch
+from hpd.timegrid import Grid, Stamp
 
 
 class Memory:
@@ -23,15 +24,14 @@ class Memory:
         commands: Commands,
         state: State,
         ledger: BlockLedger,
+        minimum_times_s: tuple[Floats, Floats],
         *,
-        min_run_s: Floats,
-        min_rest_s: Floats,
         step_s: int,
         now: Stamp,
     ) -> None:
         """The commands, the state and the ledger are those just before ``now``."""
         self.commands, self.is_running, self.ledger = commands, state.on, ledger
-        self._min_run_s, self._min_rest_s, self._step_s = min_run_s, min_rest_s, step_s
+        (self._min_run_s, self._min_rest_s), self._step_s = minimum_times_s, step_s
         self._started_at = now - state.held_s
         self._last_ran_at = np.where(state.on, now, now - state.held_s)
         self._was_blocked_in_slot = np.zeros_like(state.on)
@@ -39,6 +39,32 @@ class Memory:
         self.was_at_rest = np.zeros_like(state.on)  # by its meter
         self.slack_when_kept_k = np.full(len(state.on), np.nan)  # if it is kept from starting
         self.was_overloaded = False  # by the zone's meter, against a hard limit
+
+    @classmethod
+    def recalled(
+        cls,
+        told: Commands,
+        past: Grid,
+        ledger: BlockLedger,
+        minimum_times_s: tuple[Floats, Floats],
+        slot: Grid,
+    ) -> "Memory":
+        """From the commands of a ``past`` that reaches into the slot, or up to it.
+
+        A relay's timer may have ended a block while hpd was away. Under a contract, to go on with
+        it would count as another, so it is taken to be over.
+        """
+        at_rest = State.at_rest(*np.zeros((2, len(ledger.gap))))
+        was_on, on_or_not_s = last_switch(told.is_on, at_rest, past.step_s)
+        was_off, off_or_not_s = last_switch(told.is_off, at_rest, past.step_s)
+        state = replace(at_rest, on=was_on, held_s=np.where(was_off, off_or_not_s, on_or_not_s))
+        was_blocked_in_slot = np.asarray(told.is_off[:, past.next_edge(slot.start) :].any(axis=1))
+        last, goes_on = told[:, -1].copy(), ~ledger.has_limits | was_blocked_in_slot
+        last[was_off & ledger.has_limits] = THERMOSTAT
+        ledger = replace(ledger, blocked_for=ledger.blocked_for * goes_on)
+        memory = cls(last, state, ledger, minimum_times_s, step_s=slot.step_s, now=past.end)
+        memory._was_blocked_in_slot = was_blocked_in_slot
+        return memory
 
     def observe(self, draws_power: Bools, is_metered: Bools, now: Stamp) -> None:
         """Take in what the meters say of the time since the last decision."""

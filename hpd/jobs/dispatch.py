@@ -37,8 +37,6 @@ from hpd.scheduling.plan_builder import thermostat_plan
 from hpd.store.database import Database, DatabaseError
 from hpd.store.overrides import Override, read_overrides
 from hpd.store.reductions import Reduction, read_reductions
-from hpd.thermal.model import State
-from hpd.thermal.operation import last_switch
 from hpd.timegrid import DAY, HOUR, MINUTE, Grid, Stamp, local_date
 
 _AHEAD_S = 20  # so that relays and `now` topics never show the plan's switch first
@@ -221,34 +219,18 @@ class DispatchJob:
 
     def _recall(self, zone: Zone, plan: Plan, slot: Grid, now: Stamp) -> ZoneDispatcher:
         """After a pause or a restart: the peak so far, the last commands and the blocks used."""
-        config, houses, step_s = self._config, zone.houses, slot.step_s
-        recent = Grid.between(slot.start - _LONGEST_MINIMUM_S, slot.start, step_s)
-        told, paid_kw = Commands.filled((len(houses), recent.slots)), 0.0
-        ledger = unused_ledger(houses, step_s)
+        config, houses = self._config, zone.houses
+        until = max(now - now % MINUTE, slot.start)
+        minutes = Grid.between(until - _LONGEST_MINIMUM_S, until, MINUTE)
+        told, paid_kw = Commands.filled((len(houses), minutes.slots)), 0.0
+        ledger = unused_ledger(houses, slot.step_s)
         ledger = replace(ledger, free_for=0 * ledger.free_for)  # if nothing can be read
         with suppress(DatabaseError), self._database.read() as connection:
-            told = read_commands(connection, houses, recent, config.timezone, now)
+            told = read_commands(connection, houses, minutes, config.timezone, now)
             paid_kw = read_paid_peak_kw(connection, config, zone, slot.start, now)
             ledger = read_ledger(connection, houses, slot, config.timezone, now)
-        at_rest = State.at_rest(np.zeros(len(houses)), np.zeros(len(houses)))
-        was_on, on_or_not_s = last_switch(told.is_on, at_rest, step_s)
-        was_off, off_or_not_s = last_switch(told.is_off, at_rest, step_s)
-        state = replace(at_rest, on=was_on, held_s=np.where(was_off, off_or_not_s, on_or_not_s))
-        # The relay's timer may have ended a block meanwhile. To go on would then count as another.
-        is_broken_off = ledger.has_limits & (ledger.blocked_for > 0) & config.is_driven(houses)
-        last = told[:, -1].copy()
-        last[is_broken_off] = THERMOSTAT
-        min_run_s, min_rest_s = minimum_times_s(houses)
-        memory = Memory(
-            last,
-            state,
-            replace(ledger, blocked_for=ledger.blocked_for * ~is_broken_off),
-            min_run_s=min_run_s,
-            min_rest_s=min_rest_s,
-            step_s=step_s,
-            now=slot.start,
-        )
-        readings = LiveReadings(zone, self._latest, step_s)
+        memory = Memory.recalled(told, minutes, ledger, minimum_times_s(houses), slot)
+        readings = LiveReadings(zone, self._latest, slot.step_s)
         return ZoneDispatcher(config, zone, plan, memory, readings, paid_kw)
 
 

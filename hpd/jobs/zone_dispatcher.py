@@ -96,7 +96,8 @@ class ZoneDispatcher:
         self._heat_kw, running_kw = self._output.at(tank_c, slot)
         running_kw = first_known([running_kw, self._ratings_kw])
         self._room_c, margin_kw = self.readings.rooms_c(start), float(self._margin_kw[slot])
-        [self._lowest_limit_kw] = limits.limit_kw.tolist()
+        [self._lowest_limit_kw], ordered_kw = limits.limit_kw.tolist(), self._ordered_kw(limits)
+        capacity_kw = self._lowest_limit_kw if ordered_kw == limits.ordered_kw[0] else ordered_kw
         is_billed = self._is_billed[slot] and plan.controls_any
         peak_kw = self._peak.limit_kw(self._planned_peak_kw, margin_kw) if is_billed else inf
         shares_kw = plan.head_share_kw[slot], plan.head_peak_share_kw[slot]
@@ -119,8 +120,8 @@ class ZoneDispatcher:
             forecast_other_kw=float(self._other_kw[slot]),
             last_other_kw=self.readings.recall_other_kw(start),
             margin_kw=margin_kw,
-            peak_target_kw=min(peak_kw, self._lowest_limit_kw, *shares_kw),
-            ordered_kw=limits.ordered_kw[0],
+            peak_target_kw=min(peak_kw, capacity_kw, *shares_kw),
+            ordered_kw=ordered_kw,
             hard_kw=limits.hard_kw[0],
             head_hard_kw=head_hard_kw,
             export_floor_kw=export_floor_kw(self.zone.export_limit_kw, margin_kw),
@@ -145,6 +146,16 @@ class ZoneDispatcher:
             )
             for row, reason in decision.commit().items()
         ]
+
+    def _ordered_kw(self, limits: Limits) -> float:
+        """A plan that cannot keep a reduction spreads out what it misses, and is left to do that.
+
+        To hold its houses back would have them all reach their floors, and start, together.
+        """
+        plan, slot, [ordered_kw] = self._plan, self._slot, limits.ordered_kw.tolist()
+        knows_the_order = plan.controls_any and plan.limit_kw[slot] <= ordered_kw
+        is_missed = knows_the_order and plan.feeder_kw[slot] > ordered_kw
+        return float(plan.guarded_kw[slot] if is_missed else ordered_kw)
 
     def _rooms(self, measured_c: Floats) -> Rooms:
         slot = self._slot

@@ -9,6 +9,7 @@ from hpd.control.dispatch import RESCUE_BELOW_K
 from hpd.planner.problem import Problem
 from hpd.plans import Note
 from hpd.scheduling.candidates import Candidate
+from hpd.scheduling.problem_builder import with_fine_for_limit
 from hpd.scheduling.warm_up import floor_with_warm_up
 from hpd.scheduling.zone_inputs import ZoneInputs
 from hpd.timegrid import HOUR
@@ -27,7 +28,8 @@ def conceded_inputs(first: Candidate) -> ZoneInputs | None:
     goes_cold = violations.cold_kh and np.isfinite(limits.hard_kw).any()
     is_short = violations.hard_overload_kwh or violations.missed_reduction_kwh or goes_cold
     taken = np.isin(zone.house_ids, list(inputs.left_alone)) & ~inputs.steerable & bool(is_short)
-    is_missed = (first.evaluation.load_kw > limits.ordered_kw) & ~np.isfinite(limits.hard_kw)
+    expected_kw = first.evaluation.load_kw - first.evaluator.margins.power_kw
+    is_missed = (expected_kw > limits.ordered_kw) & ~np.isfinite(limits.hard_kw)
     is_missed &= (inputs.controlled | taken).any()
     if not (taken.any() or is_missed.any()):
         return None
@@ -52,7 +54,10 @@ def conceded_inputs(first: Candidate) -> ZoneInputs | None:
 
 
 def without_waived_margins(problem: Problem, inputs: ZoneInputs) -> Problem:
-    """In those slots, and while the rooms recover, they need only stay clear of their floors."""
+    """In those slots, and while the rooms recover, they need only stay clear of their floors.
+
+    What is then still missed of the reduction is spread out, and not bunched.
+    """
     if inputs.margins_waived is None or not inputs.margins_waived.any():
         return problem
     recovery = np.ones(1 + _RECOVERY_S // inputs.horizon.grid.step_s)
@@ -61,7 +66,7 @@ def without_waived_margins(problem: Problem, inputs: ZoneInputs) -> Problem:
     bare_c = floor_with_warm_up(inputs)[inputs.controlled] + RESCUE_BELOW_K - weather_margin_k
     is_lowered = is_waived & (bare_c < problem.comfort_min_c)
     return replace(
-        problem,
+        with_fine_for_limit(problem, inputs.margins_waived),
         comfort_min_c=np.where(is_lowered, bare_c, problem.comfort_min_c),
         reserve_k=np.where(is_lowered, 0, problem.reserve_k),
     )

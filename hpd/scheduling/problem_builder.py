@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hpd.arrays import Floats, Ints, take
+from hpd.arrays import Bools, Floats, Ints, take
 from hpd.config.planning import Planning
 from hpd.feeder import Band, MeteredPoint, output_of
 from hpd.planner.problem import Problem, Surcharge, Wiring
@@ -94,15 +94,21 @@ def with_firm_orders(problem: Problem, hard_kw: Floats) -> Problem:
     """Comfort gives way to a firm order alone. The rest of the capacity keeps its price."""
     if problem.gives_way == "comfort" or np.isinf(hard_kw).all():
         return problem
-    fine = np.full(len(hard_kw), problem.overload_price_per_kwh)
-    overload = Surcharge(1, problem.capacity_kw - problem.net_load_kw, fine)
+    fined = with_fine_for_limit(problem, np.ones(len(hard_kw), np.bool_))
+    return replace(fined, gives_way="comfort", capacity_kw=np.minimum(hard_kw, fined.capacity_kw))
+
+
+def with_fine_for_limit(problem: Problem, slots: Bools) -> Problem:
+    """In these slots the limit is replaced by a price on each kWh above it.
+
+    A limit also costs something for each slot in which it is passed, which favours a few high
+    overloads over many low ones.
+    """
+    level_kw = np.where(slots, problem.capacity_kw - problem.net_load_kw, 0)
+    fine = Surcharge(1, level_kw, problem.overload_price_per_kwh * slots.astype(np.float64))
     out_of_reach_kw = problem.net_load_kw.max() + problem.power_kw.max(axis=1).sum()
-    return replace(
-        problem,
-        gives_way="comfort",
-        capacity_kw=np.minimum(hard_kw, out_of_reach_kw),
-        surcharges=(*problem.surcharges, overload),
-    )
+    capacity_kw = np.where(slots, out_of_reach_kw, problem.capacity_kw)
+    return replace(problem, capacity_kw=capacity_kw, surcharges=(*problem.surcharges, fine))
 
 
 def _nears_peak(inputs: ZoneInputs, margins: Margins) -> bool:

@@ -73,13 +73,5 @@ def _memory_at_the_start(evaluator: Evaluator, first: Commands) -> Memory:
     last = Commands.switched(on=inputs.start.on, off=~inputs.start.on)
     last[first.is_thermostat] = THERMOSTAT
     last[inputs.ledger.blocked_for > 0] = OFF
-    min_run_s, min_rest_s = minimum_times_s(inputs.zone.houses)
-    return Memory(
-        last,
-        inputs.start,
-        inputs.ledger,
-        min_run_s=min_run_s,
-        min_rest_s=min_rest_s,
-        step_s=grid.step_s,
-        now=grid.start,
-    )
+    minimum_s = minimum_times_s(inputs.zone.houses)
+    return Memory(last, inputs.start, inputs.ledger, minimum_s, step_s=grid.step_s, now=grid.start)

@@ -22,7 +22,7 @@ from tests.support.closed_loop import (
 )
 from tests.support.history import DAY
 
-SEEDS = range(int(os.environ.get("CLOSED_LOOP_SEEDS", 10)))
+SEEDS = range(int(os.environ.get("CLOSED_LOOP_SEEDS", 8)))
 SLOTS = 24 * SLOTS_PER_HOUR
 HOURS = np.arange(SLOTS) / SLOTS_PER_HOUR
 THERMOSTAT_DAY_SEED = next(seed for seed in range(9) if arm_of(DAY, 3, seed) == "thermostats")

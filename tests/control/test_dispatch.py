@@ -34,8 +34,7 @@ class Zone:
             commands(last),
             replace(at_rest, on=commands(last).is_on),
             BlockLedger.unused([contract] * self.count, STEP_S),
-            min_run_s=np.full(self.count, 900),
-            min_rest_s=np.full(self.count, 900),
+            np.full((2, self.count), 900),
             step_s=STEP_S,
             now=0,
         )

@@ -124,15 +124,16 @@ def test_warm_houses_wait_for_their_zones_share_of_the_heads_peak(bench_with):
     assert bench.at(NOON_S, rooms_c=(20, 22, 21), z1=15) == "o-o"
 
 
-def test_no_house_waits_under_a_peak_that_was_paid_for_before_a_restart(bench_with, database):
-    bench, morning = bench_with(), np.arange(8) * 900
-    store(bench, heat_pumps_kw=np.where(np.arange(96) < 48, 0, 9.0))
-    assert bench.at(NOON_S, rooms_c=(20, 22, 21), z1=14) == "o-o"
+@pytest.mark.parametrize(("morning_kw", "told"), [(5, "o-o"), (25, "ooo")])
+def test_no_house_waits_under_a_peak_that_was_paid_for_before_a_restart(
+    bench_with, database, morning_kw, told
+):
+    bench = bench_with()
+    store(bench, on=[(48, 96)], heat_pumps_kw=np.where(np.arange(96) < 48, 0, 9.0))
     with database.write() as connection:
-        readings = Series.samples(bench.start + 2 * HOUR + morning, np.full(8, 25))
+        readings = Series.samples(bench.start + 900 * np.arange(8), np.full(8, morning_kw))
         add_readings(connection, Key(Quantity.FEEDER_KW, "z1"), readings)
-    bench.restart()
-    assert bench.at(NOON_S + HOUR, rooms_c=(20, 22, 21), z1=1) == "ooo"
+    assert bench.at(NOON_S, rooms_c=(20, 22, 21), z1=1) == told
 
 
 def test_a_sensor_that_is_marked_as_faulty_rescues_no_house(bench_with, database):

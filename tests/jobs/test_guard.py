@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 
+from hpd.command import ON, SentCommand
 from hpd.jobs.guard import guard
 from hpd.quantities import Quantity
+from hpd.store.commands import add_sent
 from hpd.store.overrides import Override, add_override
 from hpd.timegrid import HOUR, ONE_DAY
 from tests.support.history import DAY, SHORT_MEMORY, Feeder, Inline, codes
@@ -133,3 +135,71 @@ def test_a_surge_is_planned_for_in_full(feeder, plan):
     check(feeder, 16)
     revised = feeder.in_force()
     assert revised.net_load_kw[16] + revised.power_margin_kw[16] == pytest.approx(29)
+
+
+def reasons(results):
+    return " ".join(result.plan.notes[0].message for result in results)
+
+
+def test_a_routine_re_plan_does_not_mute_the_alarms(feeder, plan):
+    for house in plan.houses:
+        report_room(feeder, house, 1.5, 12)
+    assert "latest readings" in reasons(check(feeder, 12))
+    feeder.measure(Quantity.FEEDER_KW, feeder.grid.edges[12:14], 29.5, zone="z1")
+    assert "Near capacity" in reasons(check(feeder, 14))
+
+
+def test_a_measured_overload_is_planned_for_whatever_the_ration(tmp_path, database):
+    config = make_config(tmp_path, SHORT_MEMORY + "[guard]\nmax_replans_per_day = 0")
+    feeder = Feeder(config, database)
+    feeder.plan()
+    for edge, load_kw in ((14, 35), (15, 45)):
+        feeder.measure(Quantity.FEEDER_KW, [feeder.grid.edge(edge - 1)], load_kw, zone="z1")
+        assert f"{load_kw:.1f} kW, above the limit" in reasons(check(feeder, edge))
+
+
+def test_the_guard_keeps_a_zone_to_its_share_of_the_head(tmp_path, database):
+    feeder = Feeder(make_config(tmp_path, SHORT_MEMORY + "[head]\ncapacity_kw = 18"), database)
+    feeder.plan()
+    feeder.measure(Quantity.FEEDER_KW, feeder.grid.edges[12:14], 22, zone="z1")
+    assert "22.0 kW, above the limit" in reasons(check(feeder, 14))
+
+
+@pytest.mark.parametrize("seen_by", ["meters", "the log"])
+def test_heat_pumps_that_run_against_the_plan_are_no_surge_of_other_load(feeder, plan, seen_by):
+    edge = next(e for e in range(30, 90) if plan.heat_pumps_kw[e - 2 : e + 1].max() < 5)
+    lately = feeder.grid.edges[edge - 2 : edge + 1]
+    for house in feeder.config.houses:
+        if seen_by == "meters":
+            feeder.measure(Quantity.HEAT_PUMP_KW, lately, 4.5, house=house)
+        else:
+            with feeder.database.write() as connection:
+                start, end = lately[[0, -1]].tolist()
+                add_sent(connection, [SentCommand(house, start, end, "z1", DAY, ON, "floor")])
+    load_kw = plan.net_load_kw[edge - 2 : edge + 1] + 13.5
+    feeder.measure(Quantity.FEEDER_KW, lately, load_kw, zone="z1")
+    assert "load_surge" not in codes(feeder.plan(now=feeder.grid.edge(edge)).plan)
+
+
+@pytest.mark.parametrize("looks_before", [[], [6]], ids=["never started", "stopped"])
+def test_a_sensor_that_dies_while_hpd_is_down_is_silent_until_it_is_heard(
+    feeder, plan, looks_before
+):
+    stamps = np.arange(feeder.grid.start - 6 * HOUR, feeder.grid.edge(8) + 1, 900)
+    feeder.measure(Quantity.INDOOR_TEMP_C, stamps, 20 + stamps // 900 % 2 / 10, house="h1")
+    for edge in (*looks_before, 36):
+        check(feeder, edge)
+    assert feeder.in_force().houses[0].left_alone == "bad_sensor"
+    assert ("indoor_temp_c_silent", "h1") in rows(
+        feeder.database, "SELECT code, subject FROM alerts"
+    )
+    feeder.measure(Quantity.INDOOR_TEMP_C, [feeder.grid.edge(37)], 20, house="h1")
+    check(feeder, 37)
+    assert feeder.in_force().houses[0].controlled
+
+
+def test_history_that_ended_before_hpd_began_is_no_silent_sensor(feeder, plan):
+    stamps = np.arange(feeder.grid.start - 20 * HOUR, feeder.grid.start - 8 * HOUR, 900)
+    feeder.measure(Quantity.INDOOR_TEMP_C, stamps, 20 + stamps // 900 % 2 / 10, house="h1")
+    check(feeder, 36)
+    assert feeder.in_force().houses[0].controlled

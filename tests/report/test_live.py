@@ -7,14 +7,17 @@ from hpd.command import ON, SentCommand
 from hpd.publish.outbox import deliver_once
 from hpd.quantities import Quantity
 from hpd.report.live import read_live
+from hpd.report.now import houses_now
 from hpd.report.overview import facts, headline
 from hpd.report.status import Status
+from hpd.report.terminal import plan_lines
 from hpd.report.why import Why
 from hpd.store.commands import add_sent
 from hpd.store.overrides import Override
 from hpd.timegrid import HOUR, ONE_DAY
 from tests.support.history import Feeder
 from tests.support.publishing import DAY, make_plan, store_plan
+from tests.support.site import edited_config, make_config
 
 
 def test_the_live_view_leads_with_what_is_measured(config, any_database):
@@ -93,3 +96,37 @@ def test_a_lack_of_history_is_learning_at_first_and_trouble_later(config, databa
     assert "prior_temperature_margin" in [
         note.code for note in status(DAY + 20 * ONE_DAY).attention
     ]
+
+
+@pytest.mark.parametrize(
+    ("slot", "power_kw", "words"),
+    [
+        (2, 0, "All is well"),
+        (6, 4.4, "All is well"),
+        (6, 0, "1 heat pump is not doing as told"),
+        (8, 4.4, "1 heat pump is not doing as told"),
+        (10, 4.4, "1 thing needs attention"),
+    ],
+)
+def test_all_is_not_well_while_a_heat_pump_does_the_opposite(
+    config, database, slot, power_kw, words
+):
+    feeder = Feeder(config, database, before=0, after=0)
+    now = store_plan(config, database, on=[(4, 8)]).grid.edge(slot) + 60
+    deliver_once(config, database, now=now)
+    feeder.measure(Quantity.HEAT_PUMP_KW, [now - 10], power_kw, house="h2")
+    with database.read() as connection:
+        status, live = Status.read(connection, config, now), read_live(connection, config, now)
+    assert headline(status).startswith(words)
+    is_marked = ["though" in (row["pump"] or "") for row in houses_now(live.houses, config).rows]
+    assert is_marked == [False, words != "All is well", False]
+
+
+def test_a_block_is_drawn_as_one_on_a_day_with_no_thermostat_slot(tmp_path):
+    def drawn(control):
+        make_config(tmp_path)
+        config = edited_config(tmp_path, ("[house_defaults]", f"[house_defaults]\n{control}"))
+        plan = make_plan(config)
+        return "x" in list(plan_lines(config, plan, plan.houses, 140))[4]
+
+    assert (drawn('control = "sg_ready"'), drawn("")) == (True, False)

@@ -64,7 +64,10 @@ def order(feeder, first_hour, last_hour, to_kw, *, at_hour=-0.5, is_firm=False):
 
 
 def alerts(feeder):
-    return {code for (code,) in rows(feeder.database, "SELECT code FROM alerts WHERE cleared_at IS NULL")}
+    return {
+        code
+        for (code,) in rows(feeder.database, "SELECT code FROM alerts WHERE cleared_at IS NULL")
+    }
 
 
 def forecast(feeder, outdoor_c):
@@ -139,7 +142,9 @@ def test_a_reduction_outranks_a_trial_and_the_day_does_not_count(feeder_with, ex
         assert read_trial_days(connection, DAY, DAY) == []
 
 
-def test_for_a_hard_capacity_a_trials_houses_are_scheduled_if_dispatch_cannot_reach_them(feeder_with):
+def test_for_a_hard_capacity_a_trials_houses_are_scheduled_if_dispatch_cannot_reach_them(
+    feeder_with,
+):
     feeder = feeder_with(extra=TRIAL, planning=f"{HARD}\nseed = {THERMOSTAT_SEED}", capacity_kw=15)
     plan = feeder.plan().plan
     assert "scheduled_for_a_limit" in codes(plan)
@@ -149,7 +154,11 @@ def test_for_a_hard_capacity_a_trials_houses_are_scheduled_if_dispatch_cannot_re
 
 def test_and_if_it_can_they_stay_on_thermostats_and_the_plan_foresees_their_waits(feeder_with):
     planning = f"{HARD}\nseed = {THERMOSTAT_SEED}"
-    plan = feeder_with(SMALL_TANKS, extra=TRIAL + DRIVEN, planning=planning, capacity_kw=15).plan().plan
+    plan = (
+        feeder_with(SMALL_TANKS, extra=TRIAL + DRIVEN, planning=planning, capacity_kw=15)
+        .plan()
+        .plan
+    )
     assert not plan.controls_any
     assert plan.heat_pumps_kw.max() == 9
 
@@ -193,21 +202,26 @@ def test_an_order_for_a_day_with_no_plan_yet_is_tried_on_a_preview(feeder_with):
     assert order(feeder, 100, 102, 6)["shortfall_kw"] is None
 
 
-def test_while_a_reduction_is_missed_no_house_is_heated_far_above_its_floor(feeder_with):
+def test_while_a_reduction_is_missed_no_house_is_heated_for_its_margin(feeder_with):
     feeder = feeder_with(SMALL_TANKS)
     feeder.plan()
-    order(feeder, 2, 14, 6)
+    order(feeder, 16, 23, 0)
     plan = feeder.in_force()
-    assert "margins_given_up" in codes(plan)
-    is_missed = plan.feeder_kw > plan.limit_kw
     starts_c = [
         part.indoor_c[first]
         for part in plan.houses
-        for first in np.flatnonzero(part.on[1:] & ~part.on[:-1] & is_missed[1:]) + 1
+        for first in np.flatnonzero(part.on[1:] & ~part.on[:-1]) + 1
+        if 64 <= first < 92
     ]
-    print(starts_c, plan.feeder_kw[8:56].round(), plan.houses[0].indoor_c[8:60])
-    assert 18 < min(starts_c) <= max(starts_c) < 18.8
-    assert min(part.indoor_c.min() for part in plan.houses) > 17.9
+    assert "margins_given_up" in codes(plan)
+    assert max(starts_c, default=18) < 19
+    assert min(part.indoor_c.min() for part in plan.houses) > 18
+
+
+def test_what_must_be_missed_of_a_reduction_is_spread_out(feeder_with):
+    feeder = feeder_with(SMALL_TANKS)
+    feeder.plan()
+    assert 0 < order(feeder, 2, 14, 6)["shortfall_kw"] < 4.5  # under one heat pump's power
 
 
 @pytest.mark.parametrize("change", ["a reduction", "a band"])
@@ -246,7 +260,9 @@ def floors_c(feeder):
 def watched(feeder):
     now = feeder.config.planning_time(DAY)
     for house in feeder.config.houses:
-        feeder.measure(Quantity.INDOOR_TEMP_C, now - 900 * np.arange(4), [20, 20.1, 20, 19.9], house=house)
+        feeder.measure(
+            Quantity.INDOOR_TEMP_C, now - 900 * np.arange(4), [20, 20.1, 20, 19.9], house=house
+        )
     feeder.plan()
     return feeder
 
@@ -256,7 +272,9 @@ def test_only_a_house_that_dispatch_reaches_and_can_warm_in_time_has_its_margin_
 ):
     feeder = watched(feeder_with(SMALL_TANKS))
     unreached_c = floors_c(feeder)
-    relay = f'{BROKER}[[publish.relays]]\nkind = "shelly"\ntopic = "{{house}}"\nhouses = ["h1", "h2"]\n'
+    relay = (
+        f'{BROKER}[[publish.relays]]\nkind = "shelly"\ntopic = "{{house}}"\nhouses = ["h1", "h2"]\n'
+    )
     slow = 'id = "h2"', 'id = "h2"\ntank_c_kwh_per_k = 5'
     feeder.config = edited_config(tmp_path, slow)
     feeder.plan()
