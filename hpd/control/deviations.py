@@ -9,6 +9,7 @@ import numpy as np
 from hpd.arrays import Bools, Floats
 from hpd.command import Commands
 from hpd.config.planning import Guard
+from hpd.control.outage import strikes_many
 from hpd.feeder import Zone
 from hpd.plans import Note, Plan
 from hpd.thermal.operation import RUNNING_DUTY
@@ -117,8 +118,10 @@ class Deviations:
         return self._getting_cold(readings) + self._near_capacity(readings)
 
     def not_following(self, readings: Readings) -> tuple[Bools, Bools]:
-        """The houses that went against their commands for most of the last two hours, and all
-        those that could be judged.
+        """Return the houses that went against their commands for most of the last two hours.
+
+        If most of those that were put to the test fail it, the cause is one that they share. They
+        are then returned second, in place of the first.
         """
         first, edge = self._span(readings)
         told_on, is_running = readings.sent.is_on, readings.duty >= RUNNING_DUTY
@@ -142,7 +145,11 @@ class Deviations:
             readings.indoor_c[:, 1:] < self._min_c[:, first:edge] + _COLD_WITHIN_K
         )
         disobeying = self.controlled & (against.sum(axis=1) > self._slots(_DISOBEYED_S))
-        return disobeying, self.controlled & is_known.any(axis=1)
+        tests = (against | (told_on & is_known)).sum(axis=1) * self.controlled
+        failing, nobody = (tests > 0) & (2 * against.sum(axis=1) > tests), np.zeros_like(disobeying)
+        if disobeying.any() and strikes_many(failing, tests > 0):
+            return nobody, failing
+        return disobeying, nobody
 
     def _has_rested(self, made: Sequence[Stamp], now: Stamp) -> bool:
         return not made or now - made[-1] >= self._settings.min_gap_minutes * MINUTE

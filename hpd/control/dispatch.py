@@ -118,7 +118,12 @@ class Decision:
         return self.situation.is_steerable & self._may_block & ~self._must_run_on
 
     @property
-    def is_warm_enough_to_wait(self) -> Bools:
+    def waits_for_a_reduction(self) -> Bools:
+        is_exempt = self.situation.is_scheduled & self.situation.plan_spreads_a_miss
+        return self._is_warm_enough_to_wait & ~is_exempt
+
+    @property
+    def _is_warm_enough_to_wait(self) -> Bools:
         is_measured = self.situation.rooms.is_measured
         return is_measured & ~self._is_cold & (self.spare_k >= RESCUE_UNTIL_K)
 
@@ -175,7 +180,7 @@ class Decision:
         has_a_spare_block = ledger.used_today + situation.blocks_still_planned < ledger.per_day
         may_block = self._may_block & (has_a_spare_block | (ledger.blocked_for > 0))
         may_wait = self.will_run & situation.is_scheduled & situation.is_steerable
-        may_wait &= self.is_warm_enough_to_wait & ~self._is_hot & ~self._must_run_on
+        may_wait &= self._is_warm_enough_to_wait & ~self._is_hot & ~self._must_run_on
         may_wait &= may_block | self.commands.is_on
         slack_k = self.spare_k + _START_WORTH_K * ~self._memory.is_running
         excess_kw = self.other_kw + self.heat_pumps_kw - situation.peak_target_kw
@@ -277,7 +282,7 @@ def hold_limits(
             zone.hold_back(waiting)
 
     if np.isfinite(ordered_kw):
-        shed(ordered_kw, lambda zone: zone.is_warm_enough_to_wait)
+        shed(ordered_kw, lambda zone: zone.waits_for_a_reduction)
     if np.isfinite(hard_kw):
         shed(hard_kw, lambda zone: zone.relief_kw > 0)
         _prevent_starts(zones, -excess_kw(hard_kw))

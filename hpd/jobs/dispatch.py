@@ -146,12 +146,11 @@ class DispatchJob:
         failures: list[Exception],
     ) -> list[Act]:
         head, decisions = limits.get(HEAD), dict[str, Decision]()
-        head_hard_kw = float(head.hard_kw[0]) if head else inf
         for zone in (zone for zone in zones if zone.id in self._zones):
             with self._isolated(zone, failures):
                 dispatcher = self._zones[zone.id]
                 decisions[zone.id] = dispatcher.propose(
-                    now, limits[zone.id], head_hard_kw, released
+                    now, limits[zone.id], head, released
                 )
         if head and decisions:
             self._hold_head(head, decisions, now)

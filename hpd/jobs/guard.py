@@ -152,15 +152,15 @@ def _check_obedience(
     config: Config,
     zone: Zone,
 ) -> None:
-    disobeying, judged = deviations.not_following(readings)
-    if disobeying.any():
+    disobeying, many = deviations.not_following(readings)
+    if disobeying.any() or many.any():
         space_duty = _space_heating_duty(measured, config, zone)
         duty = np.where(readings.sent.is_off, space_duty, readings.duty)
-        disobeying, _ = deviations.not_following(replace(readings, duty=duty))
-    if strikes_many(disobeying, judged):
+        disobeying, many = deviations.not_following(replace(readings, duty=duty))
+    if many.any():
         message = (
             "Most of the zone's heat pumps do not follow their commands. Check what they share, "
-            f"such as their supply or their link: {zone.names(disobeying)}."
+            f"such as their supply or their link: {zone.names(many)}."
         )
         found.many_disobey = Note(MANY_NOT_FOLLOWING, message)
     elif disobeying.any():

@@ -13,7 +13,7 @@ from hpd.control.dispatch import Decision
 from hpd.control.memory import Memory
 from hpd.control.outage import OutageWatch
 from hpd.control.peak_watch import PeakWatch, export_floor_kw
-from hpd.control.situation import Rooms, Situation, blocks_still_planned, feels_heat_in_time
+from hpd.control.situation import PREHEATING_S, Rooms, Situation, blocks_still_planned, feels_heat_in_time
 from hpd.feeder import Zone, fleet_of, may_boost, output_of, ratings_kw
 from hpd.inputs.live_readings import LiveReadings
 from hpd.limits import Limits
@@ -84,9 +84,9 @@ class ZoneDispatcher:
         return now - self._decided_at >= _BETWEEN_DECISIONS_S
 
     def propose(
-        self, now: Stamp, limits: Limits, head_hard_kw: float, released: Collection[str]
+        self, now: Stamp, limits: Limits, head: Limits | None, released: Collection[str]
     ) -> Decision:
-        """``limits`` are those of this slot alone."""
+        """The limits of the zone and of the head are those of this slot alone."""
         plan, slot, start = self._plan, self._slot, self._plan.grid.edge(self._slot)
         self._listen_for_outage(start, now)
         is_released = np.isin(self.zone.house_ids, list(released)) & self._is_driven
@@ -96,11 +96,10 @@ class ZoneDispatcher:
         self._heat_kw, running_kw = self._output.at(tank_c, slot)
         running_kw = first_known([running_kw, self._ratings_kw])
         self._room_c, margin_kw = self.readings.rooms_c(start), float(self._margin_kw[slot])
-        [self._lowest_limit_kw], ordered_kw = limits.limit_kw.tolist(), self._ordered_kw(limits)
-        capacity_kw = self._lowest_limit_kw if ordered_kw == limits.ordered_kw[0] else ordered_kw
+        [self._lowest_limit_kw], miss_kw = limits.limit_kw.tolist(), self._planned_miss_kw(limits, head)
+        capacity_kw = min(self._lowest_limit_kw, plan.head_share_kw[slot]) + miss_kw
         is_billed = self._is_billed[slot] and plan.controls_any
         peak_kw = self._peak.limit_kw(self._planned_peak_kw, margin_kw) if is_billed else inf
-        shares_kw = plan.head_share_kw[slot], plan.head_peak_share_kw[slot]
         situation = Situation(
             now=now,
             rooms=self._rooms(self._room_c),
@@ -120,10 +119,11 @@ class ZoneDispatcher:
             forecast_other_kw=float(self._other_kw[slot]),
             last_other_kw=self.readings.recall_other_kw(start),
             margin_kw=margin_kw,
-            peak_target_kw=min(peak_kw, capacity_kw, *shares_kw),
-            ordered_kw=ordered_kw,
+            peak_target_kw=min(peak_kw, capacity_kw, plan.head_peak_share_kw[slot]),
+            ordered_kw=limits.ordered_kw[0],
+            plan_spreads_a_miss=miss_kw > 0,
             hard_kw=limits.hard_kw[0],
-            head_hard_kw=head_hard_kw,
+            head_hard_kw=head.hard_kw[0] if head else inf,
             export_floor_kw=export_floor_kw(self.zone.export_limit_kw, margin_kw),
         )
         return Decision(situation, self._memory).propose()
@@ -147,15 +147,19 @@ class ZoneDispatcher:
             for row, reason in decision.commit().items()
         ]
 
-    def _ordered_kw(self, limits: Limits) -> float:
-        """A plan that cannot keep a reduction spreads out what it misses, and is left to do that.
+    def _planned_miss_kw(self, limits: Limits, head: Limits | None) -> float:
+        """By how much the plan passes the reduction in force, with its margin; 0 if it keeps it.
 
-        To hold its houses back would have them all reach their floors, and start, together.
+        Such a plan spreads out what it must miss, and is left to do that. To hold its houses
+        back would have them all reach their floors, and start, together.
         """
-        plan, slot, [ordered_kw] = self._plan, self._slot, limits.ordered_kw.tolist()
-        knows_the_order = plan.controls_any and plan.limit_kw[slot] <= ordered_kw
-        is_missed = knows_the_order and plan.feeder_kw[slot] > ordered_kw
-        return float(plan.guarded_kw[slot] if is_missed else ordered_kw)
+        plan, slot = self._plan, self._slot
+        is_ordered = np.isfinite([limits.ordered_kw[0], head.ordered_kw[0] if head else inf]).any()
+        if not (is_ordered and plan.controls_any and plan.limit_kw[slot] <= limits.ordered_kw[0]):
+            return 0
+        soon = slice(slot, slot + PREHEATING_S // plan.grid.step_s)
+        miss_kw = (plan.feeder_kw - np.minimum(plan.limit_kw, plan.head_share_kw))[soon].max()
+        return float(miss_kw + self._margin_kw[slot]) if miss_kw > 0 else 0
 
     def _rooms(self, measured_c: Floats) -> Rooms:
         slot = self._slot

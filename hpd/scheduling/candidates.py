@@ -111,7 +111,7 @@ def _rehearsed(candidate: Candidate) -> Candidate:
         candidate.scheduled,
     )
     violations = evaluation.violations
-    is_binding = violations.hard_overload_kwh or violations.missed_reduction_kwh
+    is_binding = violations.hard_overload_kwh or violations.missed_reduction
     can_be_held = scheduled | (evaluator.inputs.steerable & bool(is_binding))
     if not (violations.overload_kwh and can_be_held.any()):
         return candidate

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hpd.arrays import Bools
-from hpd.control.dispatch import RESCUE_BELOW_K
+from hpd.control.dispatch import RESCUE_UNTIL_K
 from hpd.planner.problem import Problem
 from hpd.plans import Note
 from hpd.scheduling.candidates import Candidate
@@ -26,11 +26,11 @@ def conceded_inputs(first: Candidate) -> ZoneInputs | None:
     inputs, limits = first.evaluator.inputs, first.evaluator.limits
     violations, zone = first.evaluation.violations, inputs.zone
     goes_cold = violations.cold_kh and np.isfinite(limits.hard_kw).any()
-    is_short = violations.hard_overload_kwh or violations.missed_reduction_kwh or goes_cold
+    is_short = violations.hard_overload_kwh or violations.missed_reduction or goes_cold
     taken = np.isin(zone.house_ids, list(inputs.left_alone)) & ~inputs.steerable & bool(is_short)
     expected_kw = first.evaluation.load_kw - first.evaluator.margins.power_kw
     is_missed = (expected_kw > limits.ordered_kw) & ~np.isfinite(limits.hard_kw)
-    is_missed &= (inputs.controlled | taken).any()
+    is_missed &= first.evaluation.power_kw[inputs.controlled | taken].any(axis=0)
     if not (taken.any() or is_missed.any()):
         return None
     notes = []
@@ -63,7 +63,7 @@ def without_waived_margins(problem: Problem, inputs: ZoneInputs) -> Problem:
     recovery = np.ones(1 + _RECOVERY_S // inputs.horizon.grid.step_s)
     is_waived: Bools = np.convolve(inputs.margins_waived, recovery)[: len(problem.outdoor_c)] > 0
     weather_margin_k = problem.as_forecast(0) - problem.when_cold(0)[0]
-    bare_c = floor_with_warm_up(inputs)[inputs.controlled] + RESCUE_BELOW_K - weather_margin_k
+    bare_c = floor_with_warm_up(inputs)[inputs.controlled] + RESCUE_UNTIL_K - weather_margin_k
     is_lowered = is_waived & (bare_c < problem.comfort_min_c)
     return replace(
         with_fine_for_limit(problem, inputs.margins_waived),

@@ -20,7 +20,7 @@ from hpd.scheduling.zone_inputs import ZoneInputs
 from hpd.thermal.operation import Trace
 
 _COLD_DAY_KH = 0.25  # a house-day counts as cold from so many kelvin-hours under the band
-_NEGLIGIBLE = 0.01  # in kWh or kelvin-hours
+_NEGLIGIBLE = 0.01  # in the unit of each kind of violation
 
 
 class Violations(NamedTuple):
@@ -29,7 +29,7 @@ class Violations(NamedTuple):
     broken_contracts: float  # houses
     hard_overload_kwh: float
     cold_kh: float  # beyond what makes a cold house-day
-    missed_reduction_kwh: float
+    missed_reduction: float  # in kW² h, since a low miss for long is less harm than a high one
     overload_kwh: float
     excess_export_kwh: float
 
@@ -135,7 +135,7 @@ class Evaluator:
             broken_contracts=broken,
             hard_overload_kwh=float(amount(load_kw - limits.hard_kw)),
             cold_kh=float((cold_kh - _COLD_DAY_KH).clip(min=0).sum()),
-            missed_reduction_kwh=float(amount(load_kw - limits.ordered_kw)),
+            missed_reduction=float(amount((load_kw - limits.ordered_kw).clip(min=0) ** 2)),
             overload_kwh=float(amount(load_kw - limits.limit_kw)),
             excess_export_kwh=0
             if export_limit_kw is None

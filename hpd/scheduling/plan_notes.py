@@ -97,6 +97,9 @@ def _shortfalls(chosen: Candidate) -> list[Note]:
 
 
 def _solver(chosen: Candidate) -> list[Note]:
-    if chosen.solution and chosen.solution.hit_deadline:
-        return [Note("deadline", "The solver ran out of time; this is its best so far.")]
-    return []
+    notes, solution = [], chosen.solution
+    if solution and solution.hit_deadline:
+        notes.append(Note("deadline", "The solver ran out of time; this is its best so far."))
+    if solution and solution.solver_fallback:
+        notes.append(Note("solver_fallback", solution.solver_fallback))
+    return notes

@@ -52,14 +52,12 @@ def test_a_power_cut_that_silences_every_sensor_is_one_event_and_ends_with_it(st
     )
 
 
-def test_after_a_short_power_cut_the_houses_start_in_turn(street_of):
+def test_after_a_power_cut_the_houses_start_in_turn(street_of):
     street = street_of("abcd", more="[publish]\nrelay_revert_minutes = 30")
-    street.has_power = lambda hour: not 8 <= hour < 10
-    street.hear = lambda key, hour, value: None if 8 <= hour < 9.8 else value
+    street.has_power = lambda hour: not 3 <= hour < 10
+    street.hear = lambda key, hour, value: None if 3 <= hour < 9.8 else value
     told = np.array(list(street.live().told.values()))[:, 10 * SLOTS_PER_HOUR :]
-    waited = street.sql("SELECT DISTINCT house FROM v_commands WHERE reason = 'turn'")
-    assert len(waited) >= 2
-    assert (told[:, 0] == "on").sum() <= 1 < (told[:, 3] == "on").sum()
+    assert [(told[:, slot] != "off").sum() for slot in range(4)] == [1, 2, 3, 4]
 
 
 def test_a_power_cut_that_the_meters_report_releases_no_house(street_of):
@@ -89,14 +87,15 @@ def test_no_block_ends_a_rest_before_its_minimum(street_of):
     assert len(rests) > 3 and min(rests) >= 3
 
 
-def test_the_shortfall_that_is_announced_is_about_the_one_that_comes(street_of):
+def test_a_reduction_that_cannot_be_kept_is_missed_by_little_and_announced(street_of):
     street = street_of("abc")
     street.order(1, 10, 3.5)
     street.live()
-    [(announced,)] = street.sql("SELECT count(*) FROM alerts WHERE code = 'reduction_missed'")
+    [(message,)] = street.sql("SELECT message FROM alerts WHERE code = 'reduction_missed'")
     with street.database.read() as connection:
         [row] = read_reduction_rows(connection, street.config, street.feeder.grid.end)
-    assert announced and 3.5 < row["max_kw"] < 3.5 + 2 * 3
+    assert "above its limit of 3.5 kW" in message
+    assert 3.5 < row["max_kw"] < 3.5 + 2 * 3  # never all three at once
 
 
 def test_houses_with_no_sensors_share_a_hard_limit_and_get_their_missed_heat_back(street_of):

@@ -205,17 +205,12 @@ def test_an_order_for_a_day_with_no_plan_yet_is_tried_on_a_preview(feeder_with):
 def test_while_a_reduction_is_missed_no_house_is_heated_for_its_margin(feeder_with):
     feeder = feeder_with(SMALL_TANKS)
     feeder.plan()
-    order(feeder, 16, 23, 0)
+    order(feeder, 14, 24, 0)
     plan = feeder.in_force()
-    starts_c = [
-        part.indoor_c[first]
-        for part in plan.houses
-        for first in np.flatnonzero(part.on[1:] & ~part.on[:-1]) + 1
-        if 64 <= first < 92
-    ]
     assert "margins_given_up" in codes(plan)
-    assert max(starts_c, default=18) < 19
-    assert min(part.indoor_c.min() for part in plan.houses) > 18
+    rooms_c = plan.by_house(list(feeder.config.houses), "indoor_c")
+    assert rooms_c.min() > 18
+    assert rooms_c[:, -12:].mean() < 19  # its margins would hold each over 19.5
 
 
 def test_what_must_be_missed_of_a_reduction_is_spread_out(feeder_with):
