@@ -13,10 +13,10 @@ from functools import partial
 from pathlib import Path
 
 from cases import read_case
-from milp import solve_exactly
 
 from hpd.executor import Task, TaskFailed
 from hpd.executor.local import LocalExecutor
+from hpd.planner.exact.solver import solve_exactly
 from hpd.planner.problem import Problem
 from hpd.planner.solve import solve, warm_up
 from hpd.planner.verify import verify

@@ -1,7 +1,7 @@
 """The model, stated once.
 
 On blocks of several slots, with a duty between 0 and 1, it is the relaxation that guides the
-search. `benchmarks/milp.py` adds the rules of ON and OFF, to check the planner against.
+search. `hpd.planner.exact` adds the rules of ON and OFF, to check the planner against.
 Temperatures are rises above
 coasting, as `hpd.planner.superposition` explains. Equation numbers are those of Li, Wu and Zhang.
 """

@@ -117,7 +117,11 @@ class Problem(Supply):
 
     def as_forecast(self, heat_kw: Floats | float) -> Floats:
         """The indoor temperature at the end of each slot, as (house, slot)."""
-        return self._simulate(heat_kw, 0 * self.outdoor_c, self.gain_kw)[0]
+        return self.when_forecast(heat_kw)[0]
+
+    def when_forecast(self, heat_kw: Floats | float) -> tuple[Floats, Floats]:
+        """Indoor and tank temperature at the end of each slot, as (house, slot)."""
+        return self._simulate(heat_kw, 0 * self.outdoor_c, self.gain_kw)
 
     def when_cold(self, heat_kw: Floats | float) -> tuple[Floats, Floats]:
         """Indoor and tank temperature at the end of each slot, as (house, slot)."""
@@ -173,6 +177,7 @@ class Solution:
     load_kw: Floats  # (slot,): at forecast + margin
     cold_k: Floats  # (house, slot): under the lower bound, at the cold margin
     warm_k: Floats  # (house, slot): over the upper bound, at the warm margin
+    solver_fallback: str | None = None  # why `planning.solver` gave no schedule, as a sentence
 
     def load_at_least(self, first_slots_kw: Floats) -> Floats:
         more = len(self.load_kw) - len(first_slots_kw)
@@ -181,6 +186,16 @@ class Solution:
     @property
     def gap(self) -> float:
         return proven_gap(self.objective, self.bound)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExactResult:
+    """What a MILP solver reports for the exact model. It has not been verified."""
+
+    on: Bools | None  # (house, slot), or None if it found no schedule
+    blocked: Bools | None
+    objective: float
+    bound: float  # -inf if it proved none
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,11 +5,11 @@ from itertools import product
 
 import numpy as np
 import pytest
-from milp import solve_exactly
 
 from hpd.planner import peak_table
 from hpd.planner.bound import lower_bound
 from hpd.planner.deadline import Deadline
+from hpd.planner.exact.solver import solve_exactly
 from hpd.planner.relax import Relaxation
 from hpd.planner.runs import cheapest_runs
 from hpd.planner.solve import solve

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from milp import solve_exactly
 
+from hpd.planner.exact.solver import solve_exactly
 from hpd.planner.solve import solve
 from hpd.thermal.model import State
 from tests.support.problems import just_switched, plain

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from milp import solve_exactly
 
 from hpd.contract import Contract
+from hpd.planner.exact.solver import solve_exactly
 from hpd.planner.problem import Surcharge
 from hpd.planner.solve import solve
 from hpd.planner.verify import BrokenRuleError, verify

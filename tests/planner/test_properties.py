@@ -2,11 +2,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from milp import solve_exactly
 
 from hpd.contract import Contract
 from hpd.planner import bound, groups
 from hpd.planner.deadline import Deadline
+from hpd.planner.exact.solver import solve_exactly
 from hpd.planner.solve import solve
 from hpd.planner.superposition import superpose
 from hpd.planner.verify import verify
