@@ -40,6 +40,8 @@ def check(config: Config, *, now: Stamp, offline: bool = False) -> Iterator[Find
     yield attempt("config", partial(_config, config))
     yield from _weak_houses(config)
     yield from _wiring(config)
+    if config.planning.solver:
+        yield attempt("solver", partial(_solver, config.planning.solver))
     yield attempt("plan folder", partial(_folder, config))
     if config.mqtt and not offline:
         yield attempt("broker", partial(_broker, config))
@@ -112,6 +114,16 @@ def _wiring(config: Config) -> Iterator[Finding]:
     for words, holds in troubles.items():
         if names := [house.id for house in config.houses.values() if holds(house)]:
             yield Finding("wiring", "warning", f"{some(names)}: these {words}.")
+
+
+def _solver(name: str) -> str:
+    from hpd.planner.exact.solver import find_solver
+
+    try:
+        find_solver(name)
+    except HpdError as error:
+        raise HpdError(f"{error} Plans are hpd's own until planning.solver is put right.") from None
+    return f"{name} is installed, and gets the time that hpd's planner leaves."
 
 
 def _folder(config: Config) -> str:

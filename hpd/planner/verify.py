@@ -18,6 +18,13 @@ _TOLERANCE = 1e-6  # in K and in kW
 class BrokenRuleError(HpdError):
     """A schedule breaks a hard rule."""
 
+    def __init__(self, breach: str) -> None:
+        super().__init__(breach)
+        self.breach = breach
+
+    def __str__(self) -> str:
+        return f"The planner's schedule {self.breach}. This is a fault in hpd."
+
 
 @dataclass(frozen=True)
 class Verified:
@@ -111,4 +118,4 @@ def _check_runs(problem: Problem, on: Bools, at_limit: Bools) -> Bools:
 
 def _require(holds: bool | np.bool_, otherwise: str) -> None:
     if not holds:
-        raise BrokenRuleError(f"The planner's schedule {otherwise}. This is a fault in hpd.")
+        raise BrokenRuleError(otherwise)

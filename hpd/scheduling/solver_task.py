@@ -7,6 +7,7 @@ from hpd.arrays import Floats
 from hpd.config.planning import Planning
 from hpd.executor import Task
 from hpd.planner.problem import Head, Problem, Solution, Split
+from hpd.scheduling.external_solver import improve_with_solver
 
 _OVERRUN_S = 5  # for the solver to notice its own deadline, verify its best plan and return it
 
@@ -44,9 +45,14 @@ def _solve(problem: Problem, planning: Planning, last_on: Floats | None) -> Solu
     from hpd.planner.solve import solve
 
     deadline_s = planning.deadline_seconds
-    return solve(
+    own = solve(
         problem, effort=planning.effort, seed=planning.seed, deadline_s=deadline_s, last_on=last_on
     )
+    if planning.solver is None:
+        return own
+    # The solver is stopped halfway to the hard deadline, which leaves time to verify and reply.
+    grace_s = (_hard_deadline_s(planning) - deadline_s) / 2
+    return improve_with_solver(problem, own, planning.solver, deadline_s - own.seconds, grace_s)
 
 
 def _bound(problem: Problem, planning: Planning) -> float:
