@@ -92,7 +92,7 @@ def anneal(
             continue
         allowance = temperature * _EXPONENTIAL[draw(candidate, len(_EXPONENTIAL))]
         allowance -= _shift_load(linear, candidate, ceiling_kw)
-        if _houses_afford(linear, candidate, cache, allowance):
+        if _is_accepted(linear, candidate, cache, allowance):
             _keep(candidate, cache)
         else:
             _shift_load_back(linear.houses, candidate)
@@ -153,10 +153,10 @@ def _load_cost(linear: Superposition, slot: int, pumps_kw: float) -> float:
 
 
 @inlined
-def _houses_afford(
+def _is_accepted(
     linear: Superposition, candidate: Candidate, cache: CostCache, allowance: float
 ) -> bool:
-    """Whether the move keeps the tanks' limits, and costs the houses less than the allowance.
+    """Tell whether the move keeps the tank limits, and costs the houses less than the allowance.
 
     The cheap tests come first. Most moves fail even if they were to end all discomfort.
     """
@@ -176,14 +176,12 @@ def _houses_afford(
     for who in range(involved):
         if allowance < 0:
             return False
-        cache.trial[who, _DISCOMFORT] = _try_room(linear, candidate, cache, who)
+        cache.trial[who, _DISCOMFORT] = _trial_discomfort(linear, candidate, cache, who)
         allowance -= cache.trial[who, _DISCOMFORT]
     for who in range(involved):
         house = candidate.house[who]
         if linear.thermostats.has_say[house] and allowance >= 0:
-            cost = _against_thermostat(
-                linear, cache, house, candidate.on[house], cache.trial_k[who]
-            )
+            cost = _thermostat_cost(linear, cache, house, candidate.on[house], cache.trial_k[who])
             cache.trial[who, _DISCOMFORT] += cost
             allowance -= cost
     if allowance < 0:
@@ -191,14 +189,18 @@ def _houses_afford(
     for who in range(involved):
         house = candidate.house[who]
         if cache.trial[who, _TANK_LEAST] < 0 or houses.cuts_short[house]:
-            cache.trial[who, _TANK_LEAST] = _try_tank(houses, candidate.on[house], cache, house)
+            cache.trial[who, _TANK_LEAST] = _tank_headroom_k(
+                houses, candidate.on[house], cache, house
+            )
             if cache.trial[who, _TANK_LEAST] < -_TOLERANCE:
                 return False
     return True
 
 
 @inlined
-def _try_room(linear: Superposition, candidate: Candidate, cache: CostCache, who: int) -> float:
+def _trial_discomfort(
+    linear: Superposition, candidate: Candidate, cache: CostCache, who: int
+) -> float:
     """Work the flips into ``trial_k``, and return the discomfort that the house then has."""
     house, trial_k = candidate.house[who], cache.trial_k[who]
     short_k, padded = cache.short_k[house], len(trial_k)
@@ -227,10 +229,10 @@ def _discomfort(linear: Superposition, short_k: _Singles, cache: CostCache, hous
 
 
 @inlined
-def _against_thermostat(
+def _thermostat_cost(
     linear: Superposition, cache: CostCache, house: int, row: Bools, short_k: _Singles
 ) -> float:
-    """The price of the runs and rests that neither hpd nor the thermostat would bring about."""
+    """Return the cost of runs and rests that neither hpd nor the thermostat would bring about."""
     terms, min_rise_k = linear.thermostats, linear.houses.min_rise_k[house]
     calls_k, stops_k = terms.calls_rise_k[house], terms.stops_rise_k[house]
     weight_k, over_k, under_k = cache.blocks.weight_k, 0.0, 0.0
@@ -247,8 +249,8 @@ def _against_thermostat(
 
 
 @inlined
-def _try_tank(houses: Houses, row: Bools, cache: CostCache, house: int) -> float:
-    """The least that is left under the limit. Negative, too, if a run ends early short of it."""
+def _tank_headroom_k(houses: Houses, row: Bools, cache: CostCache, house: int) -> float:
+    """Return the tank's least distance to its limit, or −1 if a run ends early short of it."""
     left_k, known, least_k = cache.tank_left_k[house], cache.tank_on[house], math.inf
     for slot, on in enumerate(row):
         if on != known[slot]:
@@ -301,7 +303,7 @@ def _recount(linear: Superposition, candidate: Candidate, cache: CostCache) -> f
         cache.discomfort[house] = _discomfort(linear, cache.short_k[house], cache, house)
         if linear.thermostats.has_say[house]:
             row, own_k = candidate.on[house], cache.short_k[house]
-            cache.discomfort[house] += _against_thermostat(linear, cache, house, row, own_k)
+            cache.discomfort[house] += _thermostat_cost(linear, cache, house, row, own_k)
         cache.tank_least_k[house] = 0.0  # so the next move that adds heat finds out
         cost += cache.discomfort[house] + prices.tank_end * max(cache.end_short_k[house], 0.0)
     for slot, pumps_kw in enumerate(candidate.pumps_kw):

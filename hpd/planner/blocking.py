@@ -17,7 +17,7 @@ _TIE_K = 1e-9
 
 
 class BlockTable(NamedTuple):
-    """Room to work in, for one house at a time."""
+    """The work arrays of the dynamic program, for one house at a time."""
 
     weight_k: Floats  # (slot,): 0 where it cannot or need not be blocked
     remaining_k: Floats  # (edge,): the weight from there on
@@ -32,14 +32,14 @@ def block_table_for(linear: Superposition) -> BlockTable:
 
 
 def choose_blocks(linear: Superposition, on: Bools) -> Bools:
-    """Blocks that are left over go where an unforeseen run would cost most."""
+    """Return the blocks. Those that are left over go where an unforeseen run would cost most."""
     houses, feeder, thermostats, blocked = linear.houses, linear.feeder, linear.thermostats, ~on
     rows, table = np.flatnonzero(thermostats.has_limits), block_table_for(linear)
     rise_k = convolve((houses.heat_kw * on)[rows], houses.indoor_pulse[rows])
     terms = feeder.energy_price, feeder.net_kw, -feeder.headroom_kw
-    dearness = 1 + sum((term - term.min()) / (np.ptp(term) or 1) for term in terms)
+    run_cost_rank = 1 + sum((term - term.min()) / (np.ptp(term) or 1) for term in terms)
     for house, under_k in zip(rows, thermostats.calls_rise_k[rows] - rise_k, strict=True):
-        table.weight_k[:] = ~on[house] * (under_k.clip(min=0) + _TIE_K * dearness)
+        table.weight_k[:] = ~on[house] * (under_k.clip(min=0) + _TIE_K * run_cost_rank)
         _mark_blocks(thermostats, int(house), feeder.day_slots, table, blocked[house])
     return blocked
 
@@ -48,7 +48,7 @@ def choose_blocks(linear: Superposition, on: Bools) -> Bools:
 def best_cover(
     terms: Thermostats, house: int, day_slots: int, table: BlockTable, is_exact: bool
 ) -> tuple[float, int]:
-    """The weight that is covered, and for how long a block that is under way goes on.
+    """Return the most weight that blocks can cover, and the end of the block that is under way.
 
     Unless it has to be exact, it tries each block only at its greatest length.
     """
@@ -67,7 +67,7 @@ def best_cover(
         for end in range(first if is_exact else max(first, last), last + 1):
             own_k = table.remaining_k[slot] - table.remaining_k[end]
             for used in range(min(counts, per_day)):
-                free, then = _afterwards(terms, house, day_slots, slots, slot, end, used + 1)
+                free, then = _next_block_after(terms, house, day_slots, slots, slot, end, used + 1)
                 covered_k = own_k + table.covered_k[free, then]
                 if covered_k > table.covered_k[slot, used]:
                     table.covered_k[slot, used], table.end[slot, used] = covered_k, end
@@ -76,7 +76,7 @@ def best_cover(
     may_go_on = terms.blocked_for[house] > 0 and max(terms.used_today[house], 1) <= per_day
     left = max(terms.longest[house] - terms.blocked_for[house], 0)
     for end in range(min(reach, left) * may_go_on + 1):
-        free, then = _after_carried(terms, house, day_slots, slots, end)
+        free, then = _next_block_after_carried(terms, house, day_slots, slots, end)
         covered_k = table.remaining_k[0] - table.remaining_k[end] + table.covered_k[free, then]
         if covered_k > best_k:
             best_k, best_end = covered_k, end
@@ -89,21 +89,21 @@ def _mark_blocks(
 ) -> None:
     slots, end = len(blocked), best_cover(terms, house, day_slots, table, True)[1]
     blocked[:end], blocked[end:] = True, False
-    slot, used = _after_carried(terms, house, day_slots, slots, end)
+    slot, used = _next_block_after_carried(terms, house, day_slots, slots, end)
     while slot < slots:
         end = table.end[slot, used]
         if end:
             blocked[slot:end] = True
-            slot, used = _afterwards(terms, house, day_slots, slots, slot, end, used + 1)
+            slot, used = _next_block_after(terms, house, day_slots, slots, slot, end, used + 1)
         else:
             slot, used = slot + 1, used * (slot + 1 != day_slots)
 
 
 @inlined
-def _afterwards(
+def _next_block_after(
     terms: Thermostats, house: int, day_slots: int, slots: int, begin: int, end: int, used: int
 ) -> tuple[int, int]:
-    """When the next block may begin, and how many its day has had by then."""
+    """Return when the next block may begin, and how many blocks its day has had by then."""
     free = min(end + terms.gap[house], slots)
     if begin < day_slots <= free:
         used = 1 if end > day_slots else 0
@@ -112,11 +112,11 @@ def _afterwards(
 
 
 @inlined
-def _after_carried(
+def _next_block_after_carried(
     terms: Thermostats, house: int, day_slots: int, slots: int, end: int
 ) -> tuple[int, int]:
-    """The same for the last block before the first slot, which may go on until ``end``."""
+    """Return the same for the last block before the first slot, which may last until ``end``."""
     used, ended = terms.used_today[house], -min(terms.free_for[house], terms.gap[house])
     if end:
         used, ended = max(used, 1), end
-    return _afterwards(terms, house, day_slots, slots, 0, ended, used)
+    return _next_block_after(terms, house, day_slots, slots, 0, ended, used)

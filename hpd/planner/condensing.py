@@ -18,7 +18,7 @@ def condensed(problem: Problem, count: int) -> Problem:
 
 
 def alike(problem: Problem, count: int) -> list[Ints]:
-    """So many groups of houses, each of like need."""
+    """Sort the houses into ``count`` groups, by the duty that keeps them warm."""
     coasting_c = problem.when_cold(0)[0]
     short_k, full_k = (
         problem.comfort_min_c - coasting_c,
@@ -29,7 +29,7 @@ def alike(problem: Problem, count: int) -> list[Ints]:
 
 
 def averaged(problem: Problem, groups: Sequence[Ints]) -> Problem:
-    """One house for each group, with their mean heat and their summed power."""
+    """Replace each group by one house, with their mean heat and their summed power."""
     fleet = problem.fleet
     members = np.array([len(group) for group in groups])
 

@@ -16,5 +16,5 @@ class Deadline:
         return max(self._seconds - self.elapsed_s, 0)
 
     def share(self, share: float) -> "Deadline":
-        """One that comes after this share of the time that is left."""
+        """Return a deadline that comes after this share of the time that is left."""
         return Deadline(share * self.left_s)

@@ -14,7 +14,7 @@ GROUP_HOUSES = 10
 
 
 def relax_in_groups(linear: Superposition, block_slots: int, deadline: Deadline) -> Relaxed | None:
-    """Each group plans under its share of the feeder. None if the time runs out.
+    """Plan each group under its share of the feeder. Return None if the time runs out.
 
     The groups then value load a little differently, and prices that disagree give a poor bound.
     So the prices of the temperatures come from a second solve, at the mean prices of load.
@@ -40,6 +40,7 @@ def relax_in_groups(linear: Superposition, block_slots: int, deadline: Deadline)
     order = np.argsort(np.concatenate(groups))
     prices = [field.name for field in fields(Relaxed) if field.name.endswith("_price")]
     return Relaxed(
+        blocks=plans[0].blocks,
         peak_kw=np.sum([plan.peak_kw for plan in plans], axis=0),
         load_worth=np.mean([plan.load_worth for plan in plans], axis=0),
         surcharge_paid=np.mean([plan.surcharge_paid for plan in plans], axis=0),
@@ -49,7 +50,7 @@ def relax_in_groups(linear: Superposition, block_slots: int, deadline: Deadline)
 
 
 def _groups(linear: Superposition) -> list[Ints]:
-    """Dealt out in order of need, so that each group is like the whole."""
+    """Deal the houses out in order of need, so that each group is like the whole."""
     houses = linear.houses
     strain = houses.min_rise_k.max(axis=1) / (houses.heat_kw * houses.indoor_pulse).sum(axis=1)
     order, count = np.argsort(strain, kind="stable"), -(-len(strain) // GROUP_HOUSES)

@@ -36,10 +36,10 @@ def split_head(head: Head, zones: Sequence[Problem], weights: Floats, seconds: f
     total_kw = _add_total(program, pumps_kw, weights, evenness_price * blocks.slots)
 
     shape, net_kw = total_kw.shape, np.sum([zone.net_load_kw for zone in zones], axis=0)
-    room_kw = blocks.mean(head.capacity_kw - head.other_kw - net_kw)
+    headroom_kw = blocks.mean(head.capacity_kw - head.other_kw - net_kw)
     fine = max(linear.feeder.overload_price for linear in linears) * blocks.slots
     overload = -1, program.variables(shape, cost=fine)
-    under_capacity = program.constrain(shape, (1, total_kw), overload, upper=room_kw)
+    under_capacity = program.constrain(shape, (1, total_kw), overload, upper=headroom_kw)
 
     paid_kw = np.array([head.peak_so_far_kw, head.lookahead_peak_so_far_kw])
     prices = np.array([head.peak_price_per_kw, head.lookahead_peak_price_per_kw])
@@ -62,7 +62,7 @@ def split_head(head: Head, zones: Sequence[Problem], weights: Floats, seconds: f
         load_kw=blocks.spread(program.values(pumps_kw)) + [zone.net_load_kw for zone in zones],
         peak_kw=program.values(peak_kw)[feeder.period],
         price_per_kwh=blocks.spread(load_price),
-        bound_offset=float(for_peak @ beside_kw + unspent @ paid_kw - for_capacity @ room_kw),
+        bound_offset=float(for_peak @ beside_kw + unspent @ paid_kw - for_capacity @ headroom_kw),
     )
 
 

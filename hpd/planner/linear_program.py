@@ -21,7 +21,7 @@ class LinearProgram:
     """Variables and constraints are arrays of indices. Add them all before the first `solve`."""
 
     def __init__(self) -> None:
-        self._columns = np.empty((4, 0))  # lower, upper, cost, is integer
+        self._columns = np.empty((3, 0))  # lower, upper, cost
         self._rows = np.empty((2, 0))  # lower, upper
         self._entries: list[Floats] = []  # each as coefficient, row, column
 
@@ -32,9 +32,8 @@ class LinearProgram:
         upper: ArrayLike = np.inf,
         *,
         cost: ArrayLike = 0,
-        integer: bool = False,
     ) -> Ints:
-        self._columns, indices = _extended(self._columns, shape, lower, upper, cost, integer)
+        self._columns, indices = _extended(self._columns, shape, lower, upper, cost)
         return indices
 
     def constrain(
@@ -78,9 +77,6 @@ class LinearProgram:
         for row, value in zip(constraints.tolist(), upper.tolist(), strict=True):
             self.highs.changeRowBounds(row, -np.inf, value)
 
-    def fix(self, variables: Ints, values: Floats) -> None:
-        self.highs.changeColsBounds(len(variables), variables, values, values)
-
     def set_costs(self, variables: Ints, costs: Floats) -> None:
         self.highs.changeColsCost(len(variables), variables, costs)
 
@@ -88,16 +84,13 @@ class LinearProgram:
     def highs(self) -> highspy.Highs:
         program, highs = highspy.HighsLp(), highspy.Highs()
         program.num_row_, program.num_col_ = shape = self._rows.shape[1], self._columns.shape[1]
-        program.col_lower_, program.col_upper_, program.col_cost_, integer = self._columns
+        program.col_lower_, program.col_upper_, program.col_cost_ = self._columns
         program.row_lower_, program.row_upper_ = self._rows
-        if integer.any():
-            program.integrality_ = [highspy.HighsVarType(int(flag)) for flag in integer]
         values, *places = np.concatenate(self._entries, axis=1)
         sparse = csc_array((values, (places[0].astype(int), places[1].astype(int))), shape=shape)
         matrix = program.a_matrix_
         matrix.start_, matrix.index_, matrix.value_ = sparse.indptr, sparse.indices, sparse.data
-        options = {"presolve": "on" if integer.any() else "off", "threads": 1, "mip_rel_gap": 0}
-        for name, value in {"output_flag": False, **options}.items():
+        for name, value in {"output_flag": False, "presolve": "off", "threads": 1}.items():
             highs.setOptionValue(name, value)
         highs.passModel(program)
         return highs

@@ -1,9 +1,8 @@
-"""The model, stated once.
+"""The relaxed model, in arrays: each heat pump keeps a duty from 0 to 1 through blocks of slots.
 
-On blocks of several slots, with a duty between 0 and 1, it is the relaxation that guides the
-search. `hpd.planner.exact` adds the rules of ON and OFF, to check the planner against.
-Temperatures are rises above
-coasting, as `hpd.planner.superposition` explains. Equation numbers are those of Li, Wu and Zhang.
+It guides the search and prices the bound. `hpd.planner.exact` states the model with ON and OFF.
+Temperatures are rises above coasting, as `hpd.planner.superposition` explains. Numbers in brackets
+are the equations of Li, Wu and Zhang.
 """
 
 from dataclasses import dataclass
@@ -40,8 +39,14 @@ class Blocks:
         """Give each slot its block's value."""
         return np.repeat(per_block, self.slots, axis=-1)
 
+    def around_ends(self, per_block: Floats) -> Floats:
+        """Share each (house, block) amount among the slots near the block's end, as a triangle."""
+        slots = np.arange(self.edges[-1])
+        weights = np.array([np.interp(slots, self.last, own) for own in np.eye(len(self.last))])
+        return np.asarray(np.einsum("hb,bs->hs", per_block / weights.sum(axis=1), weights))
+
     def metering(self, interval_edges: Ints) -> Floats:
-        """(block, block): how much of the first's load the meter shows in the second."""
+        """Return, as (block, block), the share of the first's load metered in the second."""
         members = self.spread(np.eye(len(self.slots)))
         return self.mean(metered_kw(interval_edges, members))
 
@@ -52,18 +57,11 @@ class Model:
     Several zones' models can stand in one program.
     """
 
-    def __init__(
-        self,
-        program: LinearProgram,
-        linear: Superposition,
-        blocks: Blocks,
-        *,
-        on_or_off: bool = False,
-    ) -> None:
+    def __init__(self, program: LinearProgram, linear: Superposition, blocks: Blocks) -> None:
         self.variables, self.constrain = program.variables, program.constrain
         self._houses, self._feeder, self._prices = linear.houses, linear.feeder, linear.prices
         self._blocks, self._each = blocks, (len(linear.houses.rating_kw), len(blocks.slots))
-        self._add_duty(on_or_off)
+        self._add_duty()
         self._add_heat_flow()
         self._add_comfort()
         self._add_tank_end()
@@ -71,21 +69,21 @@ class Model:
         self._add_capacity()
         self._add_surcharges()
 
-    def _add_duty(self, on_or_off: bool) -> None:
-        """pumps = Σ power × duty. A run or rest that is under way is finished first."""
+    def _add_duty(self) -> None:
+        """(7): pumps = Σ power × duty, in kW. A run or rest that is under way is finished first."""
         houses, blocks = self._houses, self._blocks
         free = np.arange(blocks.edges[-1]) >= houses.held[:, None]
         least, more = (blocks.mean(slots.astype(np.float64)) for slots in (committed(houses), free))
-        self.duty = self.variables(self._each, least, least + more, integer=on_or_off)
+        self.duty = self.variables(self._each, least, least + more)
         energy_price = blocks.total(self._feeder.energy_price)
         self.pumps_kw = self.variables(self._each[1:], -np.inf, cost=energy_price)
         drawn = blocks.mean(houses.power_kw), self.duty
         self.constrain(self._each[1:], drawn, (-1, self.pumps_kw), lower=0, upper=0)
 
     def _add_heat_flow(self) -> None:
-        """rise[b] = carry^slots × rise[b − 1] + duty[b] × the rise from heating all through b.
+        """(3) and (4): rise[b] = carry^slots × rise[b − 1] + duty[b] × full rise[b], in K.
 
-        The tank's limit is hard.
+        The full rise is that of heating all through block b. The tank's limit is hard.
         """
         houses, blocks = self._houses, self._blocks
         nodes = range(houses.carry.shape[1])
@@ -101,11 +99,11 @@ class Model:
         self.constrain(heating.shape, *terms, lower=0, upper=0)
 
     def _add_comfort(self) -> None:
-        """rise + reserve + cold ≥ min_rise, and rise − warm ≤ max_rise.
+        """(10): rise + reserve + cold ≥ min_rise, and rise − warm ≤ max_rise, in K.
 
         The band can be left, at a price. So one cold house voids no other's plan.
         """
-        houses, blocks, room = self._houses, self._blocks, (1, self.rise_k[INDOOR])
+        houses, blocks, indoor = self._houses, self._blocks, (1, self.rise_k[INDOOR])
         cold_k = self.variables(self._each, cost=self._prices.cold * blocks.slots)
         warm_k = self.variables(self._each, cost=self._prices.warm * blocks.slots)
         least_k, most_k = houses.min_rise_k[:, blocks.last], houses.max_rise_k[:, blocks.last]
@@ -113,8 +111,8 @@ class Model:
         if houses.reserve_k.any():
             reserve_k, price = houses.reserve_k[:, blocks.last], self._prices.reserve * blocks.slots
             short.append((1, self.variables(self._each, 0, reserve_k, cost=price)))
-        self.not_cold = self.constrain(self._each, room, *short, lower=least_k)
-        self.not_warm = self.constrain(self._each, room, (-1, warm_k), upper=most_k)
+        self.not_cold = self.constrain(self._each, indoor, *short, lower=least_k)
+        self.not_warm = self.constrain(self._each, indoor, (-1, warm_k), upper=most_k)
 
     def _add_tank_end(self) -> None:
         """(13): the tank's last rise + short ≥ its floor."""
@@ -123,7 +121,7 @@ class Model:
         self.tank_end = self.constrain(self._each[:1], *terms, lower=self._houses.tank_end_rise_k)
 
     def _add_peaks(self) -> None:
-        """net + pumps ≤ peak, as metered. The day and the look-ahead each have their own peak."""
+        """(8): net + pumps ≤ peak, in kW as metered. The day and the look-ahead each have one."""
         feeder, blocks = self._feeder, self._blocks
         self.peak_kw = self.variables((2,), feeder.least_peak_kw, cost=feeder.peak_price)
         metered = blocks.metering(feeder.interval_edges), self.pumps_kw[:, None]
@@ -131,7 +129,7 @@ class Model:
         self.under_peak = self.constrain(self._each[1:], *terms, upper=-blocks.mean(feeder.net_kw))
 
     def _add_capacity(self) -> None:
-        """pumps − overload ≤ headroom."""
+        """(9): pumps − overload ≤ headroom, in kW."""
         feeder, blocks, shape = self._feeder, self._blocks, self._each[1:]
         most_kw, price = np.inf if feeder.may_overload else 0, feeder.overload_price * blocks.slots
         self.overload_kw = self.variables(shape, 0, most_kw, cost=price)

@@ -17,7 +17,7 @@ _LESS_HEAT, _NEW_RUN, _LONGER, _MADE_UP, _MADE_UP_FAR = 5, 30, 15, 80, 40
 _NEW_RUN_NEAR, _PARTNER, _PARTNER_ELSEWHERE = 70, 90, 15
 _NEAR_SLOTS = 18
 _PARTNERS_TRIED = 16
-_NEIGHBOURS = 24  # from whom on they are tried; the rows of these are still in the cache
+_NEIGHBOURS = 24  # The search for a partner begins among these, whose rows are still in the cache.
 _GOLDEN, _MIXER = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xD6E8FEB86659FD93)
 
 
@@ -54,7 +54,7 @@ def candidate_of(on: Bools, seed: np.random.SeedSequence) -> Candidate:
 
 @inlined
 def draw(candidate: Candidate, below: int) -> int:
-    """A random whole number. NumPy's generators would take longer than the rest of a move."""
+    """Draw a whole number. NumPy's generators would take longer than the rest of a move."""
     candidate.random_state[0] += _GOLDEN
     bits = (candidate.random_state[0] ^ (candidate.random_state[0] >> np.uint64(32))) * _MIXER
     return int(np.int64((bits >> np.uint64(32)) * np.uint64(below) >> np.uint64(32)))
@@ -62,7 +62,7 @@ def draw(candidate: Candidate, below: int) -> int:
 
 @inlined
 def propose(linear: Superposition, candidate: Candidate, house: int, ceiling_kw: Floats) -> None:
-    """Take heat away, add some, or move it in time. Where there is no room, a partner makes it."""
+    """Take heat away, add some, or move it in time. A partner makes headroom where it lacks."""
     houses = linear.houses
     candidate.house[0], candidate.flips[0], candidate.flips[1], candidate.starts[0] = house, 0, 0, 0
     switch = draw(candidate, candidate.switch_count[house])
@@ -135,7 +135,7 @@ def _chance(candidate: Candidate, per_cent: int) -> bool:
 def _beside(
     candidate: Candidate, house: int, switch: int, on: bool, length: int
 ) -> tuple[int, int]:
-    """The stretch to paint in order to move this switch."""
+    """Return the stretch to paint in order to move this switch."""
     edge, slots = candidate.switches[house, switch], candidate.on.shape[1]
     if edge == slots or (edge > 0 and candidate.on[house, edge] == on):
         return max(edge - length, 0), edge
@@ -169,7 +169,10 @@ def _paint(
     begin, end = max(begin, houses.held[house]), min(end, len(row))
     if begin >= end:
         return 0, 0
-    min_run = 1 if houses.cuts_short[house] else houses.min_run[house]
+    min_run = houses.min_run[house]
+    if houses.cuts_short[house]:
+        # A shorter run is valid only at the tank's limit, so half of the moves keep the minimum.
+        min_run = min(min_run, 1 + draw(candidate, 2 * min_run))
     own, other = (min_run, houses.min_rest[house]) if on else (houses.min_rest[house], min_run)
 
     first = begin - _count(row, begin - 1, -1, on, own)
@@ -199,7 +202,7 @@ def _paint(
 
 @inlined
 def _count(row: Bools, slot: int, step: int, on: bool, most: int) -> int:
-    """How many slots in a row have this state, from ``slot`` on in the direction of ``step``."""
+    """Count the slots in a row with this state, from ``slot`` in the direction of ``step``."""
     count = 0
     while count < most and 0 <= slot < len(row) and row[slot] == on:
         count, slot = count + 1, slot + step

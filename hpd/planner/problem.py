@@ -12,12 +12,14 @@ from hpd.thermal.model import INDOOR, TANK, Fleet, State, exact_step, inputs_of
 Effort = Literal["quick", "standard", "thorough"]
 GivesWay = Literal["comfort", "capacity"]
 
-SMALL_ZONE_HOUSES = 25  # up to so many, it matters which of them fit under a peak together
+SMALL_ZONE_HOUSES = 25  # Up to this size, it matters which heat pumps fit under a peak together.
 
 
 @dataclass(frozen=True, kw_only=True)
 class Wiring:
-    """What hpd cannot do to each house. Temperatures are (house, slot), under the forecast.
+    """The limits on hpd's control of each house.
+
+    Temperatures are (house, slot), under the forecast.
 
     A thermostat's timing cannot be known, but its limits can. A schedule that counts on a rest
     that is no block, or on a run that is no boost, pays the cold price beyond those limits.
@@ -57,7 +59,7 @@ class Supply:
     is_billed: Bools | bool = True  # (slot,): its metering interval counts for the peak
 
     def peaks_kw(self, load_kw: Floats) -> tuple[float, float]:
-        """As billed, for the day and for the look-ahead."""
+        """Return the billed peaks of the day and of the look-ahead."""
         interval = (np.arange(len(load_kw)) - self.day_slots) // self.metering_slots
         index = interval - interval[0]
         mean_kw = (np.bincount(index, load_kw) / np.bincount(index))[index]
@@ -112,7 +114,7 @@ class Problem(Supply):
 
     @property
     def parts(self) -> list[object]:
-        """Every array and value in it, for a fingerprint."""
+        """List every array and value in the problem, for a fingerprint."""
         return _leaves(self)
 
     def as_forecast(self, heat_kw: Floats | float) -> Floats:
@@ -131,14 +133,14 @@ class Problem(Supply):
         return self._simulate(heat_kw, self.warm_margin_k, self.warm_gain_kw)
 
     def cold_cost(self, cold_k: Floats, reserve_k: Floats | float) -> Floats:
-        """For an hour at this far under the lower bound."""
+        """Return the cost of an hour at ``cold_k`` under the lower bound, the reserve first."""
         spent_k = np.minimum(cold_k, reserve_k)
         return np.asarray(
             self.reserve_price_per_kh * spent_k + self.cold_price_per_kh * (cold_k - spent_k)
         )
 
     def surcharged(self, pumps_kw: Floats) -> Floats:
-        """By slot, for an hour at that load."""
+        """Return Σ price × max(side × (pumps − level), 0) for each slot, in money per hour."""
         each = (
             s.price_per_kwh * (s.side * (pumps_kw - s.level_kw)).clip(0) for s in self.surcharges
         )
@@ -153,7 +155,7 @@ class Problem(Supply):
 
     @property
     def overload_price_per_kwh(self) -> float:
-        """More than a kWh can save, and less than the cold that it prevents."""
+        """An overload costs more than a kWh can save, and less than the cold that it prevents."""
         cold_price = self.cold_price_per_kh / self.pooled
         savings = 4 * (float(abs(self.price_per_kwh).max()) + self.peak_price_per_kw / 24)
         if self.tank_end_min_c is not None:
@@ -212,7 +214,7 @@ class Split:
 
     load_kw: Floats  # (zone, slot)
     peak_kw: Floats  # (slot,): the head's, in that slot's period
-    price_per_kwh: Floats  # (slot,): what room at the head is worth
+    price_per_kwh: Floats  # (slot,): what headroom at the head is worth
     # With that price added to theirs, the zones' bounds and this add up to a bound for them all.
     bound_offset: float
 

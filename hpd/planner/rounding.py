@@ -1,5 +1,7 @@
 """Rounding: turn duties into ON and OFF, slot by slot, serving first whoever is furthest behind."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from hpd.arrays import Bools, Floats, Ints
@@ -9,8 +11,29 @@ from hpd.planner.superposition import Houses, Superposition, committed, pumps_kw
 _SLACK_KW = 1e-9
 
 
+class Start(NamedTuple):
+    """A schedule for the search to set out from."""
+
+    on: Bools
+    target_kw: Floats  # (period,): the search gains nothing by peaks below these
+
+
+def round_for_targets(
+    linear: Superposition, duty: Floats, peak_kw: Floats, count: int
+) -> list[Start]:
+    """Round once for each of ``count`` targets, from ``peak_kw`` up to one heat pump above it.
+
+    Whole heat pumps fit under some peaks far better than under others. Each schedule may reach
+    halfway to the next target. At the relaxation's own peak the largest heat pump may never fit,
+    and the search cannot make up for so much missing heat.
+    """
+    apart_kw = linear.houses.power_kw.max() / count
+    targets_kw = [peak_kw + apart_kw * index for index in range(count)]
+    return [Start(round_duty(linear, duty, kw + apart_kw / 2), kw) for kw in targets_kw]
+
+
 def round_duty(linear: Superposition, duty: Floats, peak_kw: Floats) -> Bools:
-    """A schedule that keeps every hard rule, and follows ``duty`` as far as the peaks allow."""
+    """Return a schedule that keeps each hard rule, and follows ``duty`` where the peaks allow."""
     houses, feeder = linear.houses, linear.feeder
     on = committed(houses)
     allowed_kw = np.maximum(feeder.headroom_kw, pumps_kw(houses, duty) * feeder.may_overload)
@@ -51,7 +74,7 @@ def _serve(
         if free_from[house] <= slot and _has_headroom(
             left_kw[slot:end], houses.power_kw[house, slot:end]
         ):
-            fits = _fitting(houses, house, left_k[house], slot, end)
+            fits = _first_over_limit(houses, house, left_k[house], slot, end)
             if fits == end or houses.cuts_short[house]:
                 for served in range(slot, fits):
                     on[house, served] = True
@@ -73,8 +96,8 @@ def _has_headroom(left_kw: Floats, power_kw: Floats) -> bool:
 
 
 @inlined
-def _fitting(houses: Houses, house: int, left_k: Floats, begin: int, end: int) -> int:
-    """The first slot of a run that would take the tank past its limit, or else ``end``."""
+def _first_over_limit(houses: Houses, house: int, left_k: Floats, begin: int, end: int) -> int:
+    """Return the first slot of a run that would take the tank past its limit, or else ``end``."""
     for slot in range(begin, end):
         rise_k = 0.0
         for heated in range(begin, slot + 1):

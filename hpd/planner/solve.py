@@ -13,50 +13,41 @@ from hpd.planner.deadline import Deadline
 from hpd.planner.groups import relax_in_groups
 from hpd.planner.improve import improve, polish
 from hpd.planner.problem import SMALL_ZONE_HOUSES, Effort, Problem, Solution, Wiring
-from hpd.planner.relax import without_lp
-from hpd.planner.rounding import round_duty
-from hpd.planner.superposition import Superposition, has_dear_starts, superpose, usual_load_price
+from hpd.planner.relax import Relaxed, without_lp
+from hpd.planner.rounding import round_for_targets
+from hpd.planner.superposition import Superposition, superpose, usual_load_price
 from hpd.planner.verify import verify
-from hpd.planner.warm_start import WarmStart, start_from, start_large, start_small
+from hpd.planner.warm_start import relax_from_last_schedule
 from hpd.planner.wiring import as_if_switched
 from hpd.thermal.model import Fleet, State
 
 
 @dataclass(frozen=True)
 class _Budget:
-    fine_blocks: int  # the most of all houses together; one LP may have a quarter of it
-    cuts: int  # LPs that tighten a small zone's bound
-    targets: int  # pairs of peaks that a small zone tries
+    """What an effort allows."""
+
+    fine_blocks: int  # LP blocks of all houses together; one LP may have a quarter of them
+    targets: int  # target peaks that a small zone tries
     moves: float  # for a small zone of ten houses or more
-    moves_per_house: float  # on top, for a day of 5-minute slots
+    moves_per_house: float  # on top of those, for a day of 5-minute slots
     polishing_moves: int = 0  # for a tiny zone
 
 
 _BUDGETS: dict[Effort, _Budget] = {
-    "quick": _Budget(fine_blocks=0, cuts=2, targets=2, moves=3e5, moves_per_house=5e3),
+    "quick": _Budget(fine_blocks=0, targets=1, moves=5e4, moves_per_house=5e3),
     "standard": _Budget(
-        fine_blocks=5000,
-        cuts=12,
-        targets=7,
-        moves=4e6,
-        moves_per_house=1.1e4,
-        polishing_moves=300_000,
+        fine_blocks=5000, targets=7, moves=4e6, moves_per_house=1.1e4, polishing_moves=300_000
     ),
     "thorough": _Budget(
-        fine_blocks=20_000,
-        cuts=40,
-        targets=12,
-        moves=5e7,
-        moves_per_house=3e5,
-        polishing_moves=3_000_000,
+        fine_blocks=20_000, targets=12, moves=5e7, moves_per_house=3e5, polishing_moves=3_000_000
     ),
 }
 _SLOTS_A_DAY = 288
-_TINY_ZONE_HOUSES, _TINY_EXTRA = 4, 9
-_SCARCE = 3  # room worth so many times the usual is worth filling with care
-_LONGER_WHEN_HARD = 5
-_QUICKER_FROM_THE_LAST = 7
-_RELAXING_SHARE = 0.7  # of the time, should that be short
+_TINY_ZONE_HOUSES = 4
+_SCARCE_PRICE_RATIO = 3  # Headroom is scarce where it is worth so many times the usual price.
+_MORE_MOVES_IF_SCARCE = 5
+_FEWER_MOVES_FROM_LAST = 7
+_RELAXING_SHARE = 0.7  # The LPs may take this share of the time.
 
 
 def solve(
@@ -67,60 +58,61 @@ def solve(
     deadline_s: float = math.inf,
     last_on: Floats | None = None,
 ) -> Solution:
-    """Always gives a schedule: at the deadline, the best so far.
+    """Return a verified schedule. At the deadline, it is the best so far.
 
-    A large zone is quicker from its ``last_on``: a schedule, with NaN where there is none.
-    Where room is scarce, comfort is at stake, and it is solved afresh all the same.
+    A large zone is solved more quickly, and with no bound, from ``last_on``: its last schedule,
+    with NaN where there is none. Where headroom is scarce, comfort is at stake, and it is solved
+    afresh all the same.
     """
     deadline, budget, linear = Deadline(deadline_s), _BUDGETS[effort], superpose(problem)
-    is_large, moves = len(problem.fleet) > SMALL_ZONE_HOUSES, _moves(problem, budget)
-    relaxing = deadline.share(_RELAXING_SHARE)
-    scarce_worth, start = _SCARCE * usual_load_price(linear.feeder), None
-    if last_on is not None and is_large:
-        start = start_from(last_on, problem, linear, _block_slots(problem, budget), relaxing)
-    if start and start.mean_load_worth <= scarce_worth:
-        moves //= _QUICKER_FROM_THE_LAST
-    else:
-        start = _fresh_start(problem, linear, budget, relaxing)
-        if is_large and (start.mean_load_worth > scarce_worth or has_dear_starts(linear)):
-            moves *= _LONGER_WHEN_HARD
-    cut_short = not relaxing.left_s
+    relaxing, block_slots = deadline.share(_RELAXING_SHARE), _block_slots(problem, budget)
+    houses = len(problem.fleet)
 
-    on = round_duty(linear, start.duty, start.target_peaks_kw[0])
-    on = improve(linear, on, start.target_peaks_kw, start.mean_load_worth, moves, seed, deadline)
-    if len(problem.fleet) <= _TINY_ZONE_HOUSES and budget.polishing_moves:
-        on = polish(linear, on, budget.polishing_moves, seed, deadline)
-    cut_short |= not deadline.left_s
+    relaxed = None
+    if last_on is not None and houses > SMALL_ZONE_HOUSES:
+        relaxed = relax_from_last_schedule(last_on, problem, block_slots, relaxing)
+    if relaxed and not _is_scarce(linear, relaxed):
+        bound, moves = -math.inf, _moves(problem, budget, is_scarce=False) // _FEWER_MOVES_FROM_LAST
+    else:
+        relaxed, bound = _relax_and_bound(problem, linear, block_slots, relaxing)
+        moves = _moves(problem, budget, _is_scarce(linear, relaxed))
+    hit_deadline = not relaxing.left_s
+
+    targets = max(1, budget.targets * SMALL_ZONE_HOUSES // max(houses, SMALL_ZONE_HOUSES))
+    starts = round_for_targets(linear, relaxed.duty, relaxed.peak_kw, targets)
+    on = improve(linear, starts, float(relaxed.load_worth.mean()), moves, seed, deadline)
+    if houses <= _TINY_ZONE_HOUSES and budget.polishing_moves:
+        on = polish(linear, on, problem.cuts_out, budget.polishing_moves, seed, deadline)
+    hit_deadline |= not deadline.left_s
     verified = verify(problem, on, choose_blocks(linear, on))
     return Solution(
-        **vars(verified), bound=start.bound, seconds=deadline.elapsed_s, hit_deadline=cut_short
+        **vars(verified), bound=bound, seconds=deadline.elapsed_s, hit_deadline=hit_deadline
     )
 
 
-def _fresh_start(
-    problem: Problem, linear: Superposition, budget: _Budget, deadline: Deadline
-) -> WarmStart:
-    block_slots, guide = _block_slots(problem, budget), linear
-    if problem.wiring:
-        guide = superpose(as_if_switched(problem))
-    more = _TINY_EXTRA // len(problem.fleet)  # the fewer, the more peaks matter, and the quicker
-    targets = budget.targets + more // 3
-    has_even_power = problem.metering_slots == 1 and not np.ptp(problem.power_kw, axis=1).any()
-    if len(problem.fleet) <= SMALL_ZONE_HOUSES and has_even_power:
-        start = start_small(guide, block_slots, budget.cuts + more, targets, deadline)
-    else:
-        start = start_large(guide, block_slots, targets, deadline)
-    return replace(start, bound=_bound(linear, block_slots, deadline)) if problem.wiring else start
-
-
 def prove_bound(problem: Problem, *, effort: Effort, deadline_s: float) -> float:
-    return _bound(superpose(problem), _block_slots(problem, _BUDGETS[effort]), Deadline(deadline_s))
+    """Return a cost that no schedule can beat, with no search."""
+    linear, block_slots = superpose(problem), _block_slots(problem, _BUDGETS[effort])
+    return lower_bound(linear, _relax(linear, block_slots, Deadline(deadline_s)))
 
 
-def _bound(linear: Superposition, block_slots: int, deadline: Deadline) -> float:
-    """With no search, and as if no thermostat had a say."""
-    relaxed = relax_in_groups(linear, block_slots, deadline) or without_lp(linear)
-    return lower_bound(linear, relaxed, deadline)
+def _relax_and_bound(
+    problem: Problem, linear: Superposition, block_slots: int, deadline: Deadline
+) -> tuple[Relaxed, float]:
+    """Where thermostats have a say, a second LP with narrower bands guides the search."""
+    if not problem.wiring:
+        relaxed = _relax(linear, block_slots, deadline)
+        return relaxed, lower_bound(linear, relaxed)
+    guide = _relax(superpose(as_if_switched(problem)), block_slots, deadline)
+    return guide, lower_bound(linear, _relax(linear, block_slots, deadline))
+
+
+def _relax(linear: Superposition, block_slots: int, deadline: Deadline) -> Relaxed:
+    return relax_in_groups(linear, block_slots, deadline) or without_lp(linear)
+
+
+def _is_scarce(linear: Superposition, relaxed: Relaxed) -> bool:
+    return bool(relaxed.load_worth.mean() > _SCARCE_PRICE_RATIO * usual_load_price(linear.feeder))
 
 
 def warm_up() -> None:
@@ -147,7 +139,6 @@ def warm_up() -> None:
         peak_price_per_kw=1,
         cold_price_per_kh=1,
         warm_price_per_kh=1,
-        start_cost=9,
     )
     ledger = BlockLedger.unused([Contract(max_blocks_per_day=1)], 3600)
     wiring = Wiring(
@@ -157,7 +148,7 @@ def warm_up() -> None:
 
 
 def _block_slots(problem: Problem, budget: _Budget) -> int:
-    """Hours; or halves or quarters, where the prices call for those and the LP stays small."""
+    """Choose hours, or halves or quarters if prices change that often and the LP stays small."""
     per_hour = max(1, round(1 / problem.slot_hours))
     changes = np.flatnonzero(np.diff(problem.price_per_kwh)) + 1 - problem.day_slots
     slots = per_hour
@@ -170,8 +161,9 @@ def _block_slots(problem: Problem, budget: _Budget) -> int:
     return slots
 
 
-def _moves(problem: Problem, budget: _Budget) -> int:
-    """Fitting heat pumps under the peak is hard for a small zone, and easy for a large one."""
+def _moves(problem: Problem, budget: _Budget, is_scarce: bool) -> int:
+    """Count the moves. A small zone gets extra, since its heat pumps are harder to fit together."""
     house_days = problem.heat_kw.size / _SLOTS_A_DAY
     crowding = min(house_days / 10, 1, (SMALL_ZONE_HOUSES / len(problem.fleet)) ** 2)
-    return int(budget.moves * crowding + budget.moves_per_house * house_days)
+    per_house = budget.moves_per_house * (_MORE_MOVES_IF_SCARCE if is_scarce else 1)
+    return int(budget.moves * crowding + per_house * house_days)

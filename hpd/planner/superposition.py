@@ -18,12 +18,11 @@ DAY, LOOKAHEAD = 0, 1
 
 _FAR_K = 1e6
 _FEW_BREAKS = 8
-_DEAR_START = 1 / 8  # of the price of a shortest run
 _SMALL_TANK_SHARE = 0.8  # of its span above the usual temperature, filled by one shortest run
 
 
 class Houses(NamedTuple):
-    """Named tuples, since Numba takes no dataclass. The first axis is always the house."""
+    """The houses as a named tuple, since Numba takes no dataclass. The first axis is the house."""
 
     rating_kw: Floats
     power_kw: Floats  # (house, slot), while on
@@ -40,13 +39,12 @@ class Houses(NamedTuple):
     min_run: Ints
     min_rest: Ints
     cuts_short: Bools  # its tank is so small that runs are planned to end early, at the limit
-    run_rise_k: Floats  # what one shortest run adds to its tank
     was_on: Bools
     held: Ints  # how many slots must stay as they were, to finish a run or rest
 
 
 class Thermostats(NamedTuple):
-    """`Wiring`, for the kernels."""
+    """The problem's `Wiring`, as the compiled search reads it."""
 
     has_say: Bools  # by house
     calls_rise_k: Floats  # (house, slot)
@@ -93,7 +91,6 @@ class Superposition(NamedTuple):
     thermostats: Thermostats
     feeder: Feeder
     prices: Prices
-    cuts_out: bool
 
 
 def superpose(problem: Problem) -> Superposition:
@@ -106,17 +103,17 @@ def superpose(problem: Problem) -> Superposition:
         start=float(problem.start_cost),
     )
     feeder = _feeder(problem, houses)
-    return Superposition(houses, _thermostats(problem), feeder, prices, bool(problem.cuts_out))
+    return Superposition(houses, _thermostats(problem), feeder, prices)
 
 
 def committed(houses: Houses) -> Bools:
-    """The (house, slot) schedule that finishes the runs under way, and starts none."""
+    """Return the (house, slot) schedule that finishes the runs under way, and starts none."""
     slots = np.arange(houses.heat_kw.shape[1])
     return houses.was_on[:, None] & (slots < houses.held[:, None])
 
 
 def convolve(series: Floats, pulse: Floats) -> Floats:
-    """Row by row, over the length of the series."""
+    """Return Σ series[t − lag] × pulse[lag] for each row, over the length of the series."""
     slots = series.shape[1]
     spectrum = np.fft.rfft(series, 2 * slots) * np.fft.rfft(pulse, 2 * slots)
     return np.fft.irfft(spectrum)[:, :slots]
@@ -139,27 +136,22 @@ def metering_edges(slots: int, day_slots: int, metering_slots: int) -> Ints:
 
 
 def breaks_of(supply: Supply) -> Ints:
-    """Where a window or a limit begins or ends, unless that is all the time."""
+    """Return the edges at which a billing window or the capacity changes, if they are few."""
     terms = np.atleast_1d(supply.is_billed), np.atleast_1d(supply.capacity_kw)
     changes = [np.flatnonzero(np.diff(per_slot)) + 1 for per_slot in terms]
     return np.concatenate([own * (len(own) <= _FEW_BREAKS) for own in changes])
 
 
 def peaks_kw(feeder: Feeder, drawn_kw: Floats) -> Floats:
-    """The peak that each period pays for, if the heat pumps draw this."""
+    """Return the peak that each period pays for, if the heat pumps draw this."""
     load_kw = feeder.net_kw + metered_kw(feeder.interval_edges, drawn_kw)
     least = enumerate(feeder.least_peak_kw)
     return np.array([load_kw[feeder.period == period].max(initial=kw) for period, kw in least])
 
 
 def usual_load_price(feeder: Feeder) -> float:
-    """For 1 kW through a slot: its energy, and its part of the peak."""
+    """Return mean |energy price| + peak price / the day's slots, for 1 kW through a slot."""
     return float(abs(feeder.energy_price).mean() + feeder.peak_price[DAY] / feeder.day_slots)
-
-
-def has_dear_starts(linear: Superposition) -> bool:
-    run_kw_slots = linear.houses.power_kw.mean() * linear.houses.min_run.mean()
-    return bool(linear.prices.start > _DEAR_START * run_kw_slots * usual_load_price(linear.feeder))
 
 
 def _houses(problem: Problem) -> Houses:
@@ -198,7 +190,6 @@ def _houses(problem: Problem) -> Houses:
         min_rest=np.array(problem.min_rest_slots, np.int64),
         cuts_short=problem.cuts_out
         & (run_rise_k > _SMALL_TANK_SHARE * (fleet.tank_max_c - usual_c)),
-        run_rise_k=_floats(run_rise_k),
         was_on=np.array(start.on, np.bool_),
         held=np.where(start.on, np.minimum(held, fits), held).astype(np.int64),
     )
@@ -264,5 +255,5 @@ def _feeder(problem: Problem, houses: Houses) -> Feeder:
 
 
 def _floats(values: Floats) -> Floats:
-    """A copy in the one layout that the kernels are compiled for."""
+    """Copy into the one layout that the kernels are compiled for."""
     return np.array(values, np.float64, order="C")

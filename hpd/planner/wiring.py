@@ -15,7 +15,11 @@ _LEAST_BAND_K = 0.2
 
 
 def as_if_switched(problem: Problem) -> Problem:
-    """With bands that end where the thermostat stops, and one longest block under its call."""
+    """Replace the thermostats by narrower bands.
+
+    A band's upper end is where the thermostat stops. Its lower end is where the room would be
+    after one longest block from the point at which the thermostat calls for heat.
+    """
     if not (wiring := problem.wiring):
         return problem
     ledger, fleet, slots = wiring.ledger, problem.fleet, len(problem.outdoor_c)

@@ -1,77 +1,49 @@
-"""The bounds that know of starts, and of run and rest times."""
+"""The bound holds, and is close for whole heat pumps and for small tanks."""
 
 from dataclasses import replace
-from itertools import product
 
 import numpy as np
 import pytest
 
-from hpd.planner import peak_table
-from hpd.planner.bound import lower_bound
-from hpd.planner.deadline import Deadline
 from hpd.planner.exact.solver import solve_exactly
-from hpd.planner.relax import Relaxation
-from hpd.planner.runs import cheapest_runs
-from hpd.planner.solve import solve
-from hpd.planner.superposition import superpose
-from hpd.planner.verify import BrokenRuleError, verify
-from tests.support.problems import plain, under_rule
+from hpd.planner.solve import prove_bound, solve
+from tests.support.problems import plain, under_rule, winter_day
 
 
-@pytest.mark.parametrize("seed", range(20))
-def test_the_cheapest_runs_are_the_best_of_all_that_keep_the_rules(seed):
-    random = np.random.default_rng(seed)
-    problem = plain(
-        slots=8,
-        slot_hours=1 / 12,
-        min_run_slots=random.integers(1, 5, 1),
-        min_rest_slots=random.integers(1, 5, 1),
-        start=replace(plain().start, on=random.random(1) < 0.5, held_s=np.array([300.0])),
-        cuts_out=False,
-        start_cost=0.3,
-    )
-    cost = random.normal(size=(1, 8))
-
-    def paid(row):
-        try:
-            verify(problem, np.array([row]))
-        except BrokenRuleError:
-            return np.inf
-        return cost[0] @ row + 0.3 * (np.diff([*problem.start.on * 1, *row]) > 0).sum()
-
-    least, on = cheapest_runs(superpose(problem), cost)
-    assert least == pytest.approx(min(map(paid, product([False, True], repeat=8))))
-    assert least == pytest.approx(paid(on[0]))
+def bound_of(problem):
+    return prove_bound(problem, effort="quick", deadline_s=60)
 
 
 @pytest.mark.parametrize("seed", range(400, 412))
 @pytest.mark.parametrize("rule", ["metering", "windows", "capacity", "surcharges"])
-def test_they_are_never_above_the_optimum(rule, seed, monkeypatch):
-    monkeypatch.setattr(peak_table, "_WORTH_STEPS", -1)
+def test_it_is_never_above_the_optimum(rule, seed):
     problem = replace(under_rule(rule, seed), start_cost=8.0 * (seed % 3 > 0))
     optimum = solve_exactly(problem, 60).objective
     assert solve(problem, effort="quick").bound <= optimum + 1e-5 * (1 + abs(optimum))
 
 
-def test_the_bound_counts_a_second_start_that_no_house_can_do_without():
-    problem = plain(slots=48, comfort_min_c=np.full((1, 48), 19.8))
-    problem = replace(problem, comfort_max_c=problem.comfort_min_c + 1)
-    free, dear = (solve(replace(problem, start_cost=cost), effort="quick") for cost in (0, 3))
-    assert dear.bound - free.bound == pytest.approx(2 * 3)
+@pytest.mark.parametrize("seed", range(420, 432))
+def test_it_holds_where_the_blocks_of_the_lp_span_several_slots(seed):
+    problem = winter_day(seed, 2, slots=16, day_slots=8, slot_hours=1 / 4, tank=(0.3, 0.8))
+    problem = replace(problem, comfort_min_c=problem.comfort_min_c + 2, start_cost=0)
+    optimum = solve_exactly(problem, 60).objective
+    assert bound_of(problem) <= optimum + 1e-5 * optimum
 
 
-def test_with_no_time_left_the_bound_counts_one_start():
-    problem = plain(slots=48, comfort_min_c=np.full((1, 48), 19.8), start_cost=3.0)
-    linear = superpose(replace(problem, comfort_max_c=problem.comfort_min_c + 1))
-    relaxed = Relaxation(linear, 1).solve(Deadline(60))
-    hurried, whole = (lower_bound(linear, relaxed, Deadline(seconds)) for seconds in (0, 60))
-    assert whole - hurried == pytest.approx(3)
+def test_it_knows_that_heat_pumps_are_whole_when_their_power_varies():
+    """Each hour pays for its energy, and has headroom for one heat pump but not for two."""
+    power_kw = np.array([[5.0, 6, 5, 6], [4, 3, 6, 4]])
+    problem = plain(2, power_kw=power_kw, price_per_kwh=np.full(4, -1.0))
+    problem = replace(problem, capacity_kw=8, gives_way="comfort")
+    assert bound_of(problem) == pytest.approx(-(5 + 6 + 6 + 6))
 
 
-def test_the_bound_knows_that_a_run_outlasts_a_short_low_price():
-    prices = np.array([3, 3, 3, -1, 3, 3, -1, 3, 3, 3.0])
-    problem = plain(
-        slots=10, slot_hours=1, price_per_kwh=prices, min_run_slots=np.array([2]), cuts_out=False
-    )
-    found = solve(replace(problem, comfort_min_c=problem.comfort_min_c - 9))
-    assert (found.objective, found.bound) == pytest.approx((0, 0))
+def test_it_is_close_for_small_tanks():
+    assert solve(winter_day(0, 6, tank=(0.3, 0.8)), effort="quick").gap < 0.1
+
+
+def test_it_does_not_collapse_where_small_tanks_stay_at_their_limit():
+    """With prices at the ends of the LP's blocks alone, this bound is negative."""
+    usual = winter_day(0, 6, tank=(0.3, 0.8))
+    limited = replace(usual, fleet=replace(usual.fleet, tank_max_c=np.full(6, 36.0)))
+    assert bound_of(limited) > 0.75 * bound_of(usual) > 0

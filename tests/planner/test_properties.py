@@ -61,7 +61,7 @@ def test_the_bound_of_a_zone_that_is_relaxed_in_groups_holds_too(seed, monkeypat
     problem = awkward(seed)
     linear, optimum = superpose(problem), solve_exactly(problem, 60).objective
     relaxed = groups.relax_in_groups(linear, 2, Deadline(60))
-    assert bound.lower_bound(linear, relaxed, Deadline(60)) <= optimum + 1e-5 * (1 + abs(optimum))
+    assert bound.lower_bound(linear, relaxed) <= optimum + 1e-5 * (1 + abs(optimum))
 
 
 @pytest.mark.parametrize("seed", range(200, 225))
