@@ -2,11 +2,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from milp import solve_exactly
 
 from hpd.contract import Contract
 from hpd.planner import bound, groups
 from hpd.planner.deadline import Deadline
+from hpd.planner.exact.solver import solve_exactly
 from hpd.planner.solve import solve
 from hpd.planner.superposition import superpose
 from hpd.planner.verify import verify
@@ -61,7 +61,7 @@ def test_the_bound_of_a_zone_that_is_relaxed_in_groups_holds_too(seed, monkeypat
     problem = awkward(seed)
     linear, optimum = superpose(problem), solve_exactly(problem, 60).objective
     relaxed = groups.relax_in_groups(linear, 2, Deadline(60))
-    assert bound.lower_bound(linear, relaxed, Deadline(60)) <= optimum + 1e-5 * (1 + abs(optimum))
+    assert bound.lower_bound(linear, relaxed) <= optimum + 1e-5 * (1 + abs(optimum))
 
 
 @pytest.mark.parametrize("seed", range(200, 225))
