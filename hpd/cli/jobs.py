@@ -1,7 +1,9 @@
 """The nightly jobs, by hand."""
 
+import sys
 import time
 from datetime import date
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -10,6 +12,7 @@ from hpd.cli.common import (
     JsonFlag,
     day_option,
     opened,
+    parse_path,
     print_figures,
     print_json,
     print_notes,
@@ -31,6 +34,14 @@ _OUTCOMES_KEPT_S = 90 * DAY  # by the provider
 def plan(
     context: typer.Context,
     day: Annotated[date | None, day_option("--date", "The day to plan. Default: tomorrow.")] = None,
+    write_model: Annotated[
+        Path | None,
+        typer.Option(
+            parser=parse_path,
+            metavar="FILE",
+            help="Also write each zone's exact model, as .mps or .lp.",
+        ),
+    ] = None,
     json: JsonFlag = False,
 ) -> None:
     """Plan a day, store the plan and publish it. A past day is planned from what was known then."""
@@ -45,6 +56,10 @@ def plan(
     from hpd.store.lock import planning_lock
     from hpd.store.runs import read_plan_runs
 
+    if write_model:
+        from hpd.planner.exact.export import model_format
+
+        model_format(write_model)  # so that a wrong name is refused before anything is planned
     with (
         opened(context) as (config, database),
         planning_lock(database),
@@ -73,6 +88,8 @@ def plan(
         print_json(zones)
     else:
         _print_plans(title, zones)
+    if write_model:
+        _write_models(results, write_model)
     failures = dict.fromkeys(result.failure.message for result in results if result.failure)
     if failures or undelivered:
         raise HpdError(" ".join([*failures, *undelivered]))
@@ -105,6 +122,19 @@ def settle(
         print_json(zones)
     else:
         _print_outcomes(f"Outcome of {day}", zones)
+
+
+def _write_models(results: "list[Planned]", path: Path) -> None:
+    from hpd.planner.exact.export import write_model
+
+    for result in results:
+        zone = result.plan.zone
+        own = path if len(results) == 1 else path.with_name(f"{path.stem}.{zone}{path.suffix}")
+        if result.problem:
+            write_model(result.problem, own)
+            print(f"The model of zone {zone} is in {own}.", file=sys.stderr)
+        else:
+            print(f"Zone {zone} has no house to schedule, and so no model.", file=sys.stderr)
 
 
 def _planned(result: "Planned", run: "Run") -> dict[str, Any]:

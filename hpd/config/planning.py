@@ -1,6 +1,6 @@
 """The sections that shape a plan: site, tariff, risk, planning, learning and the guard."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from datetime import time
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo, available_timezones
@@ -96,10 +96,6 @@ class Planning(Section):
     start_cost: _Penalty | None = None
     prior_load_kw_per_house: Annotated[float, between(0, 50)] = 1
     solver: Annotated[str, StringConstraints(min_length=1)] | None = None
-
-    def __repr_args__(self) -> Iterator[tuple[str | None, object]]:
-        """Leave out a solver that is not set, since stored plans carry a digest of this text."""
-        return (pair for pair in super().__repr_args__() if pair != ("solver", None))
 
     @property
     def step_s(self) -> int:

@@ -9,7 +9,6 @@ from dataclasses import replace
 from datetime import date
 from functools import partial
 from itertools import compress
-from math import inf
 
 import numpy as np
 
@@ -149,9 +148,7 @@ class DispatchJob:
         for zone in (zone for zone in zones if zone.id in self._zones):
             with self._isolated(zone, failures):
                 dispatcher = self._zones[zone.id]
-                decisions[zone.id] = dispatcher.propose(
-                    now, limits[zone.id], head, released
-                )
+                decisions[zone.id] = dispatcher.propose(now, limits[zone.id], head, released)
         if head and decisions:
             self._hold_head(head, decisions, now)
         return [act for z, own in decisions.items() for act in self._zones[z].commit(own)]

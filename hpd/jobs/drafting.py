@@ -85,7 +85,9 @@ class Drafter:
         except TaskFailed as error:
             failure = Note("solver_failed", f"The solver failed: {error}.")
             plan = build_plan(on_thermostats(evaluator))
-            return Draft(in_force, plan, digest_of(failure.code, digest), failure)
+            return Draft(
+                in_force, plan, digest_of(failure.code, digest), failure, evaluator.problem
+            )
 
         if conceded := conceded_inputs(chosen):
             evaluator, conceded_problem = self._state_problem(conceded, margins, share)

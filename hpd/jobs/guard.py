@@ -9,7 +9,6 @@ from sqlalchemy import Connection
 from hpd.arrays import Floats
 from hpd.config import Config
 from hpd.control.deviations import Deviations, Readings
-from hpd.control.outage import strikes_many
 from hpd.executor import Executor
 from hpd.feeder import Zone, ratings_kw
 from hpd.inputs.comfort import read_band_changes, read_controlled
@@ -71,14 +70,17 @@ def guard(config: Config, database: Database, executor: Executor, *, now: Stamp)
 
     def guard_zone(zone: Zone) -> list[Planned]:
         found = inspect(zone, today)
+        needs_screening = is_due or found or inspect(zone, today + ONE_DAY)  # before acting
+        if needs_screening and screen(config, database, zone, until=now, as_of=now, live=True):
+            found = inspect(zone, today)
         _report_common_fault(database, zone, found.many_disobey, today, now)
-        if not (is_due or found or inspect(zone, today + ONE_DAY)):
+        if not needs_screening:
             return []
-        screen(config, database, zone, until=now, as_of=now, live=True)  # before acting on any
-        return guard_day(zone, today) + guard_day(zone, today + ONE_DAY)
+        revised = answer(zone, today, found)
+        return revised + answer(zone, today + ONE_DAY, inspect(zone, today + ONE_DAY))
 
-    def guard_day(zone: Zone, day: date) -> list[Planned]:
-        if not (found := inspect(zone, day)):
+    def answer(zone: Zone, day: date, found: _Findings) -> list[Planned]:
+        if not found:
             return []
         _release(database, found.disobeying, day, now)
         why, trigger = found.needed + found.alarms or found.rolling, found.trigger

@@ -38,6 +38,7 @@ class Planned:
     is_new: bool
     failure: Note | None = None  # why no schedule was made
     what_if: Run | None = None  # then the plan is not the one in force, and neither is stored
+    problem: Problem | None = None  # as the solver was given it, if any house was controlled
 
 
 @dataclass(frozen=True)
@@ -126,6 +127,9 @@ class Reviser:
     why: Sequence[Note]
 
     def conclude(self, draft: Draft) -> Planned:
+        return replace(self._revise(draft), problem=draft.stated)
+
+    def _revise(self, draft: Draft) -> Planned:
         previous, failure = draft.in_force.plan, draft.failure
         if previous and draft.is_unchanged:
             return Planned(previous, is_new=False, failure=failure)

@@ -46,16 +46,18 @@ def screen(
     until: Stamp,
     as_of: Stamp,
     live: bool = False,
-) -> None:
+) -> bool:
     """Judge a zone's sensors or, with no zone, the one outdoors, over a day and a bit.
 
     Only ``live`` does a room sensor's silence count: imported history may simply end.
+    Return whether anything was marked.
     """
     step_s = config.planning.step_s
     grid = Grid.between((until - _WINDOW_S) // step_s * step_s, until, step_s)
     lasts_until = until + max(EVERY_S, config.guard.every_minutes * MINUTE) + 20 * MINUTE
     raw: dict[Key, Series] = {}
     turns: Sensors = []
+    has_marked = False
     for turn in range(3 if zone else 1):
         if turn and not (live or any(raw.get(key) for key in turns[turn])):
             continue
@@ -71,6 +73,7 @@ def screen(
             looked_at = _read_last_look(measured, config, zone) if zone and live else None
             found = _judged(measured, sensors, raw, lasts_until, looked_at)
         if found:
+            has_marked = True
             with database.write() as connection:
                 for key, marks in found.items():
                     add_marks(connection, key, marks, config.timezone, known_at=as_of)
@@ -78,6 +81,7 @@ def screen(
     if zone and live:
         with database.write() as connection:
             write_stored(connection, _LOOKED_AT.format(zone.id), as_of)
+    return has_marked
 
 
 def _read_last_look(measured: Measurements, config: Config, zone: Zone) -> Stamp:

@@ -13,7 +13,13 @@ from hpd.control.dispatch import Decision
 from hpd.control.memory import Memory
 from hpd.control.outage import OutageWatch
 from hpd.control.peak_watch import PeakWatch, export_floor_kw
-from hpd.control.situation import PREHEATING_S, Rooms, Situation, blocks_still_planned, feels_heat_in_time
+from hpd.control.situation import (
+    PREHEATING_S,
+    Rooms,
+    Situation,
+    blocks_still_planned,
+    feels_heat_in_time,
+)
 from hpd.feeder import Zone, fleet_of, may_boost, output_of, ratings_kw
 from hpd.inputs.live_readings import LiveReadings
 from hpd.limits import Limits
@@ -96,7 +102,10 @@ class ZoneDispatcher:
         self._heat_kw, running_kw = self._output.at(tank_c, slot)
         running_kw = first_known([running_kw, self._ratings_kw])
         self._room_c, margin_kw = self.readings.rooms_c(start), float(self._margin_kw[slot])
-        [self._lowest_limit_kw], miss_kw = limits.limit_kw.tolist(), self._planned_miss_kw(limits, head)
+        [self._lowest_limit_kw], miss_kw = (
+            limits.limit_kw.tolist(),
+            self._planned_miss_kw(limits, head),
+        )
         capacity_kw = min(self._lowest_limit_kw, plan.head_share_kw[slot]) + miss_kw
         is_billed = self._is_billed[slot] and plan.controls_any
         peak_kw = self._peak.limit_kw(self._planned_peak_kw, margin_kw) if is_billed else inf

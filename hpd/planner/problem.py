@@ -181,10 +181,6 @@ class Solution:
     warm_k: Floats  # (house, slot): over the upper bound, at the warm margin
     solver_fallback: str | None = None  # why `planning.solver` gave no schedule, as a sentence
 
-    def load_at_least(self, first_slots_kw: Floats) -> Floats:
-        more = len(self.load_kw) - len(first_slots_kw)
-        return np.fmax(self.load_kw, np.append(first_slots_kw, np.full(more, np.nan)))
-
     @property
     def gap(self) -> float:
         return proven_gap(self.objective, self.bound)

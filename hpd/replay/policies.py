@@ -39,7 +39,9 @@ class Policy:
         guards = self.plans and scenario.guard and config.guard.enabled
         sections = {
             "risk": risk,
-            "planning": config.planning.model_copy(update={"effort": scenario.effort}),
+            "planning": config.planning.model_copy(
+                update={"effort": scenario.effort, "solver": None}
+            ),
             "learning": config.learning.model_copy(update={"enabled": learns}),
             "guard": config.guard.model_copy(update={"enabled": guards}),
             "trial": Trial(enabled=True, block_days=scenario.trial)
