@@ -23,7 +23,9 @@ Departure = Literal[
 ]
 """Why dispatch tells a house something else than its plan does."""
 
-CommandReason = Departure | Literal["plan", "no_schedule", "released", "returning", "undelivered"]
+CommandReason = (
+    Departure | Literal["plan", "no_schedule", "released", "returning", "undelivered", "plans_only"]
+)
 
 _STATES: tuple[State, ...] = "off", "thermostat", "on"  # SG Ready numbers them from 1
 
@@ -110,7 +112,7 @@ class Commands:
 
 
 class Act(NamedTuple):
-    """A stretch for which dispatch overrules a house's plan, and the readings at its start."""
+    """What dispatch has decided for a house. If it departs from the plan, it has the readings."""
 
     house: str
     start: Stamp

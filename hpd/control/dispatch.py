@@ -85,7 +85,13 @@ class Decision:
         return self.commands.is_on | (self.commands.is_thermostat & self._thermostat_calls)
 
     @property
+    def drawn_kw(self) -> float:
+        """By all the heat pumps, just before this decision."""
+        return float(self._drawn_kw.sum())
+
+    @property
     def heat_pumps_kw(self) -> float:
+        """The same after it."""
         return float(np.where(self.will_run, self._running_kw, self._resting_kw).sum())
 
     def guarded_load_kw(self, *, trusts_unmetered: bool = True) -> float:
@@ -108,9 +114,13 @@ class Decision:
 
     @property
     def spare_k(self) -> Floats:
-        """By house, its slack over the highest floor of the next hours; 0 if that is unknown."""
+        """By house, its slack over the highest floor of the next hours.
+
+        A room of which nothing is known counts as a kelvin colder for each hour that it is owed,
+        so that such houses take turns.
+        """
         rooms = self.situation.rooms
-        return np.nan_to_num(rooms.slack_k - rooms.floor_rise_k)
+        return first_known([rooms.slack_k - rooms.floor_rise_k, -self._memory.hours_owed])
 
     @property
     def can_be_held(self) -> Bools:
@@ -252,8 +262,8 @@ class Decision:
 
     def _measure_other_load(self) -> float:
         """NaN if the feeder's meter is silent."""
-        other_kw = self.situation.feeder_kw - float(self._drawn_kw.sum())
-        return self.situation.last_other_kw if np.isnan(other_kw) else other_kw
+        other_kw = self.situation.feeder_kw - self.drawn_kw
+        return self.situation.unsettled_other_kw if np.isnan(other_kw) else other_kw
 
     @property
     def _gives_relief(self) -> Bools:

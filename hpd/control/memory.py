@@ -9,7 +9,7 @@ from hpd.command import THERMOSTAT, Commands
 from hpd.contract import BlockLedger
 from hpd.thermal.model import State
 from hpd.thermal.operation import last_switch
-from hpd.timegrid import Grid, Stamp
+from hpd.timegrid import HOUR, Grid, Stamp
 
 
 class Memory:
@@ -38,6 +38,7 @@ class Memory:
         self.is_being_rescued = np.zeros_like(state.on)
         self.was_at_rest = np.zeros_like(state.on)  # by its meter
         self.slack_when_kept_k = np.full(len(state.on), np.nan)  # if it is kept from starting
+        self.hours_owed = np.zeros(len(state.on))  # those in blocks, less those free since
         self.was_overloaded = False  # by the zone's meter, against a hard limit
 
     @classmethod
@@ -48,10 +49,12 @@ class Memory:
         ledger: BlockLedger,
         minimum_times_s: tuple[Floats, Floats],
         slot: Grid,
+        *,
+        was_away: bool,
     ) -> "Memory":
         """From the commands of a ``past`` that reaches into the slot, or up to it.
 
-        A relay's timer may have ended a block while hpd was away. Under a contract, to go on with
+        A relay's timer may have ended a block if hpd ``was_away``. Under a contract, to go on with
         it would count as another, so it is taken to be over.
         """
         at_rest = State.at_rest(*np.zeros((2, len(ledger.gap))))
@@ -59,8 +62,9 @@ class Memory:
         was_off, off_or_not_s = last_switch(told.is_off, at_rest, past.step_s)
         state = replace(at_rest, on=was_on, held_s=np.where(was_off, off_or_not_s, on_or_not_s))
         was_blocked_in_slot = np.asarray(told.is_off[:, past.next_edge(slot.start) :].any(axis=1))
-        last, goes_on = told[:, -1].copy(), ~ledger.has_limits | was_blocked_in_slot
-        last[was_off & ledger.has_limits] = THERMOSTAT
+        last, is_broken_off = told[:, -1].copy(), ledger.has_limits & was_away
+        last[was_off & is_broken_off] = THERMOSTAT
+        goes_on = ~is_broken_off | was_blocked_in_slot
         ledger = replace(ledger, blocked_for=ledger.blocked_for * goes_on)
         memory = cls(last, state, ledger, minimum_times_s, step_s=slot.step_s, now=past.end)
         memory._was_blocked_in_slot = was_blocked_in_slot
@@ -91,6 +95,8 @@ class Memory:
         """A block that covered any part of the slot counts for all of it."""
         ledger = self.ledger.after(self._was_blocked_in_slot)
         ledger = replace(ledger, blocked_for=ledger.blocked_for * self.commands.is_off)
+        hours = np.where(self.commands.is_off, self._step_s, -self._step_s) / HOUR
+        self.hours_owed = np.maximum(self.hours_owed + hours, 0)
         self.ledger = ledger.at_midnight() if at_midnight else ledger
         self._was_blocked_in_slot = np.zeros_like(self._was_blocked_in_slot)
 

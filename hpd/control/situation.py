@@ -78,7 +78,7 @@ class Situation:
     running_kw: Floats  # what each would draw at full speed
     feeder_kw: float
     forecast_other_kw: float  # all the load beside the heat pumps
-    last_other_kw: float = np.nan  # the same, by a recent reading that has been used already
+    unsettled_other_kw: float = np.nan  # the same, by a reading from before the last switch
     margin_kw: float = 0
 
     peak_target_kw: float = inf  # scheduled houses wait for this, if they are warm enough

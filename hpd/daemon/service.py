@@ -112,6 +112,7 @@ class _Daemon:
             with suppress(DatabaseError):
                 schedule.refresh(now())
                 self._dispatch.refresh(now())
+                self._log.hand_over_to_plans(now())
             messaging.follow(context)
             if messaging is not self._messaging:
                 self._messaging.close()
@@ -126,6 +127,8 @@ class _Daemon:
     def _dispatch_first_slot(self) -> None:
         """Before any driver runs, or a house would get its plan's command unchecked."""
         if self._log.driven:
+            with suppress(DatabaseError):
+                self._collector.recall()
             with self._context.reporting_failure("reflex"):
                 self._dispatch.act(self._context.now())
 

@@ -28,16 +28,10 @@ def read_band(
     return band
 
 
-def read_controlled(
-    connection: Connection, zone: Zone, grid: Grid, as_of: Stamp, *, author: str | None = None
-) -> Bools:
-    """A house that is released for any part of the grid is left alone for all of it.
-
-    With an ``author``, only the releases by that one count.
-    """
+def read_controlled(connection: Connection, zone: Zone, grid: Grid, as_of: Stamp) -> Bools:
+    """A house that is released for any part of the grid is left alone for all of it."""
     overrides = read_overrides(connection, grid.start, grid.end, as_of=as_of)
-    released = [o.house for o in overrides if o.released and author in (None, o.author)]
-    return ~np.isin(zone.house_ids, released)
+    return ~np.isin(zone.house_ids, [o.house for o in overrides if o.released])
 
 
 def read_band_changes(connection: Connection, zone: Zone, horizon: Horizon) -> list[int]:

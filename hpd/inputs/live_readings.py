@@ -15,8 +15,8 @@ _SETTLING_S = 30  # for a relay to switch, and a compressor to follow
 class LiveReadings:
     """Each method takes the start of the slot that is being decided. NaN is no reading.
 
-    A power that was read before a command had taken effect is not used, or a heat pump that has
-    just been blocked would seem to ignore that, and its neighbours would be blocked too.
+    A power that was read before a command took effect is not held against it. Otherwise a heat pump
+    that has just been blocked would seem to ignore that, and its neighbours would be blocked too.
     """
 
     def __init__(self, zone: Zone, latest: Latest, step_s: int) -> None:
@@ -31,18 +31,32 @@ class LiveReadings:
         self.last_rooms_c = np.full(len(zone.houses), np.nan)  # however old
         self._has_a_meter = np.zeros(len(zone.houses), np.bool_)
         self._settled_at = np.zeros(len(zone.houses), np.int64)
-        self._other_kw = np.nan
+        # At the last decision: the feeder's reading, its heat pumps' part, and the rest.
+        self._seen_kw = self._heat_pumps_kw = self._other_kw = np.nan
 
-    def note_decision(self, switched: Bools, other_kw: float, now: Stamp) -> None:
-        self._settled_at[switched], self._other_kw = now + _SETTLING_S, other_kw
+    def note_decision(
+        self, switched: Bools, start: Stamp, now: Stamp, *, heat_pumps_kw: float, other_kw: float
+    ) -> None:
+        self._seen_kw = self.feeder_kw(start, settled=False)
+        self._heat_pumps_kw, self._other_kw = heat_pumps_kw, other_kw
+        self._settled_at[switched] = now + _SETTLING_S
 
     def feeder_kw(self, start: Stamp, *, settled: bool = True) -> float:
         since = max(start - self._power_hold_s, int(self._settled_at.max()) if settled else 0)
         return float(self._latest([self._feeder], since)[0])
 
-    def recall_other_kw(self, start: Stamp) -> float:
-        """The load beside the heat pumps at the last decision, while that reading is recent."""
-        return self._other_kw if np.isfinite(self.feeder_kw(start, settled=False)) else np.nan
+    def has_news(self, start: Stamp) -> bool:
+        """Whether the feeder's meter says anything that the last decision has not answered."""
+        is_new = abs(self.feeder_kw(start, settled=False) - self._seen_kw) > 0
+        return is_new or bool(np.isfinite(self.feeder_kw(start)))
+
+    def unsettled_other_kw(self, start: Stamp) -> float:
+        """The load beside the heat pumps, by a reading from before the last switch took effect.
+
+        A meter that reports on the slot's edge never gives any other.
+        """
+        feeder_kw = self.feeder_kw(start, settled=False)
+        return self._other_kw if feeder_kw == self._seen_kw else feeder_kw - self._heat_pumps_kw
 
     def rooms_c(self, start: Stamp) -> Floats:
         rooms_c = self._latest(self._rooms, start - TEMPERATURE_BRIDGE_S)

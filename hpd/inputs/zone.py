@@ -93,8 +93,7 @@ def read_zone_inputs(
         houses = controlled & holds
         left_alone |= {zone.houses[row].id: reason for row in np.flatnonzero(houses)}
         controlled &= ~houses
-    steerable = config.is_driven(zone.houses) & config.guard.enabled
-    steerable &= read_controlled(connection, zone, horizon.published, as_of, author="operator")
+    steerable = config.is_driven(zone.houses) & config.guard.enabled & wanted
 
     other_kw = np.empty(0)
     if previous and horizon.first:
@@ -127,6 +126,7 @@ def read_zone_inputs(
         controlled=controlled,
         steerable=steerable,
         watched=state.fresh & steerable & feels_heat_in_time(fleet),
+        has_fresh_reading=state.fresh & ~is_distrusted,
         left_alone=left_alone,
         notes=notes,
     )

@@ -9,6 +9,7 @@ from dataclasses import replace
 from datetime import date
 from functools import partial
 from itertools import compress
+from math import inf
 
 import numpy as np
 
@@ -125,7 +126,7 @@ class DispatchJob:
         day = local_date(now + _AHEAD_S, config.timezone)
         slot = Grid(now + _AHEAD_S - (now + _AHEAD_S - config.grid(day).start) % step_s, step_s, 1)
         if not (self._slot and slot.start in (self._slot.start, self._slot.end)):
-            self._zones = {}
+            self._zones, self._slot = {}, None
         return config, day, slot
 
     def _advance(self, zone: Zone, day: date, slot: Grid, now: Stamp) -> bool:
@@ -145,10 +146,14 @@ class DispatchJob:
         failures: list[Exception],
     ) -> list[Act]:
         head, decisions = limits.get(HEAD), dict[str, Decision]()
+        changes = (time for own in self._reductions for time in (own.start, own.ended_at))
+        orders_end = min((time for time in changes if time > now), default=inf)
         for zone in (zone for zone in zones if zone.id in self._zones):
             with self._isolated(zone, failures):
                 dispatcher = self._zones[zone.id]
-                decisions[zone.id] = dispatcher.propose(now, limits[zone.id], head, released)
+                decisions[zone.id] = dispatcher.propose(
+                    now, limits[zone.id], head, released, orders_end
+                )
         if head and decisions:
             self._hold_head(head, decisions, now)
         return [act for z, own in decisions.items() for act in self._zones[z].commit(own)]
@@ -173,8 +178,10 @@ class DispatchJob:
 
     def _is_head_due(self, head: Limits, slot: Grid, now: Stamp) -> bool:
         dispatchers = self._zones.values()
-        load_kw = sum(own.readings.feeder_kw(slot.start) for own in dispatchers)
-        return load_kw > head.limit_kw[0] and all(own.has_settled(now) for own in dispatchers)
+        load_kw = sum(own.readings.feeder_kw(slot.start, settled=False) for own in dispatchers)
+        is_news = any(own.readings.has_news(slot.start) for own in dispatchers)
+        is_settled = all(own.has_settled(now) for own in dispatchers)
+        return bool(load_kw > head.limit_kw[0]) and is_news and is_settled
 
     def _watch_meters(self, limits: dict[str, Limits], now: Stamp) -> None:
         for point, own in limits.items():
@@ -225,7 +232,9 @@ class DispatchJob:
             told = read_commands(connection, houses, minutes, config.timezone, now)
             paid_kw = read_paid_peak_kw(connection, config, zone, slot.start, now)
             ledger = read_ledger(connection, houses, slot, config.timezone, now)
-        memory = Memory.recalled(told, minutes, ledger, minimum_times_s(houses), slot)
+        memory = Memory.recalled(
+            told, minutes, ledger, minimum_times_s(houses), slot, was_away=self._slot is None
+        )
         readings = LiveReadings(zone, self._latest, slot.step_s)
         return ZoneDispatcher(config, zone, plan, memory, readings, paid_kw)
 

@@ -14,7 +14,6 @@ from hpd.control.memory import Memory
 from hpd.control.outage import OutageWatch
 from hpd.control.peak_watch import PeakWatch, export_floor_kw
 from hpd.control.situation import (
-    PREHEATING_S,
     Rooms,
     Situation,
     blocks_still_planned,
@@ -73,7 +72,7 @@ class ZoneDispatcher:
         A slot is decided once. It is decided again if a revision changes it, if the meter shows
         an overload, or if houses come back from an outage.
         """
-        self._peak.see(self.readings.feeder_kw(start, settled=False))
+        self._peak.see(feeder_kw := self.readings.feeder_kw(start, settled=False))
         is_new_slot, is_revised = start != self._slot_start, plan is not self._plan
         if is_new_slot:
             self._end_slot(plan.day, start)
@@ -82,7 +81,7 @@ class ZoneDispatcher:
             return True
         if is_new_slot:
             return True
-        is_overloaded = self.readings.feeder_kw(start) > self._lowest_limit_kw
+        is_overloaded = feeder_kw > self._lowest_limit_kw and self.readings.has_news(start)
         is_back = self._outage.is_under_way and self._listen_for_outage(start, now).any()
         return bool(is_back or (is_overloaded and self.has_settled(now)))
 
@@ -90,9 +89,17 @@ class ZoneDispatcher:
         return now - self._decided_at >= _BETWEEN_DECISIONS_S
 
     def propose(
-        self, now: Stamp, limits: Limits, head: Limits | None, released: Collection[str]
+        self,
+        now: Stamp,
+        limits: Limits,
+        head: Limits | None,
+        released: Collection[str],
+        orders_end: float,
     ) -> Decision:
-        """The limits of the zone and of the head are those of this slot alone."""
+        """The limits of the zone and of the head are those of this slot alone.
+
+        ``orders_end`` is when the reductions in force next change.
+        """
         plan, slot, start = self._plan, self._slot, self._plan.grid.edge(self._slot)
         self._listen_for_outage(start, now)
         is_released = np.isin(self.zone.house_ids, list(released)) & self._is_driven
@@ -104,7 +111,7 @@ class ZoneDispatcher:
         self._room_c, margin_kw = self.readings.rooms_c(start), float(self._margin_kw[slot])
         [self._lowest_limit_kw], miss_kw = (
             limits.limit_kw.tolist(),
-            self._planned_miss_kw(limits, head),
+            self._planned_miss_kw(limits, head, orders_end),
         )
         capacity_kw = min(self._lowest_limit_kw, plan.head_share_kw[slot]) + miss_kw
         is_billed = self._is_billed[slot] and plan.controls_any
@@ -126,7 +133,7 @@ class ZoneDispatcher:
             running_kw=running_kw,
             feeder_kw=self.readings.feeder_kw(start),
             forecast_other_kw=float(self._other_kw[slot]),
-            last_other_kw=self.readings.recall_other_kw(start),
+            unsettled_other_kw=self.readings.unsettled_other_kw(start),
             margin_kw=margin_kw,
             peak_target_kw=min(peak_kw, capacity_kw, plan.head_peak_share_kw[slot]),
             ordered_kw=limits.ordered_kw[0],
@@ -138,25 +145,29 @@ class ZoneDispatcher:
         return Decision(situation, self._memory).propose()
 
     def commit(self, decision: Decision) -> Sequence[Act]:
-        """Each act lasts to the end of the slot."""
-        situation, end = decision.situation, self._plan.grid.edge(self._slot + 1)
+        """Every house that dispatch steers gets an act, so that no revision can slip past it."""
+        situation, grid = decision.situation, self._plan.grid
+        start, end = grid.edge(self._slot), grid.edge(self._slot + 1)
         switched = decision.commands.differ_from(self._memory.commands)
-        self.readings.note_decision(switched, decision.other_kw, situation.now)
+        self.readings.note_decision(
+            switched,
+            start,
+            situation.now,
+            heat_pumps_kw=decision.drawn_kw,
+            other_kw=decision.other_kw,
+        )
         self._decided_at, feeder_kw = situation.now, finite(situation.feeder_kw)
-        return [
-            Act(
-                self.zone.houses[row].id,
-                situation.now,
-                end,
-                decision.commands.at(row),
-                reason,
-                finite(self._room_c[row]),
-                feeder_kw,
-            )
-            for row, reason in decision.commit().items()
-        ]
+        departures, is_scheduled = decision.commit(), situation.is_scheduled.tolist()
 
-    def _planned_miss_kw(self, limits: Limits, head: Limits | None) -> float:
+        def act(row: int) -> Act:
+            what = self.zone.houses[row].id, situation.now, end, decision.commands.at(row)
+            if row in departures:
+                return Act(*what, departures[row], finite(self._room_c[row]), feeder_kw)
+            return Act(*what, "plan" if is_scheduled[row] else "no_schedule")
+
+        return [act(row) for row in np.flatnonzero(situation.is_steerable).tolist()]
+
+    def _planned_miss_kw(self, limits: Limits, head: Limits | None, orders_end: float) -> float:
         """By how much the plan passes the reduction in force, with its margin; 0 if it keeps it.
 
         Such a plan spreads out what it must miss, and is left to do that. To hold its houses
@@ -166,7 +177,7 @@ class ZoneDispatcher:
         is_ordered = np.isfinite([limits.ordered_kw[0], head.ordered_kw[0] if head else inf]).any()
         if not (is_ordered and plan.controls_any and plan.limit_kw[slot] <= limits.ordered_kw[0]):
             return 0
-        soon = slice(slot, slot + PREHEATING_S // plan.grid.step_s)
+        soon = slice(slot, max(plan.grid.next_edge(int(min(orders_end, plan.grid.end))), slot + 1))
         miss_kw = (plan.feeder_kw - np.minimum(plan.limit_kw, plan.head_share_kw))[soon].max()
         return float(miss_kw + self._margin_kw[slot]) if miss_kw > 0 else 0
 

@@ -34,7 +34,7 @@ class StateInterval(NamedTuple):
     day: date | None = None  # of its plan, if it has one
     revision: int | None = None
     is_scheduled: bool = False  # if not, its plan leaves the house alone
-    act: Act | None = None  # by which dispatch overrules the plan
+    act: Act | None = None  # if dispatch has decided it
 
 
 class ActiveSchedule:
@@ -101,20 +101,33 @@ class ActiveSchedule:
         for act in (*standing, *acts):
             if act.end > max(act.start, now):
                 by_house.setdefault(act.house, []).append(act)
-        self._held_back_at |= {act.house: act.end for act in acts if act.command == OFF}
+        holds = (act for act in acts if act.command == OFF and act.reason != "plan")
+        self._held_back_at |= {act.house: act.end for act in holds}
         with self._changing:
             self._acts, self.edition = by_house, self.edition + (by_house != self._acts)
 
     def ahead(self, house: str, now: Stamp) -> list[StateInterval]:
         """The intervals that are not over, in order. Between them, the thermostat decides."""
         intervals = [own for own in self._intervals.get(house, ()) if own.end > now]
-        last = self._returning.get(house)
-        if last and last.start <= now < last.end and self._may_stay_blocked(house, last):
-            intervals = overlaid(intervals, last)
-        return still_ahead(intervals, self._acts.get(house, ()), now)
+        return self._overruled(house, intervals, now)
 
     def present(self, house: str, now: Stamp) -> StateInterval | None:
-        return next((own for own in self.ahead(house, now)[:1] if own.start <= now), None)
+        planned = [own for own in self._intervals.get(house, ()) if own.start <= now < own.end]
+        return next((own for own in self._overruled(house, planned, now) if own.start <= now), None)
+
+    def _overruled(
+        self, house: str, intervals: list[StateInterval], now: Stamp
+    ) -> list[StateInterval]:
+        acts, last = self._acts.get(house, []), self._returning.get(house)
+        if last and last.start <= now < last.end and self._may_stay_blocked(house, last):
+            intervals = overlaid(intervals, last)
+            acts = [act for act in acts if act.reason != "no_schedule"]
+        for act in acts:
+            planned = (own for own in intervals if own.start <= max(act.start, now) < own.end)
+            origin = next((own[4:7] for own in planned), (None, None, False))
+            over = StateInterval(act.start, act.end, act.command, act.reason, *origin, act)
+            intervals = overlaid(intervals, over)
+        return [interval for interval in intervals if interval.end > now]
 
     def return_order(self, now: Stamp) -> dict[str, float]:
         """Each blocked house's turn within its zone, from 0 for the coldest to 1."""
@@ -131,7 +144,8 @@ class ActiveSchedule:
         return turns
 
     def command(self, house: str, now: Stamp) -> Command:
-        return command_at(self.ahead(house, now), now)
+        present = self.present(house, now)
+        return present.command if present else THERMOSTAT
 
     def _returns(self, plans: Sequence[Plan], now: Stamp) -> dict[str, StateInterval]:
         """Where a zone is left with no schedule, now or when its last plan runs out."""
@@ -168,7 +182,10 @@ class ActiveSchedule:
         """Not if dispatch has ended the block, or may have begun it too early for a contract."""
         known = self._config.houses.get(house)
         longest_s = ((known and known.contract.max_block_minutes) or 0) * MINUTE
-        was_ended = any(a.end >= last.start and a.command != OFF for a in self._acts.get(house, ()))
+        was_ended = any(
+            a.end >= last.start and a.command != OFF and a.reason not in ("plan", "no_schedule")
+            for a in self._acts.get(house, ())
+        )
         return not was_ended and (
             not longest_s or self._held_back_at.get(house, 0) < last.start - longest_s
         )
@@ -178,28 +195,13 @@ def _rules(plan: Plan, time: Stamp) -> bool:
     return plan.grid.start <= time < plan.grid.end and plan.controls_any
 
 
-def still_ahead(
-    intervals: list[StateInterval], acts: Sequence[Act], now: Stamp
-) -> list[StateInterval]:
-    for act in acts:
-        planned = next((own for own in intervals if own.start <= act.start < own.end), None)
-        origin = (
-            (planned.day, planned.revision, planned.is_scheduled)
-            if planned
-            else (None, None, False)
-        )
-        over = StateInterval(act.start, act.end, act.command, act.reason, *origin, act)
-        intervals = overlaid(intervals, over)
-    return [interval for interval in intervals if interval.end > now]
-
-
 def overlaid(intervals: list[StateInterval], over: StateInterval) -> list[StateInterval]:
-    before = (
-        own._replace(end=min(own.end, over.start)) for own in intervals if own.start < over.start
-    )
-    after = (
-        own._replace(start=max(own.start, over.end)) for own in intervals if own.end > over.end
-    )
+    before = [own for own in intervals if own.start < over.start]
+    after = [own for own in intervals if own.end > over.end]
+    if before and before[-1].end > over.start:
+        before[-1] = before[-1]._replace(end=over.start)
+    if after and after[0].start < over.end:
+        after[0] = after[0]._replace(start=over.end)
     return [*before, over, *after]
 
 

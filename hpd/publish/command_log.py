@@ -11,7 +11,7 @@ from typing import NamedTuple
 from hpd.command import THERMOSTAT, Command, CommandReason, SentCommand
 from hpd.config import Config
 from hpd.publish.active_schedule import ActiveSchedule, StateInterval
-from hpd.store.commands import add_sent, cut_short
+from hpd.store.commands import add_sent, cut_short, read_driven_periods
 from hpd.store.database import Database
 from hpd.timegrid import Stamp, local_date
 
@@ -33,7 +33,7 @@ class CommandLog:
         self.follow(config)
 
     def follow(self, config: Config) -> None:
-        houses = list(config.houses.values())
+        self._houses = houses = list(config.houses.values())
         self._timezone, self.driven = (
             config.timezone,
             list(compress(houses, config.is_driven(houses))),
@@ -55,6 +55,19 @@ class CommandLog:
                         indoor_c=asked.act.indoor_c, feeder_kw=asked.act.feeder_kw
                     )
                 self._append(entry, is_confirmed=bool(delivery and delivery.is_confirmed))
+
+    def hand_over_to_plans(self, now: Stamp) -> None:
+        """Mark where the log ends for each house that is no longer driven."""
+        driven = {house.id for house in self.driven}
+        others = {house.id: house for house in self._houses if house.id not in driven}
+        with self._database.read() as connection:
+            periods = read_driven_periods(connection, others, now, now)
+        day = local_date(now, self._timezone)
+        with self._lock:
+            for house in (others[name] for name, (_, until) in periods.items() if until > now):
+                last = SentCommand(house.id, now, now, house.zone, day, THERMOSTAT, "plans_only")
+                self._append(last, is_confirmed=False)
+        self.store()
 
     def close(self, now: Stamp) -> None:
         """End every entry, as hpd stops."""

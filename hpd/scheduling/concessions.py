@@ -9,12 +9,13 @@ from hpd.control.dispatch import RESCUE_UNTIL_K
 from hpd.planner.problem import Problem
 from hpd.plans import Note
 from hpd.scheduling.candidates import Candidate
-from hpd.scheduling.problem_builder import with_fine_for_limit
+from hpd.scheduling.problem_builder import wiring_of, with_fine_for_limit
 from hpd.scheduling.warm_up import floor_with_warm_up
 from hpd.scheduling.zone_inputs import ZoneInputs
 from hpd.timegrid import HOUR
 
 _RECOVERY_S = 4 * HOUR  # a tank takes about this long to turn a room round
+_RUNS_UP_TO_K = 0.8  # above the floor: enough beyond a rescue's end for the houses to take turns
 
 
 def conceded_inputs(first: Candidate) -> ZoneInputs | None:
@@ -56,17 +57,23 @@ def conceded_inputs(first: Candidate) -> ZoneInputs | None:
 def without_waived_margins(problem: Problem, inputs: ZoneInputs) -> Problem:
     """In those slots, and while the rooms recover, they need only stay clear of their floors.
 
-    What is then still missed of the reduction is spread out, and not bunched.
+    What is then still missed of the reduction is spread out, and only rooms that are near their
+    floors are heated through it.
     """
     if inputs.margins_waived is None or not inputs.margins_waived.any():
         return problem
     recovery = np.ones(1 + _RECOVERY_S // inputs.horizon.grid.step_s)
     is_waived: Bools = np.convolve(inputs.margins_waived, recovery)[: len(problem.outdoor_c)] > 0
     weather_margin_k = problem.as_forecast(0) - problem.when_cold(0)[0]
-    bare_c = floor_with_warm_up(inputs)[inputs.controlled] + RESCUE_UNTIL_K - weather_margin_k
+    floor_c = floor_with_warm_up(inputs)[inputs.controlled]
+    bare_c = floor_c + RESCUE_UNTIL_K - weather_margin_k
     is_lowered = is_waived & (bare_c < problem.comfort_min_c)
+    wiring = problem.wiring or wiring_of(inputs, problem.min_rest_slots)
+    has_no_room = problem.net_load_kw + problem.power_kw > problem.capacity_kw
+    stops_c = np.where(inputs.margins_waived & has_no_room, floor_c + _RUNS_UP_TO_K, np.inf)
     return replace(
         with_fine_for_limit(problem, inputs.margins_waived),
+        wiring=replace(wiring, stops_c=np.minimum(wiring.stops_c, stops_c)),
         comfort_min_c=np.where(is_lowered, bare_c, problem.comfort_min_c),
         reserve_k=np.where(is_lowered, 0, problem.reserve_k),
     )

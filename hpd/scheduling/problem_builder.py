@@ -54,6 +54,7 @@ def build_problem(
         inputs.band.max_c, np.where(min_c > inputs.band.min_c, min_c + width_k, -np.inf)
     )
     min_rest_slots = slots([house.min_rest_minutes for house in zone.houses])
+    is_switched_at_will = (inputs.may_boost.all(axis=1) & ~inputs.ledger.has_limits)[chosen].all()
     problem = Problem(
         slot_hours=grid.slot_hours,
         day_slots=inputs.horizon.published.slots,
@@ -66,7 +67,7 @@ def build_problem(
         comfort_min_c=(min_c + margins.model_cold_k)[chosen],
         comfort_max_c=(max_c - margins.model_warm_k)[chosen],
         tank_end_min_c=inputs.start.nodes_c[chosen, TANK] if planning.hold_tank else None,
-        wiring=_wiring(inputs, min_rest_slots),
+        wiring=None if is_switched_at_will else wiring_of(inputs, min_rest_slots),
         outdoor_c=inputs.outdoor_c.value,
         cold_margin_k=margins.cold_k,
         warm_margin_k=margins.warm_k,
@@ -117,11 +118,9 @@ def _nears_peak(inputs: ZoneInputs, margins: Margins) -> bool:
     return bool((load_kw > inputs.terms.paid_kw)[inputs.terms.is_billed].any())
 
 
-def _wiring(inputs: ZoneInputs, min_rest_slots: Ints) -> Wiring | None:
+def wiring_of(inputs: ZoneInputs, min_rest_slots: Ints) -> Wiring:
     """A block may stop a running heat pump, so it lasts at least as long as a rest."""
     chosen, ledger, thermostat = inputs.controlled, inputs.ledger, inputs.thermostat
-    if inputs.may_boost[chosen].all() and not ledger.has_limits[chosen].any():
-        return None
     shortest = Grid.between(0, _SHORTEST_BLOCK_S, inputs.horizon.grid.step_s).slots
     return Wiring(
         calls_c=np.where(ledger.has_limits[:, None], thermostat.on_c, -np.inf)[chosen],

@@ -4,6 +4,8 @@ The solver takes each heat pump's power to be fixed, and each thermostat's timin
 its schedule may pass a limit once it is rolled forward in full, and so may the thermostats.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from hpd.arrays import Bools
@@ -18,7 +20,8 @@ from hpd.scheduling.evaluate import Evaluation, Evaluator
 def rehearse(evaluator: Evaluator, candidate: Evaluation, scheduled: Bools) -> Commands:
     """Return the commands that dispatch would give.
 
-    Those of the ``scheduled`` houses can go into the plan. Those of the others only predict.
+    Those of the ``scheduled`` houses can go into the plan. Those of the others only predict,
+    so they count on no reading that dispatch will not have.
     """
     inputs, limits, planned = evaluator.inputs, evaluator.limits, candidate.commands
     grid, other_kw = inputs.horizon.grid, evaluator.margins.guarded_load_kw
@@ -34,16 +37,17 @@ def rehearse(evaluator: Evaluator, candidate: Evaluation, scheduled: Bools) -> C
     for slot in range(grid.slots):
         _, running_kw = inputs.output.at(trace.tank_c[:, slot], slot)
         metered_kw = trace.power_kw[:, slot - 1] if slot else inputs.start.on * running_kw
+        rooms = Rooms.of(
+            trace.indoor_c[:, slot],
+            np.zeros(len(scheduled)),
+            planned_c=candidate.trace.indoor_c[:, slot:-1],
+            floor_c=floor_c[:, slot:],
+            ceiling_c=inputs.band.max_c[:, slot:],
+            step_s=grid.step_s,
+        )
         situation = Situation(
             now=grid.edge(slot),
-            rooms=Rooms.of(
-                trace.indoor_c[:, slot],
-                np.zeros(len(scheduled)),
-                planned_c=candidate.trace.indoor_c[:, slot:-1],
-                floor_c=floor_c[:, slot:],
-                ceiling_c=inputs.band.max_c[:, slot:],
-                step_s=grid.step_s,
-            ),
+            rooms=replace(rooms, is_measured=scheduled | inputs.has_fresh_reading),
             planned=planned[:, slot],
             is_planned_to_run=is_planned_to_run[:, slot],
             is_scheduled=scheduled,

@@ -56,7 +56,8 @@ class ZoneInputs:
     recent_other_kw: float  # the most that the feeder has just carried beside the heat pumps
     running_above_steady_k: Floats  # by house: how much hotter its tank is while it heats
     controlled: Bools
-    steerable: Bools  # dispatch reaches it, and the operator has not released it
+    steerable: Bools  # dispatch reaches it, and it has not been released
+    has_fresh_reading: Bools  # of its room
     watched: Bools  # dispatch also has its readings, and can answer them in time
     left_alone: dict[str, LeftAlone]
     notes: list[Note]

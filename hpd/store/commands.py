@@ -25,6 +25,7 @@ def _touching(table: Table, *columns: Any) -> Select[*tuple[Any, ...]]:
             start >= bindparam("earliest"),
             start <= bindparam("end"),
             table.c.end > bindparam("start"),
+            table.c.end > start,
         )
         .order_by(start)
     )
@@ -33,8 +34,9 @@ def _touching(table: Table, *columns: Any) -> Select[*tuple[Any, ...]]:
 _SENT = _touching(commands, *(_c.get(name, _c.state) for name in SentCommand._fields))
 _ACT_STATE = case((_a.free, "thermostat"), (_a.on, "on"), else_="off")
 _ACTS = _touching(reflex_acts, *(_a.get(name, _ACT_STATE) for name in Act._fields))
+_HANDED_OVER_AT = case((_c.reason == "plans_only", _c.start))
 _EXTENTS = (
-    select(_c.house, func.min(_c.start), func.max(_c.end))
+    select(_c.house, func.min(_c.start), func.max(_c.end), func.max(_HANDED_OVER_AT))
     .where(_c.house.in_(bindparam("houses")), _c.start.between(bindparam("a"), bindparam("b")))
     .group_by(_c.house)
 )
@@ -75,9 +77,13 @@ def read_driven_periods(
 
     Where the log then has a gap, hpd was away and the house was on its thermostat. That holds
     for two days from its last entry, by when the plans that the daemon had made have run out too.
+    An entry of no length, with the reason `plans_only`, ends it at once.
     """
     rows = _rows(connection, _EXTENTS, houses, {"a": start - _LONGEST_ENTRY_S, "b": end})
-    return {house: (first, last + _LONGEST_ENTRY_S) for house, first, last in rows}
+    return {
+        house: (first, last if handed_over_at == last else last + _LONGEST_ENTRY_S)
+        for house, first, last, handed_over_at in rows
+    }
 
 
 def read_format_3_acts(

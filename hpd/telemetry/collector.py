@@ -13,6 +13,7 @@ from hpd.quantities import Key, Quantity
 from hpd.screening.judge import SpikeFilter, plausible_range
 from hpd.store.alerts import raise_alert
 from hpd.store.database import Database
+from hpd.store.health import read_last_samples
 from hpd.store.telemetry import FaultKind, Sample, add_faults, add_samples
 from hpd.telemetry.values import (
     CLOCK_SKEW_S,
@@ -47,6 +48,15 @@ class Collector:
         with self._lock:
             self.config, self._zones = config, {zone.id for zone in config.zones}
             self._filters = {}
+
+    def recall(self) -> None:
+        """Take up each sensor's last stored reading, so that a restart does not blind dispatch."""
+        with self._database.read() as connection:
+            stored = [sample for sample in read_last_samples(connection) if self._knows(sample.key)]
+        with self._lock:
+            for key, time, value in stored:
+                if key not in self._latest and self._filter(key).passes(time, value):
+                    self._believed[key] = Sample(key, time, value, time, 0)
 
     @property
     def waiting(self) -> int:

@@ -11,9 +11,8 @@ from hpd.control.dispatch import Decision
 from hpd.control.memory import Memory
 from hpd.control.outage import OutageWatch
 from hpd.control.peak_watch import PeakWatch
-from hpd.control.situation import Rooms, Situation, feels_heat_in_time
+from hpd.control.situation import Rooms, Situation
 from hpd.thermal.model import State
-from tests.support.problems import plain
 
 STEP_S = 300
 WORDS = {"1": "on", "0": "off", "t": "thermostat"}
@@ -49,7 +48,6 @@ class Zone:
             "slack_k": slack_k,
             "under_ceiling_k": none,
             "floor_rise_k": none,
-            "planned_fall_k": none,
             "has_missed_heat": ~yes,
         }
         usual = {
@@ -58,7 +56,6 @@ class Zone:
             **dict.fromkeys(["is_scheduled", "is_steerable", "may_boost"], yes),
             "blocks_still_planned": none,
             "modulates": ~yes,
-            "feels_heat_in_time": yes,
             "metered_kw": metered_kw,
             "running_kw": none + 3,
             "feeder_kw": other_kw + np.where(np.isnan(metered_kw), drawn_kw, metered_kw).sum(),
@@ -106,12 +103,6 @@ def test_a_start_waits_for_a_neighbours_hot_water():
     zone = Zone("00")
     assert zone.slot("10", [2, 2], peak_target_kw=5, metered_kw=[0, 3]) == ["peak", None]
     assert zone.slot("10", [2, 2], peak_target_kw=5) == [None, None]
-
-
-def test_hot_water_that_has_just_begun_is_expected_at_full_power():
-    zone = Zone("10")
-    assert zone.slot("10", [2, 2], peak_target_kw=5) == [None, None]
-    assert zone.slot("10", [2, 2], peak_target_kw=5, metered_kw=[3, 0.6]) == ["peak", None]
 
 
 def test_not_even_the_plan_ends_a_run_early():
@@ -171,6 +162,15 @@ def test_thermostats_that_are_due_to_start_together_take_turns():
     assert Zone("ttt").slot("ttt", [1, 1.2, 1.1], hard_kw=7, **due) == [None, "limit", None]
 
 
+def test_houses_of_which_nothing_is_known_take_turns_under_a_hard_limit():
+    zone, blocked = Zone("ttt"), []
+    for _ in range(72):
+        zone.slot("ttt", [np.nan] * 3, metered_kw=[np.nan] * 3, feeder_kw=np.nan, hard_kw=7)
+        blocked.append(zone.memory.commands.is_off)
+    assert (np.sum(blocked, axis=1) >= 1).all()
+    assert np.ptp(np.sum(blocked, axis=0)) <= 12
+
+
 def test_an_overload_that_lasts_holds_back_every_heat_pump_that_has_no_meter():
     zone = Zone("111")
     unseen = {"metered_kw": [np.nan] * 3, "feeder_kw": 11, "hard_kw": 10}
@@ -201,21 +201,9 @@ def test_a_house_that_preheats_for_a_higher_floor_is_not_held_back():
     assert Zone("00").slot("11", [3, 1], peak_target_kw=4, rooms=rising) == [None, "peak"]
 
 
-def test_a_house_that_its_plan_would_take_under_the_floor_gets_heat_early():
-    falling = {"planned_fall_k": [0.5, 0.9]}
-    assert Zone("00").slot("00", [0.8, 0.8], rooms=falling) == [None, "floor"]
-
-
 def test_a_house_with_no_sensor_is_rescued_only_from_heat_that_it_has_missed():
     unseen = {"is_measured": [False, False], "has_missed_heat": [False, True]}
     assert Zone("00").slot("00", [0, 0], rooms=unseen) == [None, "floor"]
-
-
-def test_a_house_behind_a_large_tank_gets_heat_only_once_it_is_at_its_floor():
-    fleet, zone = replace(plain(2).fleet, tank_c_kwh_per_k=np.array([5, 0.3])), Zone("00")
-    in_time = feels_heat_in_time(fleet)
-    assert zone.slot("00", [0.1, 0.1], feels_heat_in_time=in_time) == [None, "floor"]
-    assert zone.slot("00", [-0.1, 0.1], feels_heat_in_time=in_time) == ["floor", "floor"]
 
 
 @pytest.mark.parametrize("contract", [Contract(max_blocks_per_day=0), Contract(10)])

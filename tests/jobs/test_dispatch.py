@@ -255,3 +255,62 @@ def test_fits_and_settling_read_what_got_through_and_the_plan_for_what_is_to_com
     np.testing.assert_equal(sent.duty[0], [0, 0, 1, np.nan, np.nan, 1])  # hpd was then away
     np.testing.assert_equal(sent.duty[1], [0, np.nan, np.nan, np.nan, np.nan, 1])
     assert "has not reached" in bench.live("h2").why
+
+
+def test_a_meter_that_reports_on_the_slots_edge_counts_though_a_house_has_just_switched(bench_with):
+    bench = bench_with(planning=HARD, capacity_kw=16)
+    store(bench, on=[(48, 96)])
+    assert bench.at(NOON_S - 20, rooms_c=(20, 22, 21), z1=1) == "---"
+    assert bench.at(NOON_S + 2, z1=10) == "ooo"
+    for seconds in (880, 1780):  # no run may end before then
+        bench.at(NOON_S + seconds)
+        bench.at(NOON_S + seconds + 22, z1=23.5 if seconds < 900 else 23.4)
+    assert bench.at(NOON_S + 1900) == "o--"
+
+
+def test_a_restart_keeps_houses_held_back_by_the_readings_that_were_stored(bench_with):
+    bench = bench_with(planning=HARD, capacity_kw=16)
+    store(bench)
+    assert bench.at(NOON_S, z1=26) == bench.at(NOON_S + 900) == "---"
+    bench.at(NOON_S + 1700, z1=12.5)
+    bench.collector.flush()
+    bench.restart()
+    bench.collector.recall()
+    assert bench.at(NOON_S + 1810) == "---"
+
+
+def test_a_reload_ends_no_block(blocked, tmp_path):
+    blocked.job.follow(edited_config(tmp_path, ("price_per_kwh = 1.0", "price_per_kwh = 1.1")))
+    assert blocked.at(NOON_S + 300) == "---"
+
+
+def test_a_revision_reaches_no_house_before_dispatch_has_seen_it(bench_with):
+    bench = bench_with()
+    store(bench, on=[(48, 96)])
+    assert bench.at(NOON_S) == "ooo"
+    store_plan(bench.config, bench.database, revision=2, on=[])
+    bench.schedule.refresh(bench.now + 60)
+    assert bench.schedule.command("h1", bench.now + 60) != OFF
+    assert bench.at(NOON_S + 61) == "ooo"  # for its minimum run
+
+
+def test_a_later_reduction_that_will_be_missed_excuses_none_that_can_be_kept(bench_with):
+    bench = bench_with()
+    limit_kw = np.select([np.arange(96) // 4 == 12, np.arange(96) // 4 == 15], [15.0, 2.0], 30.0)
+    store(bench, heat_pumps_kw=np.where(np.arange(96) < 95, 13.5, 99), limit_kw=limit_kw)
+    for hour, to_kw in ((12, 15), (15, 2)):
+        period = {"start": bench.start + hour * HOUR, "end": bench.start + (hour + 1) * HOUR}
+        terms = {"zone": None, "to_kw": to_kw, "by_kw": None, "reason": "", "now": bench.start}
+        order_reduction(bench.config, bench.database, **period, **terms)
+    assert bench.at(NOON_S, rooms_c=(20, 22, 21), z1=22) == "o--"
+
+
+def test_a_house_that_is_no_longer_driven_is_shown_on_its_plan(bench_with, tmp_path):
+    bench = bench_with()
+    store(bench)
+    bench.at(NOON_S)
+    bench.log.follow(edited_config(tmp_path, ("mqtt = true", "mqtt = false")))
+    bench.log.hand_over_to_plans(bench.now + 60)
+    bench.now += HOUR
+    assert bench.live().command == "on"
+    assert rows(bench.database, "SELECT DISTINCT reason FROM v_commands") == [("plan",)]

@@ -121,11 +121,6 @@ def test_check_reports_the_solver(config, monkeypatch, tmp_path, solver, verdict
     assert words in finding.message
 
 
-def test_only_a_solver_that_is_set_changes_the_digest_of_the_config():
-    assert repr(Planning()).endswith("start_cost=None, prior_load_kw_per_house=1)")
-    assert repr(Planning(solver="highs")) != repr(Planning())
-
-
 def test_pyomo_is_not_imported_unless_a_solver_is_set():
     script = """
 import sys

@@ -17,10 +17,11 @@ from hpd.scheduling.horizon import Horizon
 from hpd.scheduling.margins import margins_for
 from hpd.scheduling.problem_builder import build_problem
 from hpd.scheduling.trial import arm_of
+from hpd.screening.marks import Mark
 from hpd.series import Series
 from hpd.store.overrides import Override, add_override
 from hpd.store.realised_errors import HouseError, add_house_errors
-from hpd.store.time_series import add_forecasts, add_readings
+from hpd.store.time_series import add_forecasts, add_marks, add_readings
 from hpd.timegrid import HOUR, ONE_DAY
 from tests.support.history import DAY, SHORT_MEMORY, Feeder, Inline, codes
 from tests.support.publishing import rows
@@ -213,10 +214,14 @@ def test_while_a_reduction_is_missed_no_house_is_heated_for_its_margin(feeder_wi
     assert rooms_c[:, -12:].mean() < 19  # its margins would hold each over 19.5
 
 
-def test_what_must_be_missed_of_a_reduction_is_spread_out(feeder_with):
+def test_a_reduction_is_missed_only_for_rooms_near_their_floors_and_not_by_all_at_once(feeder_with):
     feeder = feeder_with(SMALL_TANKS)
     feeder.plan()
-    assert 0 < order(feeder, 2, 14, 6)["shortfall_kw"] < 4.5  # under one heat pump's power
+    shortfall_kw, plan = order(feeder, 2, 14, 6)["shortfall_kw"], feeder.in_force()
+    is_missed = plan.feeder_kw > plan.limit_kw
+    heated_c = np.concatenate([part.indoor_c[:-1][part.on & is_missed] for part in plan.houses])
+    assert 0 < shortfall_kw < 2 * 4.5  # so never all three at once
+    assert heated_c.max() < 19.1
 
 
 @pytest.mark.parametrize("change", ["a reduction", "a band"])
@@ -298,3 +303,13 @@ def test_so_does_one_in_weather_far_colder_than_its_model_has_seen(feeder_with):
     with feeder.database.write() as connection:
         add_readings(connection, Key(Quantity.OUTDOOR_TEMP_C), mild)
     assert (floors_c(feeder) > seen_c + 0.1).all()
+
+
+def test_a_plan_counts_on_no_wait_of_a_house_whose_room_dispatch_cannot_see(feeder_with):
+    feeder = feeder_with(SMALL_TANKS, extra=DRIVEN)
+    with feeder.database.write() as connection:
+        for house in feeder.config.houses:
+            room, stuck = Key(Quantity.INDOOR_TEMP_C, house=house), Mark("stuck", 0, 2**32)
+            add_marks(connection, room, [stuck], feeder.config.timezone, known_at=0)
+    before_kw = feeder.plan().plan.feeder_kw[8:16].max()
+    assert order(feeder, 2, 4, 6)["shortfall_kw"] == pytest.approx(before_kw - 6, abs=0.1)
