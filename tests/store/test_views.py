@@ -78,7 +78,7 @@ def comparable(found):
 def test_every_view_is_documented_and_the_same_on_both_databases(both):
     (lite, server), _ = both
     views = inspect(lite.database.engine).get_view_names()
-    assert len(views) == 15
+    assert len(views) == 16
     for view in views:
         names = [column["name"] for column in inspect(lite.database.engine).get_columns(view)]
         documented = re.findall(r"\w+", PAGE.split(f"### {view}\n")[1].split("\n#")[0])

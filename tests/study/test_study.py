@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pytest
 
+from hpd.command import Commands
 from hpd.errors import InputError
 from hpd.feeder import output_of
 from hpd.forecast import per_slot
@@ -28,7 +29,8 @@ def test_the_monte_carlo_shortcut_equals_plain_simulation(feeder, tmp_path):
     config = make_config(tmp_path, CURVED + SHORT_MEMORY, planning="hold_tank = true")
     day, _ = read_setting(config, feeder.database, zone, DAY)
     random = np.random.default_rng(0)
-    trace = day.predict((random.random((4, 96)) < 0.3).astype(float))
+    on = random.random((4, 96)) < 0.3
+    trace = day.predict(Commands.switched(on=on, off=~on))
     errors = ErrorDays(random.normal(-2, 2, (3, 24)), random.normal(0, 1, (3, 24)))
     [lived] = under_errors(day, [trace], errors)
     for number, error_k in enumerate(per_slot(errors.outdoor_k, feeder.grid)):

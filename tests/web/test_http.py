@@ -11,9 +11,12 @@ import requests
 from prometheus_client.parser import text_string_to_metric_families
 
 from hpd.errors import InputError
+from hpd.plans import Note
 from hpd.publish.payload import schema
+from hpd.store.alerts import clear, raise_alert
 from hpd.web.app import create_app
 from hpd.web.service import Service
+from tests.support.history import DAY
 from tests.support.needs import ROOT
 from tests.support.publishing import rows
 
@@ -159,15 +162,24 @@ def test_a_body_that_is_too_large_is_refused_in_json(served):
         assert "2 MiB" in json.load(answer)["error"]
 
 
-def test_the_api_has_the_live_view_and_the_open_alerts(served):
+def test_the_api_has_the_live_view(served):
     url = served()
     live = requests.get(f"{url}/api/live", timeout=30).json()
     assert sorted(house["house"] for house in live["houses"]) == ["h1", "h2", "h3"]
     assert requests.get(f"{url}/api/status", timeout=30).json()["live"] == live
     [one] = requests.get(f"{url}/api/live?house=h2", timeout=30).json()["houses"]
     assert one in live["houses"]
-    alerts = requests.get(f"{url}/api/alerts", timeout=30).json()
-    assert {alert["state"] for alert in alerts} == {"open"}
+
+
+def test_the_api_has_the_open_alerts(served, lived, database):
+    grid = lived.config.grid(DAY)
+    with database.write() as connection:
+        for house in ("h1", "h2"):
+            note = Note("sensor_silent", "The sensor is silent.")
+            raise_alert(connection, note, subject=house, day=DAY, now=grid.start)
+        clear(connection, [("sensor_silent", "h1")], grid.edge(1))
+    alerts = requests.get(f"{served(database)}/api/alerts", timeout=30).json()
+    assert [(alert["subject"], alert["state"]) for alert in alerts] == [("h2", "open")]
 
 
 def test_only_the_operator_orders_and_cancels_a_reduction(served, database):
