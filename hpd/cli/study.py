@@ -76,7 +76,9 @@ def study(
 
     generated = day is None
     with _subject(context, day) as (config, database, day), open_executor(config.executor) as pool:
-        planning = config.planning.model_copy(update={"effort": effort, "seed": seed})
+        planning = config.planning.model_copy(
+            update={"effort": effort, "seed": seed, "solver": None}
+        )
         config = config.model_copy(update={"planning": planning})
         zones = config.zones if zone is None else [config.zone(zone)]
         ways = list(_DRAWS) if draws == "both" else [draws]

@@ -4,11 +4,14 @@ import json
 import sys
 import time
 from datetime import timedelta
+from pathlib import Path
 
+import highspy
 import pytest
 
 from hpd.cli import main
-from hpd.timegrid import HOUR, iso
+from hpd.config import load_config
+from hpd.timegrid import HOUR, iso, local_date
 from tests.support.history import DAY, SHORT_MEMORY
 from tests.support.needs import ROOT, free_port, shared
 from tests.support.providers import FakeProviders, outdoor_c
@@ -78,6 +81,30 @@ def test_a_dry_run_prints_the_rows_and_stores_nothing(run, tmp_path):
     assert not (tmp_path / "hpd.db").exists()
 
 
+@pytest.mark.usefixtures("files")
+def test_a_plan_writes_its_model_and_a_wrong_name_is_refused_before_planning(run, tmp_path):
+    run("import", "forecasts", "f.csv")
+    assert ".mps" in run("plan", "--date", DAY, "--write-model", "night.txt", status=2)
+    assert not (tmp_path / "plans").exists()
+    run("plan", "--date", DAY, "--write-model", "night.mps")
+    solver = highspy.Highs()
+    solver.readModel(str(tmp_path / "night.mps"))
+    assert solver.getLp().integrality_.count(highspy.HighsVarType.kInteger) >= 3 * 96
+
+
+@pytest.mark.usefixtures("files")
+@pytest.mark.parametrize(("flags", "status"), [([], 1), (["--firm"], 0)])
+def test_a_reduction_that_will_be_missed_says_so_unless_it_is_firm(run, monkeypatch, flags, status):
+    run("import", "forecasts", "f.csv")
+    run("import", "actuals", "a.csv")
+    run("plan", "--date", DAY)
+    start = load_config(Path("hpd.toml")).grid(DAY).start
+    monkeypatch.setattr(time, "time", lambda: start)
+    said = run("reduction", "order", "--to-kw", 5, "--hours", 20, *flags, status=status)
+    assert ("kW above its limit of 5 kW" in said) == bool(status)
+    assert ("reduction_missed" in run("status", "--json", status=1)) == bool(status)
+
+
 def test_from_init_to_a_first_plan(run, tmp_path):
     # Where it is midday. In the small hours, tomorrow ends beyond the backfill's longest lead.
     timezone = f"Etc/GMT{time.gmtime().tm_hour - 12:+d}"
@@ -98,7 +125,8 @@ def test_from_init_to_a_first_plan(run, tmp_path):
 
 
 def test_an_operator_overrules_hpd_for_a_house(run, config):
-    run("house", "release", "h1", "--hours", 5, "--reason", "[bold]repair")
+    said = run("house", "release", "h1", "--hours", 5, "--reason", "[bold]repair")
+    assert str(local_date(int(time.time()), config.timezone)) in said.split("hpd plan")[-1]
     run("house", "band", "h1", "--min-c", 20, "--hours", 30)
     run("house", "pin", "h1")
     assert "[bold]repair" in run("house", "show", "h1")

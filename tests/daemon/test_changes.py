@@ -13,6 +13,7 @@ from hpd.publish.outbox import deliver_once
 from hpd.quantities import IMPORTED, Key, Quantity
 from hpd.series import Series
 from hpd.store.alerts import acknowledge
+from hpd.store.overrides import Override, add_override
 from hpd.store.plans import read_plan
 from hpd.store.time_series import add_readings
 from hpd.timegrid import HOUR, ONE_DAY, Grid, local_date
@@ -117,6 +118,26 @@ def test_a_relay_is_kept_through_a_reload_and_handed_back_when_it_is_removed(sta
     assert {message.payload for message in relay.messages} == {b"600000,OFF"}
     winter.edit((RELAYS, ""))
     wait_for(lambda: relay.messages[-1].payload == b"ON")
+
+
+def test_a_release_reaches_the_relay_within_seconds_and_its_answer_is_logged(start, mosquitto):
+    winter, relay = start(), mosquitto.client("cmnd/cellar/#")
+    store_plan(winter.config, winter.database, winter.day, revision=2, on=())
+    winter.edit(("[web]", f"{RELAYS}[web]"))
+    relay.catch_up()
+    assert relay.messages[-1].payload.endswith(b"OFF")
+    period = {"known_at": winter.now, "start": winter.now, "end": winter.now + HOUR, "reason": ""}
+    with winter.database.write() as connection:
+        add_override(connection, Override(house="h3", author="operator", released=True, **period))
+    winter.step(winter.now + 5)
+    wait_for(lambda: relay.messages[-1].payload == b"ON")
+
+    def answer():
+        relay.publish("stat/cellar/RESULT", {"POWER": "ON"})
+        winter.step(winter.now + 2)
+
+    query = "SELECT command FROM v_commands WHERE house = 'h3' AND confirmed_utc IS NOT NULL"
+    wait_for(lambda: rows(winter.database, query) == [("thermostat",)], answer)
 
 
 @pytest.mark.parametrize("timezone", ["America/Los_Angeles", "Asia/Tokyo"])

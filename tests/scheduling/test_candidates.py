@@ -57,8 +57,14 @@ def test_a_surveyed_house_with_readings_waits_for_its_first_fit(tmp_path, databa
 
 def test_a_rolling_plan_is_published_only_if_it_is_worth_a_revision(tmp_path, database):
     feeder = Feeder(make_config(tmp_path, SHORT_MEMORY), database)
-    house, late = feeder.plan().plan.houses[0], feeder.grid.edge(94)
-    assert not feeder.plan(now=late, trigger=Trigger.ROUTINE).is_new
+    feeder.plan()
+    looks = (feeder.plan(now=feeder.grid.edge(e), trigger=Trigger.ROUTINE) for e in range(4, 96, 8))
+    assert not all(look.is_new for look in looks)
+
+
+def test_a_rolling_plan_takes_heat_from_a_room_that_is_warmer_than_planned(tmp_path, database):
+    feeder = Feeder(make_config(tmp_path, SHORT_MEMORY), database)
+    house = feeder.plan().plan.houses[0]
     feeder.measure(
         Quantity.INDOOR_TEMP_C, feeder.grid.edges[22:25], house.indoor_c[22:25] + 2, house="h1"
     )

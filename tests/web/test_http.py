@@ -196,8 +196,11 @@ def test_only_the_operator_orders_and_cancels_a_reduction(served, database):
         assert ask(url, OPERATOR, "POST", json=bad).status_code == 400
     answer = ask(url, OPERATOR, "POST", json=body)
     assert (answer.status_code, answer.json()["state"]) == (201, "running")
+    assert (answer.json()["firm"], answer.json()["shortfall_kw"]) == (False, None)
     assert answer.json()["end"] == "2025-01-22T00:00:00Z"
     assert ask(url, VIEWER).json() == [answer.json()]
     assert ask(f"{url}/1", VIEWER, "DELETE").status_code == 403
     assert ask(f"{url}/1", OPERATOR, "DELETE").json()["state"] == "cancelled"
     assert ask(f"{url}/1", OPERATOR, "DELETE").status_code == 400
+    assert ask(url, OPERATOR, "POST", json=body | {"firm": "yes"}).status_code == 400
+    assert ask(url, OPERATOR, "POST", json=body | {"firm": True}).json()["firm"] is True
