@@ -13,9 +13,7 @@ from hpd.timegrid import HOUR, Stamp
 FEEDBACK_HOURS = 1.5
 """The time that dispatch or a re-plan takes to see an error and answer it."""
 
-PREHEATING_S = 4 * HOUR
-"""How long before it is needed a plan may begin to store heat."""
-
+_PREHEATING_S = 4 * HOUR  # how long before it is needed a plan may begin to store heat
 _FELT_IN_TIME = 0.4  # of the most that a burst of heat will do for the room
 _FLOOR_LAG_S = 2 * HOUR  # by which a heated floor trails its heat pump
 
@@ -50,7 +48,7 @@ class Rooms:
             is_measured=is_measured,
             slack_k=room_c - floor_c[:, 0],
             under_ceiling_k=ceiling_c[:, 0] - room_c,
-            floor_rise_k=floor_c[:, : PREHEATING_S // step_s].max(axis=1) - floor_c[:, 0],
+            floor_rise_k=floor_c[:, : _PREHEATING_S // step_s].max(axis=1) - floor_c[:, 0],
             planned_fall_k=planned_slack_k[:, 0] - planned_slack_k.min(axis=1),
             has_missed_heat=~is_measured & (missed_k > 0),
         )
