@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hpd.arrays import Bools, Floats
+from hpd.core.arrays import Bools, Floats
 from hpd.planner.problem import Problem
 from hpd.thermal.model import INDOOR, Fleet, State, exact_step, inputs_of
 from hpd.thermal.operation import last_switch

@@ -18,8 +18,8 @@ import requests
 from measuring import run_hpd, write_feeder
 
 from hpd.config import Config, load_config
+from hpd.core.logs import configure_logging
 from hpd.demo.weather import write_history
-from hpd.logs import configure_logging
 from hpd.publish.active_schedule import ActiveSchedule
 from hpd.store.database import Database
 from hpd.store.outcomes import add_outcome, read_outcomes

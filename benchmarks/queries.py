@@ -23,9 +23,9 @@ from sqlalchemy import Connection, Table, func, insert, inspect, select
 
 from hpd.config.planning import Planning, Risk
 from hpd.config.system import DatabaseSettings
+from hpd.core.timegrid import HOUR, midnight
 from hpd.store import schema
 from hpd.store.database import Database
-from hpd.timegrid import HOUR, midnight
 
 PAGE = Path(__file__).parents[1] / "docs/sql.md"
 LIMIT_S = 1.0

@@ -23,7 +23,7 @@ import soak_audit as audit
 from soak_faults import FAULTS, KILL, VANISH, Fault
 from soak_site import Site
 
-from hpd.timegrid import HOUR, MINUTE, ONE_DAY
+from hpd.core.timegrid import HOUR, MINUTE, ONE_DAY
 
 FIRST_DAY = date(2026, 11, 15)
 _STEPS_MINUTES = -330, -60, -25, 40  # from midnight: second settling, planning, patience, settling

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 from soak_faults import FLAKY_RELAY
 from soak_site import Site
 
+from hpd.core.timegrid import ONE_DAY, days, iso
 from hpd.publish.payload import payload
 from hpd.store.plans import read_plan
-from hpd.timegrid import ONE_DAY, days, iso
 from tests.support.publishing import rows
 
 _READINGS = "SELECT house, start FROM readings JOIN series ON id = series_id WHERE house <> ''"

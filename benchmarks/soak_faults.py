@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from soak_site import Site
 
-from hpd.timegrid import HOUR, ONE_DAY, local_date
+from hpd.core.timegrid import HOUR, ONE_DAY, local_date
 from tests.daemon.stepped import Ended
 
 FLAKY_RELAY = "h00000"

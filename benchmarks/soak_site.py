@@ -10,8 +10,8 @@ import requests
 from measuring import write_feeder
 
 from hpd.config import load_config
+from hpd.core.timegrid import DAY, HOUR, Stamp
 from hpd.store.database import Database
-from hpd.timegrid import DAY, HOUR, Stamp
 from tests.daemon.stepped import Daemon, Ended
 from tests.support.broker import Mosquitto
 from tests.support.needs import free_port

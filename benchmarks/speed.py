@@ -22,7 +22,7 @@ from cases import hours_later, read_case
 from living import FIT_DAYS, fit_seconds, reflex_seconds
 from measuring import DAY, HISTORY_DAYS, Usage, learn_full_houses, run_hpd, write_feeder, write_past
 
-from hpd.logs import configure_logging
+from hpd.core.logs import configure_logging
 from hpd.planner.solve import solve, warm_up
 
 RELEASE = "11d5c5e"

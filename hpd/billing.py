@@ -8,9 +8,9 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from hpd.arrays import Bools, Floats
-from hpd.timegrid import MINUTE, Grid, wall_clock
-from hpd.timetable import Period, within
+from hpd.core.arrays import Bools, Floats
+from hpd.core.timegrid import MINUTE, Grid, wall_clock
+from hpd.core.timetable import Period, within
 
 BillingPeriod = Literal["day", "month"]
 

@@ -13,8 +13,8 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hpd.arrays import Bools, Floats
-from hpd.timegrid import Grid, Stamp
+from hpd.core.arrays import Bools, Floats
+from hpd.core.timegrid import Grid, Stamp
 
 State = Literal["off", "thermostat", "on"]
 

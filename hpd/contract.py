@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpd.arrays import Bools, Ints, true_runs
-from hpd.timegrid import MINUTE, Grid, Stamp
+from hpd.core.arrays import Bools, Ints, true_runs
+from hpd.core.timegrid import MINUTE, Grid, Stamp
 
 UNLIMITED = 10**6
 

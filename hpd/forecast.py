@@ -6,9 +6,9 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from hpd.arrays import Floats
-from hpd.series import Series, bridged
-from hpd.timegrid import DAY, HOUR, Grid, Stamp, wall_clock
+from hpd.core.arrays import Floats
+from hpd.core.series import Series, bridged
+from hpd.core.timegrid import DAY, HOUR, Grid, Stamp, wall_clock
 
 LOAD_HISTORY_DAYS = 28
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpd.arrays import Floats
-from hpd.timegrid import Grid, Stamp
+from hpd.core.arrays import Floats
+from hpd.core.timegrid import Grid, Stamp
 
 
 class Order(NamedTuple):

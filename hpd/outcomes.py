@@ -7,8 +7,8 @@ from typing import Literal
 
 import numpy as np
 
-from hpd.arrays import Floats
-from hpd.timegrid import Grid
+from hpd.core.arrays import Floats
+from hpd.core.timegrid import Grid
 
 Basis = Literal["measured", "simulated", "mixed"]
 ThermostatEnd = dict[str, list[float]]

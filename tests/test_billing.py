@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from hpd.billing import PeakCharge, price_with_export
+from hpd.core.timegrid import Grid
+from hpd.core.timetable import Period
 from hpd.settlement.loading import charges
-from hpd.timegrid import Grid
-from hpd.timetable import Period
 
 BERLIN = ZoneInfo("Europe/Berlin")
 DAY = Grid.of_day(date(2025, 1, 21), BERLIN, 300)

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hpd.contract import Block, BlockLedger, Contract
-from hpd.timegrid import HOUR, Grid
+from hpd.core.timegrid import HOUR, Grid
 
 
 def flags(digits):

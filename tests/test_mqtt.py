@@ -4,7 +4,7 @@ from contextlib import closing
 import pytest
 
 from hpd.config.messaging import Mqtt
-from hpd.errors import HpdError, InputError
+from hpd.core.errors import HpdError, InputError
 from hpd.mqtt import Broker, Message, connected, probe
 from tests.support.broker import Mosquitto
 from tests.support.needs import free_port, program

@@ -8,10 +8,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from hpd.core.series import Series
+from hpd.core.timegrid import DAY, HOUR, Grid, wall_clock
 from hpd.feeder import Period, Timetable
 from hpd.forecast import Issue, forecast_load, merge_temperatures
-from hpd.series import Series
-from hpd.timegrid import DAY, HOUR, Grid, wall_clock
 
 NEW_YORK = ZoneInfo("America/New_York")
 HOURS = Grid(0, HOUR, 4)

@@ -2,7 +2,7 @@ import time
 from contextlib import contextmanager
 from functools import partial
 
-from hpd import waits
+from hpd.core import waits
 from hpd.executor import Task, local
 
 

@@ -27,9 +27,9 @@ from hpd.cli import (
 )
 from hpd.cli.common import parse_path
 from hpd.cli.progress import showing_waits
-from hpd.errors import HpdError
-from hpd.logs import configure_logging
-from hpd.resources import collect_garbage_rarely
+from hpd.core.errors import HpdError
+from hpd.core.logs import configure_logging
+from hpd.core.resources import collect_garbage_rarely
 
 app = typer.Typer(
     help="Schedule the heat pumps on a feeder: warm houses, a lower peak and bill.",

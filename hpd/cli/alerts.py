@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from hpd.cli.common import JsonFlag, console, opened_to_read, print_json, print_view_table
-from hpd.errors import InputError
-from hpd.timegrid import DAY
+from hpd.core.errors import InputError
+from hpd.core.timegrid import DAY
 
 app = typer.Typer(help="List and acknowledge alerts.")
 

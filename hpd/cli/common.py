@@ -17,9 +17,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from hpd.errors import InputError, some
-from hpd.quantities import figure
-from hpd.timegrid import DAY, HOUR, Stamp
+from hpd.core.errors import InputError, some
+from hpd.core.quantities import figure
+from hpd.core.timegrid import DAY, HOUR, Stamp
 
 if TYPE_CHECKING:
     from hpd.config import Config

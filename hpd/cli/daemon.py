@@ -5,7 +5,7 @@ import logging
 import typer
 
 from hpd.cli.common import opened
-from hpd.logs import configure_logging
+from hpd.core.logs import configure_logging
 
 app = typer.Typer()
 

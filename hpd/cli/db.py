@@ -9,8 +9,8 @@ import typer
 
 from hpd.cli.common import opened_to_read, parse_path, read_config
 from hpd.cli.progress import progress_share
-from hpd.errors import InputError
-from hpd.timegrid import DAY, MINUTE
+from hpd.core.errors import InputError
+from hpd.core.timegrid import DAY, MINUTE
 
 app = typer.Typer()
 

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hpd.cli.common import console, parse_path, print_table
-from hpd.quantities import figure
-from hpd.waits import progress
+from hpd.core.quantities import figure
+from hpd.core.waits import progress
 
 if TYPE_CHECKING:
     from hpd.demo.run import Demo

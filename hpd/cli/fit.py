@@ -16,7 +16,7 @@ from hpd.cli.common import (
     print_json,
     print_notes,
 )
-from hpd.timegrid import ONE_DAY
+from hpd.core.timegrid import ONE_DAY
 
 app = typer.Typer()
 

@@ -21,8 +21,8 @@ from hpd.cli.common import (
     print_json,
 )
 from hpd.cli.fit import FIT_COLUMNS
-from hpd.errors import InputError
-from hpd.timegrid import DAY, Grid, Stamp, iso, local_date, local_text
+from hpd.core.errors import InputError
+from hpd.core.timegrid import DAY, Grid, Stamp, iso, local_date, local_text
 
 if TYPE_CHECKING:
     from hpd.config import Config

@@ -12,7 +12,7 @@ import typer
 
 from hpd.cli.common import JsonFlag, console, parse_path, print_json, read_config
 from hpd.cli.progress import progress_share
-from hpd.errors import InputError
+from hpd.core.errors import InputError
 
 if TYPE_CHECKING:
     from hpd.importing.options import Kind

@@ -17,8 +17,8 @@ from hpd.cli.common import (
     print_json,
     print_notes,
 )
-from hpd.errors import HpdError
-from hpd.timegrid import DAY, ONE_DAY, local_date
+from hpd.core.errors import HpdError
+from hpd.core.timegrid import DAY, ONE_DAY, local_date
 
 if TYPE_CHECKING:
     from hpd.jobs.revisions import Planned
@@ -138,7 +138,7 @@ def _write_models(results: "list[Planned]", path: Path) -> None:
 
 
 def _planned(result: "Planned", run: "Run") -> dict[str, Any]:
-    from hpd.arrays import finite
+    from hpd.core.arrays import finite
 
     plan = result.plan
     starts = sum(len(house.on_intervals(plan.grid)) for house in plan.houses)

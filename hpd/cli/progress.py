@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager, contextmanager
 from functools import cache
 
 from hpd.cli.common import console
-from hpd.waits import shown_by
+from hpd.core.waits import shown_by
 
 _QUIET_S = 1
 

@@ -19,9 +19,9 @@ from hpd.cli.common import (
     print_json,
     print_view_table,
 )
-from hpd.errors import InputError
-from hpd.quantities import Key, Quantity
-from hpd.timegrid import iso, local_text
+from hpd.core.errors import InputError
+from hpd.core.quantities import Key, Quantity
+from hpd.core.timegrid import iso, local_text
 
 app = typer.Typer(help="Sensors' readings.", no_args_is_help=True)
 

@@ -19,7 +19,7 @@ from hpd.cli.common import (
     print_notes,
     print_view_table,
 )
-from hpd.errors import HpdError
+from hpd.core.errors import HpdError
 
 if TYPE_CHECKING:
     from hpd.config import Config

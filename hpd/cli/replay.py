@@ -18,7 +18,7 @@ from hpd.cli.common import (
     print_json,
     print_table,
 )
-from hpd.waits import progress
+from hpd.core.waits import progress
 
 if TYPE_CHECKING:
     from hpd.settlement.trial import TrialResult

@@ -18,9 +18,9 @@ from hpd.cli.common import (
     print_table,
     read_config,
 )
-from hpd.errors import InputError
-from hpd.quantities import figure
-from hpd.waits import progress
+from hpd.core.errors import InputError
+from hpd.core.quantities import figure
+from hpd.core.waits import progress
 
 app = typer.Typer()
 
@@ -39,9 +39,9 @@ def init(
     ] = None,
 ) -> None:
     """Write a commented config: hpd.toml, or the file that --config names."""
-    from hpd.atomic import drafted, write_atomically
     from hpd.config import load_config
     from hpd.config.starter import EXAMPLE_HOUSES, starter_config
+    from hpd.core.atomic import drafted, write_atomically
 
     path: Path = context.obj or DEFAULT_CONFIGS[0]
     if path.exists():

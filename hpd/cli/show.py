@@ -17,7 +17,7 @@ from hpd.cli.common import (
     print_json,
     print_view_table,
 )
-from hpd.errors import HpdError, InputError
+from hpd.core.errors import HpdError, InputError
 
 if TYPE_CHECKING:
     from hpd.report.live import Live

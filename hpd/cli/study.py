@@ -19,8 +19,8 @@ from hpd.cli.common import (
     print_notes,
     print_table,
 )
-from hpd.quantities import figure
-from hpd.waits import progress
+from hpd.core.quantities import figure
+from hpd.core.waits import progress
 
 if TYPE_CHECKING:
     from hpd.config import Config

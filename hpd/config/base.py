@@ -19,8 +19,8 @@ from pydantic import (
     model_validator,
 )
 
-from hpd.errors import InputError, suggest
-from hpd.timetable import Period
+from hpd.core.errors import InputError, suggest
+from hpd.core.timetable import Period
 
 
 class Section(BaseModel):

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from hpd.config.base import Section
 from hpd.config.model import Config, Settings
-from hpd.errors import some
+from hpd.core.errors import some
 
 
 def checksums(paths: Iterable[Path]) -> dict[str, int | None]:

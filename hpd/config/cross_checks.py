@@ -2,8 +2,8 @@
 
 from hpd.config.messaging import RelayEntry
 from hpd.config.model import Config
-from hpd.errors import InputError, suggest
-from hpd.quantities import Level
+from hpd.core.errors import InputError, suggest
+from hpd.core.quantities import Level
 
 
 def check_messaging(config: Config) -> None:

@@ -9,11 +9,11 @@ from pydantic import BeforeValidator, field_validator, model_validator
 from hpd.config.base import Id, PeriodEntry, between
 from hpd.config.zones import RoofEntry
 from hpd.contract import Contract
+from hpd.core.timetable import Timetable
 from hpd.feeder import Control, House
 from hpd.thermal import survey
 from hpd.thermal.heat_pump import HeatPump, Point
 from hpd.thermal.model import Parameters
-from hpd.timetable import Timetable
 
 _Cop = Annotated[float, between(0.5, 10)]
 _OutdoorC = Annotated[float, between(-50, 50)]

@@ -26,11 +26,11 @@ from hpd.config.messaging import Publish
 from hpd.config.model import Config, Settings
 from hpd.config.system import DatabaseSettings
 from hpd.config.zones import MeteredEntry, ZoneEntry
-from hpd.errors import InputError, suggest
+from hpd.core.errors import InputError, suggest
+from hpd.core.tabular.records import read_records
+from hpd.core.tabular.text import read_text
+from hpd.core.timegrid import clock_change_minutes
 from hpd.feeder import HEAD, House, MeteredPoint, Zone
-from hpd.tabular.records import read_records
-from hpd.tabular.text import read_text
-from hpd.timegrid import clock_change_minutes
 
 MAX_HOUSES = 20_000
 MAX_HOUSES_PER_ZONE = 2_000

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from hpd.command import OFF, ON, Command
 from hpd.config.base import ConfigPath, Id, Secret, Section, between
-from hpd.quantities import Level, Quantity
+from hpd.core.quantities import Level, Quantity
 
 Unit = Literal["C", "F", "K", "W", "kW", "MW"]
 

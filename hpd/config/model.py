@@ -8,16 +8,16 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from pydantic import InstanceOf
 
-from hpd.arrays import Bools
 from hpd.config.base import Section
 from hpd.config.messaging import Alerts, Mqtt, Publish, Telemetry
 from hpd.config.planning import Guard, Learning, Planning, Risk, Site, Tariff, Thermostat, Trial
 from hpd.config.sources import Sources
 from hpd.config.system import Daemon, DatabaseSettings, ExecutorSettings
 from hpd.config.web import Web
-from hpd.errors import InputError, suggest
+from hpd.core.arrays import Bools
+from hpd.core.errors import InputError, suggest
+from hpd.core.timegrid import ONE_DAY, Grid, Stamp, at_local
 from hpd.feeder import House, MeteredPoint, Zone
-from hpd.timegrid import ONE_DAY, Grid, Stamp, at_local
 
 
 class Settings(Section):

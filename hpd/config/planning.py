@@ -8,14 +8,14 @@ from zoneinfo import ZoneInfo, available_timezones
 import numpy as np
 from pydantic import StringConstraints, field_validator
 
-from hpd.arrays import Floats
 from hpd.config.base import ClockTime, PeriodEntry, Section, between
-from hpd.errors import suggest
+from hpd.core.arrays import Floats
+from hpd.core.errors import suggest
+from hpd.core.timetable import Timetable
 from hpd.feeder import House
 from hpd.planner.problem import Effort, GivesWay
 from hpd.risk.methods import Method
 from hpd.thermal import operation
-from hpd.timetable import Timetable
 
 Price = Annotated[float, between(-1e4, 1e4)]
 RiskLevel = Annotated[float, between(1e-6, 0.99)]

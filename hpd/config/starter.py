@@ -3,7 +3,7 @@
 import json
 import re
 
-from hpd.resources import bundled
+from hpd.core.resources import bundled
 
 EXAMPLE_HOUSES = """\
 id,power_kw,design_heat_loss_kw,floor_area_m2,tank_litres,pv_kwp

@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 from hpd.billing import BillingPeriod, PeakCharge
 from hpd.config.base import Id, PeriodEntry, Section, between
+from hpd.core.timetable import Timetable
 from hpd.feeder import Roof
-from hpd.timetable import Timetable
 
 _CapacityKw = Annotated[float, between(1, 1e6)]
 _PeakPrice = Annotated[float, between(0, 1e6)]

@@ -6,14 +6,14 @@ from functools import partial
 
 import numpy as np
 
-from hpd.arrays import Bools, Floats
 from hpd.command import Commands
 from hpd.config.planning import Guard
 from hpd.control.outage import strikes_many
+from hpd.core.arrays import Bools, Floats
+from hpd.core.timegrid import HOUR, MINUTE, Grid, Stamp
 from hpd.feeder import Zone
 from hpd.plans import Note, Plan
 from hpd.thermal.operation import RUNNING_DUTY
-from hpd.timegrid import HOUR, MINUTE, Grid, Stamp
 
 _WATCHED_S = 2 * HOUR
 _FRESH_S = 30 * MINUTE

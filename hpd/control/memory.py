@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from hpd.arrays import Bools, Floats
 from hpd.command import THERMOSTAT, Commands
 from hpd.contract import BlockLedger
+from hpd.core.arrays import Bools, Floats
+from hpd.core.timegrid import HOUR, Grid, Stamp
 from hpd.thermal.model import State
 from hpd.thermal.operation import last_switch
-from hpd.timegrid import HOUR, Grid, Stamp
 
 
 class Memory:

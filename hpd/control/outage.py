@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from hpd.arrays import Bools, Floats
+from hpd.core.arrays import Bools, Floats
+from hpd.core.timegrid import MINUTE, Stamp
 from hpd.plans import coldest_first
-from hpd.timegrid import MINUTE, Stamp
 
 _OUTAGE_AFTER_S = 15 * MINUTE  # from when the last readings have gone stale
 

@@ -5,10 +5,10 @@ from math import inf
 
 import numpy as np
 
-from hpd.arrays import Bools, Floats, Ints
 from hpd.command import Commands
+from hpd.core.arrays import Bools, Floats, Ints
+from hpd.core.timegrid import HOUR, Stamp
 from hpd.thermal.model import HEAT, INDOOR, Fleet, exact_step
-from hpd.timegrid import HOUR, Stamp
 
 FEEDBACK_HOURS = 1.5
 """The time that dispatch or a re-plan takes to see an error and answer it."""

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
+from hpd.core.timegrid import MINUTE, Stamp, local_text
 from hpd.daemon.context import Context
 from hpd.plans import Note
-from hpd.timegrid import MINUTE, Stamp, local_text
 
 _WORTH_TELLING_S = MINUTE
 

@@ -6,11 +6,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from hpd.config import Config
+from hpd.core.timegrid import Stamp
 from hpd.daemon.scheduler import report_failure
 from hpd.executor import Closed, Executor
 from hpd.publish.alerts import Alerter
 from hpd.store.database import Database, DatabaseError
-from hpd.timegrid import Stamp
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from contextlib import ExitStack, suppress
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 from hpd.config.web import Web
-from hpd.errors import HpdError
+from hpd.core.errors import HpdError
 from hpd.web.server import serve
 
 

@@ -5,9 +5,10 @@ from contextlib import ExitStack
 from functools import partial
 
 from hpd.command import THERMOSTAT
+from hpd.core.errors import some
+from hpd.core.timegrid import MINUTE, local_date
 from hpd.daemon.context import Context
 from hpd.daemon.scheduler import Duty
-from hpd.errors import some
 from hpd.jobs.dispatch import DispatchJob
 from hpd.mqtt import Broker
 from hpd.plans import Note
@@ -19,7 +20,6 @@ from hpd.publish.relays import Relays
 from hpd.store.outbox import requeue
 from hpd.telemetry.collector import Collector
 from hpd.telemetry.topics import listen
-from hpd.timegrid import MINUTE, local_date
 
 _DELIVERY_ROUND_S = MINUTE
 _BROKER_PATIENCE_S = 5 * MINUTE

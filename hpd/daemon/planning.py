@@ -9,6 +9,7 @@ from itertools import takewhile
 import structlog
 from sqlalchemy import Connection
 
+from hpd.core.timegrid import DAY, HOUR, MINUTE, ONE_DAY, Stamp, is_due, local_date
 from hpd.daemon.context import Context
 from hpd.feeder import Zone
 from hpd.inputs.outdated import CONFIG_CHANGED, stand_ins, why_outdated
@@ -25,7 +26,6 @@ from hpd.store.plans import read_plan, read_revisions
 from hpd.store.reductions import LONGEST_S, read_in_force
 from hpd.store.runs import read_plan_runs
 from hpd.store.summaries import Period, read_plan_days
-from hpd.timegrid import DAY, HOUR, MINUTE, ONE_DAY, Stamp, is_due, local_date
 
 log = structlog.get_logger()
 

@@ -21,13 +21,13 @@ from apscheduler.jobstores.base import JobLookupError
 from apscheduler.schedulers.background import BackgroundScheduler
 from apscheduler.triggers.base import BaseTrigger
 
-from hpd.errors import HpdError
+from hpd.core.errors import HpdError
+from hpd.core.logs import logged_run
+from hpd.core.timegrid import MINUTE, Stamp
 from hpd.executor import Closed
-from hpd.logs import logged_run
 from hpd.plans import Note
 from hpd.publish.alerts import Alerter
 from hpd.store.database import DatabaseError
-from hpd.timegrid import MINUTE, Stamp
 
 log = structlog.get_logger()
 

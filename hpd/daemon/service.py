@@ -11,6 +11,8 @@ from hpd import __version__
 from hpd.config import Config, load_config
 from hpd.config.changes import describe_changes
 from hpd.config.cross_checks import check_messaging
+from hpd.core.errors import InputError
+from hpd.core.timegrid import DAY, HOUR, MINUTE, Stamp
 from hpd.daemon.clock_steps import ClockWatch
 from hpd.daemon.context import Context
 from hpd.daemon.dashboard import Dashboard
@@ -19,7 +21,6 @@ from hpd.daemon.planning import PlanningDuties
 from hpd.daemon.scheduler import Clock, Duty, Scheduler
 from hpd.daemon.settlement import SettlementDuties
 from hpd.daemon.systemd import notify, watchdog_period_s
-from hpd.errors import InputError
 from hpd.executor import open_executor
 from hpd.jobs.clear_alerts import clear_alerts
 from hpd.jobs.dispatch import DispatchJob
@@ -32,7 +33,6 @@ from hpd.store.database import Database, DatabaseError
 from hpd.store.key_value import read_stored, write_stored
 from hpd.store.lock import AlreadyRunning, Lock, daemon_lock
 from hpd.telemetry.collector import Collector
-from hpd.timegrid import DAY, HOUR, MINUTE, Stamp
 from hpd.web.app import create_app
 from hpd.web.service import Service
 

@@ -2,6 +2,7 @@
 
 from datetime import date, timedelta
 
+from hpd.core.timegrid import HOUR, MINUTE, ONE_DAY, local_date
 from hpd.daemon.context import Context
 from hpd.jobs.fetch import fetch_outcomes
 from hpd.jobs.fit import fit_due
@@ -9,7 +10,6 @@ from hpd.jobs.settle import settle_day
 from hpd.store.key_value import read_stored, write_stored
 from hpd.store.outbox import first_planned_day
 from hpd.store.plans import read_revisions
-from hpd.timegrid import HOUR, MINUTE, ONE_DAY, local_date
 
 _STATE_KEY = "settled_through"
 _FURTHEST_BACK = timedelta(days=90)  # about as far as the weather of past days can be fetched

@@ -8,9 +8,10 @@ from datetime import timedelta
 from pathlib import Path
 
 from hpd.config import Config, load_config
+from hpd.core.errors import HpdError, InputError
+from hpd.core.timegrid import ONE_DAY, Stamp, local_date
 from hpd.demo.feeder import MARK, synthetic_config
 from hpd.demo.weather import write_history
-from hpd.errors import HpdError, InputError
 from hpd.executor import open_executor
 from hpd.outcomes import ZoneOutcome
 from hpd.plans import Plan
@@ -24,7 +25,6 @@ from hpd.store.database import Database
 from hpd.store.outcomes import read_outcomes
 from hpd.store.plans import read_plan
 from hpd.store.replays import Scenario
-from hpd.timegrid import ONE_DAY, Stamp, local_date
 
 SYNTHETIC = "Synthetic: the houses, weather and load are generated, and every result is simulated."
 

@@ -5,14 +5,14 @@ from datetime import date, time
 import numpy as np
 from scipy.signal import lfilter
 
-from hpd.arrays import Floats, Ints
 from hpd.config import Config
+from hpd.core.arrays import Floats, Ints
+from hpd.core.quantities import IMPORTED, MEASURED, Key, Quantity
+from hpd.core.series import Series
+from hpd.core.timegrid import HOUR, ONE_DAY, Grid, at_local, days, midnight, wall_clock
 from hpd.feeder import Zone
-from hpd.quantities import IMPORTED, MEASURED, Key, Quantity
-from hpd.series import Series
 from hpd.store.database import Database
 from hpd.store.time_series import add_forecasts, add_readings
-from hpd.timegrid import HOUR, ONE_DAY, Grid, at_local, days, midnight, wall_clock
 
 _ISSUED = time(21)
 _FORECAST_HOURS = 54

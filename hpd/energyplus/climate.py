@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from hpd.arrays import Floats
+from hpd.core.arrays import Floats
 from hpd.energyplus.site import Site
 
 RUN_IN_DAYS = 5  # each with the weather of the first day

@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from pyenergyplus.api import EnergyPlusAPI
 
-from hpd.arrays import Floats
+from hpd.core.arrays import Floats
 from hpd.energyplus.building import STOREYS
 from hpd.energyplus.site import ROOM_C
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hpd.arrays import Floats
+from hpd.core.arrays import Floats
 
 MINUTES = 1440
 

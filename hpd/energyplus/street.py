@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from hpd.arrays import Floats
+from hpd.core.arrays import Floats
 from hpd.energyplus.building import street_idf
 from hpd.energyplus.climate import Climate
 from hpd.energyplus.engine import simulate

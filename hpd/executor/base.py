@@ -7,7 +7,7 @@ from contextvars import copy_context
 from dataclasses import dataclass
 from typing import Generic, Self, TypeVar
 
-from hpd.errors import HpdError
+from hpd.core.errors import HpdError
 from hpd.executor.turns import Turns
 
 Result = TypeVar("Result")

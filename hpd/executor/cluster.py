@@ -6,7 +6,7 @@ from concurrent.futures import CancelledError
 from functools import cache
 from typing import Any, cast
 
-from hpd.errors import InputError
+from hpd.core.errors import InputError
 from hpd.executor.base import Closed, Executor, Result, Task, TaskFailed
 from hpd.executor.local import LocalExecutor
 

@@ -17,8 +17,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import IO, cast
 
+from hpd.core.waits import explained
 from hpd.executor.base import Closed, Executor, Result, Task, TaskFailed
-from hpd.waits import explained
 
 _WARM_UP_S = 600
 _USUAL_WARM_UP_S = 4

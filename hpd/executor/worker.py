@@ -7,7 +7,7 @@ import sys
 import threading
 import time
 
-from hpd.resources import collect_garbage_rarely
+from hpd.core.resources import collect_garbage_rarely
 
 
 def _exit_with_parent(parent: int) -> None:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from hpd.errors import some, suggest
+from hpd.core.errors import some, suggest
 from hpd.importing.collect import Collector
 from hpd.importing.names import likely_quantity
 from hpd.importing.options import QUANTITIES, Options

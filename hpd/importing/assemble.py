@@ -6,18 +6,18 @@ from typing import Any, Literal
 
 import numpy as np
 
-from hpd.arrays import Bools, Floats, Ints
 from hpd.config import Config
-from hpd.errors import some
+from hpd.core.arrays import Bools, Floats, Ints
+from hpd.core.errors import some
+from hpd.core.quantities import Key
+from hpd.core.series import EMPTY, Series
+from hpd.core.timegrid import HOUR, Stamp, iso
 from hpd.importing import intervals
 from hpd.importing.options import Options, Rule
 from hpd.importing.plausible import impossible
 from hpd.importing.problems import TABLE, Problems
 from hpd.importing.sums import added_up
 from hpd.importing.targets import Target
-from hpd.quantities import Key
-from hpd.series import EMPTY, Series
-from hpd.timegrid import HOUR, Stamp, iso
 
 _LONG_S = 6 * HOUR
 _MOST_CLASHES = 0.1  # of the rows

@@ -6,15 +6,15 @@ from itertools import chain
 
 import numpy as np
 
-from hpd.arrays import Floats, Ints
+from hpd.core.arrays import Floats, Ints
+from hpd.core.tabular.numbers import UNREADABLE, Mark, read_number, split_unit
+from hpd.core.tabular.stamps import NO_STAMP, WALL, DateOrder, is_clock, read_stamp, split_period
+from hpd.core.timegrid import DAY, HOUR
 from hpd.importing.coverage import Coverage
 from hpd.importing.layout import Columns
 from hpd.importing.names import state_named
 from hpd.importing.targets import Target
 from hpd.importing.units import STATE, unit_in
-from hpd.tabular.numbers import UNREADABLE, Mark, read_number, split_unit
-from hpd.tabular.stamps import NO_STAMP, WALL, DateOrder, is_clock, read_stamp, split_period
-from hpd.timegrid import DAY, HOUR
 
 _MOST_REMEMBERED = 500_000  # a file of many houses repeats each stamp
 _CURRENCIES = {"€", "$", "£", "eur", "gbp", "usd"}

@@ -4,9 +4,9 @@ from datetime import UTC, datetime, tzinfo
 
 import numpy as np
 
-from hpd.arrays import Ints
-from hpd.tabular.stamps import NO_STAMP, WALL
-from hpd.timegrid import DAY, HOUR
+from hpd.core.arrays import Ints
+from hpd.core.tabular.stamps import NO_STAMP, WALL
+from hpd.core.timegrid import DAY, HOUR
 
 _QUARTER_S = 900
 _LONGEST_SLOT_S = 3 * HOUR

@@ -8,7 +8,12 @@ from operator import itemgetter
 
 import numpy as np
 
-from hpd.arrays import Bools, Floats, Ints
+from hpd.core.arrays import Bools, Floats, Ints
+from hpd.core.tabular.numbers import AmbiguousMarkError, Mark, decimal_mark, split_unit
+from hpd.core.tabular.sheets import Progress, Row, Sheet
+from hpd.core.tabular.stamps import NO_STAMP, AmbiguousOrderError, date_order, has_offsets
+from hpd.core.tabular.tables import Block, read_blocks
+from hpd.core.tabular.text import tidy
 from hpd.importing.cells import Stamps, numbers_of, stamp_texts
 from hpd.importing.coverage import Coverage
 from hpd.importing.layout import Layout, layout_of
@@ -16,11 +21,6 @@ from hpd.importing.options import Options, Rule
 from hpd.importing.problems import TABLE, Problems
 from hpd.importing.targets import Target, Targets, UnknownOwnerError
 from hpd.importing.units import unit_words
-from hpd.tabular.numbers import AmbiguousMarkError, Mark, decimal_mark, split_unit
-from hpd.tabular.sheets import Progress, Row, Sheet
-from hpd.tabular.stamps import NO_STAMP, AmbiguousOrderError, date_order, has_offsets
-from hpd.tabular.tables import Block, read_blocks
-from hpd.tabular.text import tidy
 
 _ROWS_AT_ONCE, _ROWS_PER_GROUP = 10_000, 20  # few enough to stay in the processor's cache
 _MOST_CELLS_TO_VOTE = 200_000

@@ -3,8 +3,8 @@
 import re
 from typing import Literal
 
-from hpd.tabular.stamps import NO_STAMP, time_of_day_s
-from hpd.timegrid import DAY, HOUR
+from hpd.core.tabular.stamps import NO_STAMP, time_of_day_s
+from hpd.core.timegrid import DAY, HOUR
 
 _HOUR_24 = re.compile(r"[ T]24(:00(:00)?)?\s*$")
 

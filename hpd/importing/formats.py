@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
+from hpd.core.tabular.files import NoTableError, files_in
+from hpd.core.tabular.sheets import Sheet, is_markup, sheets_of
+from hpd.core.tabular.tables import upright
 from hpd.importing.green_button import green_button_sheets
 from hpd.importing.nem12 import as_nem12
 from hpd.importing.problems import Problems
-from hpd.tabular.files import NoTableError, files_in
-from hpd.tabular.sheets import Sheet, is_markup, sheets_of
-from hpd.tabular.tables import upright
 
 
 def open_sheets(path: Path, problems: Problems) -> list[Sheet]:

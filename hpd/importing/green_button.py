@@ -15,11 +15,11 @@ from xml.sax.xmlreader import AttributesImpl, InputSource, Locator
 
 from defusedxml import DefusedXmlException, sax
 
-from hpd.errors import InputError
+from hpd.core.errors import InputError
+from hpd.core.tabular.files import File, NoTableError, check_size
+from hpd.core.tabular.sheets import MAX_XML_BYTES, Progress, Row
+from hpd.core.timegrid import iso
 from hpd.importing.meter_data import MeterSheet
-from hpd.tabular.files import File, NoTableError, check_size
-from hpd.tabular.sheets import MAX_XML_BYTES, Progress, Row
-from hpd.timegrid import iso
 
 _RESOURCES = "UsagePoint", "MeterReading", "ReadingType", "IntervalBlock"
 # The codes of ESPI's UnitSymbolKind, FlowDirectionKind, AccumulationKind and QualityOfReading.

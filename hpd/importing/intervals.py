@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hpd.arrays import Floats, Ints
-from hpd.timegrid import HOUR, MINUTE
+from hpd.core.arrays import Floats, Ints
+from hpd.core.timegrid import HOUR, MINUTE
 
 HOLD_S = 15 * MINUTE
 

@@ -5,18 +5,18 @@ from dataclasses import dataclass
 from datetime import tzinfo
 from typing import Literal
 
-from hpd.errors import some, suggest
+from hpd.core.errors import some, suggest
+from hpd.core.tabular.headers import Header
+from hpd.core.tabular.numbers import is_number, says_no_value
+from hpd.core.tabular.stamps import WALL, is_clock, read_any_stamp, split_period
+from hpd.core.tabular.tables import Block, holds_a_date, names_a_time
+from hpd.core.tabular.text import tidy
+from hpd.core.tabular.words import squashed, without_brackets, words
+from hpd.core.timegrid import HOUR, MINUTE
 from hpd.importing.names import quantity_named, state_named
 from hpd.importing.options import Options, Rule
 from hpd.importing.problems import Problems
 from hpd.importing.zones import ZONE_NAMES, zone_above, zone_in, zone_of_row
-from hpd.tabular.headers import Header
-from hpd.tabular.numbers import is_number, says_no_value
-from hpd.tabular.stamps import WALL, is_clock, read_any_stamp, split_period
-from hpd.tabular.tables import Block, holds_a_date, names_a_time
-from hpd.tabular.text import tidy
-from hpd.tabular.words import squashed, without_brackets, words
-from hpd.timegrid import HOUR, MINUTE
 
 _SAMPLE_ROWS = 300
 _FEWEST_REPEATS = 13  # more than the hour that the clocks repeat has

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from hpd.tabular.sheets import Progress, Row, quietly
+from hpd.core.tabular.sheets import Progress, Row, quietly
 
 
 @dataclass(frozen=True)

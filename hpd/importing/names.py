@@ -2,9 +2,9 @@
 
 import re
 
+from hpd.core.quantities import Quantity
+from hpd.core.tabular.words import squashed, without_brackets
 from hpd.importing.units import UNIT_WORDS, foreign_unit, unit_words
-from hpd.quantities import Quantity
-from hpd.tabular.words import squashed, without_brackets
 
 _STATES = (  # as `squashed` gives them
     "on/off true/false yes/no active/inactive running/stopped ein/aus an/aus wahr/falsch ja/nein "

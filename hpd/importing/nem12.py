@@ -11,10 +11,10 @@ from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
-from hpd.errors import InputError
+from hpd.core.errors import InputError
+from hpd.core.tabular.files import File
+from hpd.core.tabular.sheets import Progress, Row, Sheet
 from hpd.importing.meter_data import MeterSheet
-from hpd.tabular.files import File
-from hpd.tabular.sheets import Progress, Row, Sheet
 
 _MARKET_TIME = "UTC+10"  # all year
 _DAY_MINUTES = 1440

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from datetime import tzinfo
 from typing import Literal, NamedTuple
 
-from hpd.errors import InputError, suggest
-from hpd.quantities import Quantity
-from hpd.tabular.headers import Header
-from hpd.tabular.numbers import Mark
-from hpd.tabular.stamps import DateOrder
-from hpd.tabular.words import matches, squashed
+from hpd.core.errors import InputError, suggest
+from hpd.core.quantities import Quantity
+from hpd.core.tabular.headers import Header
+from hpd.core.tabular.numbers import Mark
+from hpd.core.tabular.stamps import DateOrder
+from hpd.core.tabular.words import matches, squashed
 
 Kind = Literal["forecasts", "actuals", "prices"]
 

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpd.arrays import Bools, Floats
 from hpd.config import Config
+from hpd.core.arrays import Bools, Floats
+from hpd.core.quantities import Key, Quantity
 from hpd.importing.problems import Problems
 from hpd.importing.targets import Target
 from hpd.importing.units import CELSIUS, units_for
-from hpd.quantities import Key, Quantity
 
 _HOUSE_KW = 100
 _STRAY_SHARE = 0.1

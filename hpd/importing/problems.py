@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from hpd.arrays import Bools, Ints
-from hpd.errors import InputError, some
+from hpd.core.arrays import Bools, Ints
+from hpd.core.errors import InputError, some
 
 TABLE = 1 << 32
 """A line is its number in its sheet, plus this times the number of its table."""

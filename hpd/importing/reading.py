@@ -5,6 +5,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from hpd.config import Config
+from hpd.core.quantities import Key, Quantity
+from hpd.core.series import Series
+from hpd.core.tabular.sheets import Progress, Sheet, quietly
+from hpd.core.timegrid import Stamp
 from hpd.importing.advice import check_choice
 from hpd.importing.assemble import Assembler, Piece
 from hpd.importing.collect import Collector
@@ -15,10 +19,6 @@ from hpd.importing.problems import Problems
 from hpd.importing.targets import Targets
 from hpd.importing.timing import Timing
 from hpd.importing.units import Unit
-from hpd.quantities import Key, Quantity
-from hpd.series import Series
-from hpd.tabular.sheets import Progress, Sheet, quietly
-from hpd.timegrid import Stamp
 
 
 @dataclass(frozen=True)

@@ -10,16 +10,16 @@ from typing import NamedTuple
 import numpy as np
 from sqlalchemy import Connection
 
-from hpd.arrays import Ints
 from hpd.config import Config
+from hpd.core.arrays import Ints
+from hpd.core.quantities import Key, Quantity
+from hpd.core.series import Series
+from hpd.core.tabular.sheets import Progress, quietly
+from hpd.core.timegrid import DAY, ONE_DAY, Stamp, at_local, local_date
 from hpd.importing.reading import Found
 from hpd.importing.undo import Undo
-from hpd.quantities import Key, Quantity
-from hpd.series import Series
 from hpd.store.database import Database, DatabaseError
 from hpd.store.time_series import Added, add_forecasts, add_readings
-from hpd.tabular.sheets import Progress, quietly
-from hpd.timegrid import DAY, ONE_DAY, Stamp, at_local, local_date
 
 _PRICES_PUBLISHED = time(13)  # on the day before, as on Europe's day-ahead markets
 _VALUES_AT_ONCE = 10_000

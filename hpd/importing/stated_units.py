@@ -3,7 +3,11 @@
 import re
 from typing import NamedTuple
 
-from hpd.errors import InputError
+from hpd.core.errors import InputError
+from hpd.core.quantities import Quantity
+from hpd.core.tabular.headers import is_figure
+from hpd.core.tabular.numbers import says_no_value
+from hpd.core.tabular.words import squashed
 from hpd.importing.layout import UNIT_NAME, Layout
 from hpd.importing.options import QUANTITIES, Options
 from hpd.importing.problems import Problems
@@ -17,10 +21,6 @@ from hpd.importing.units import (
     units_for,
     unknown_unit,
 )
-from hpd.quantities import Quantity
-from hpd.tabular.headers import is_figure
-from hpd.tabular.numbers import says_no_value
-from hpd.tabular.words import squashed
 
 _IN = re.compile(r"(?:\bin |[(\[])((?:0[.,]0*1 ?)?[^\d()\[\]]+)[)\]]?$")  # Prices in ct/kWh
 

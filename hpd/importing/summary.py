@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hpd.core.timegrid import HOUR, iso
 from hpd.importing.intervals import usual_step_s
 from hpd.importing.reading import Found
-from hpd.timegrid import HOUR, iso
 
 _ROWS_AT_ONCE = 50_000
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpd.arrays import Floats, Ints
-from hpd.series import Series
+from hpd.core.arrays import Floats, Ints
+from hpd.core.series import Series
 
 
 class Sum(NamedTuple):

@@ -3,15 +3,15 @@
 from dataclasses import dataclass
 
 from hpd.config import Config
-from hpd.errors import some, suggest
+from hpd.core.errors import some, suggest
+from hpd.core.quantities import IMPORTED, MEASURED, Key, Quantity
+from hpd.core.tabular.words import matches, squashed, words
 from hpd.importing.layout import Layout, length_s_of
 from hpd.importing.names import likely_quantity, quantity_named
 from hpd.importing.options import QUANTITIES, Options, Rule
 from hpd.importing.problems import Problems
 from hpd.importing.stated_units import ColumnUnit, StatedUnits
 from hpd.importing.units import Unit, currencies_in
-from hpd.quantities import IMPORTED, MEASURED, Key, Quantity
-from hpd.tabular.words import matches, squashed, words
 
 _MOST_WORDS_IN_AN_ID = 4
 

@@ -5,15 +5,15 @@ from datetime import tzinfo
 
 import numpy as np
 
-from hpd.arrays import Ints
 from hpd.config import Config
+from hpd.core.arrays import Ints
+from hpd.core.tabular.stamps import NO_STAMP, read_stamp
 from hpd.importing.assemble import Piece
 from hpd.importing.clock import Clock, wall_text
 from hpd.importing.collect import Group
 from hpd.importing.options import Options
 from hpd.importing.problems import Problems
 from hpd.importing.zones import zone_of_row
-from hpd.tabular.stamps import NO_STAMP, read_stamp
 
 
 class Timing:

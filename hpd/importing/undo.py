@@ -8,13 +8,13 @@ from typing import Self
 import numpy as np
 from sqlalchemy import Connection, bindparam, delete, exists, func, select
 
-from hpd.arrays import Bools, Floats, Ints
-from hpd.quantities import Key
-from hpd.series import Series
+from hpd.core.arrays import Bools, Floats, Ints
+from hpd.core.quantities import Key
+from hpd.core.series import Series
+from hpd.core.timegrid import DAY, Stamp
 from hpd.store.bulk import upsert
 from hpd.store.schema import forecasts, readings, replaced_values, scored_days, series
 from hpd.store.time_series import series_ids
-from hpd.timegrid import DAY, Stamp
 
 
 @dataclass(frozen=True)

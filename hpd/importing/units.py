@@ -7,8 +7,8 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
-from hpd.quantities import Quantity
-from hpd.tabular.words import without_brackets, words
+from hpd.core.quantities import Quantity
+from hpd.core.tabular.words import without_brackets, words
 
 Dimension = Literal["temperature", "power", "energy", "price", "state"]
 

@@ -4,9 +4,9 @@ import re
 from datetime import timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
-from hpd.tabular.headers import Header
-from hpd.tabular.stamps import ZONE_HOURS, read_offset
-from hpd.tabular.words import words
+from hpd.core.tabular.headers import Header
+from hpd.core.tabular.stamps import ZONE_HOURS, read_offset
+from hpd.core.tabular.words import words
 
 ZONE_NAMES = "timezone", "zeitzone", "tijdzone", "tz", "tzcd", "utcoffset"
 

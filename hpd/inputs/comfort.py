@@ -5,14 +5,14 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from sqlalchemy import Connection
 
-from hpd.arrays import Bools, Floats
 from hpd.config import Config
+from hpd.core.arrays import Bools, Floats
+from hpd.core.timegrid import Grid, Stamp
 from hpd.feeder import Band, Zone, band_of
 from hpd.scheduling.horizon import Horizon
 from hpd.store.overrides import read_overrides
 from hpd.store.parameters import read_set_points
 from hpd.thermal.operation import Thermostat
-from hpd.timegrid import Grid, Stamp
 
 
 def read_band(

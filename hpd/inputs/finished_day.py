@@ -6,6 +6,9 @@ import numpy as np
 from sqlalchemy import Connection
 
 from hpd.config import Config
+from hpd.core.quantities import MEASURED, Quantity
+from hpd.core.series import coverage, first_known
+from hpd.core.timegrid import Stamp
 from hpd.feeder import Zone
 from hpd.inputs.comfort import read_band
 from hpd.inputs.commands import read_commands
@@ -15,13 +18,10 @@ from hpd.inputs.prices import read_prices
 from hpd.inputs.state_estimation import estimate, read_fleet
 from hpd.inputs.weather import read_weather
 from hpd.plans import Note, Plan
-from hpd.quantities import MEASURED, Quantity
-from hpd.series import coverage, first_known
 from hpd.settlement.day_record import ENOUGH_COVERAGE, DayRecord
 from hpd.store.simulated import is_simulated
 from hpd.thermal.model import NODES
 from hpd.thermal.operation import Trace
-from hpd.timegrid import Stamp
 
 
 def read_day_record(

@@ -10,21 +10,21 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from sqlalchemy import Connection
 
-from hpd.arrays import Floats
 from hpd.config import Config
+from hpd.core.arrays import Floats
+from hpd.core.quantities import Quantity
+from hpd.core.series import Series, first_known
+from hpd.core.timegrid import Grid, Stamp, midnight
 from hpd.feeder import Zone
 from hpd.inputs.commands import read_commands
 from hpd.inputs.forecasts import expected_mean, expected_net_load, expected_outdoor, lead_hours
 from hpd.inputs.heating import read_heating
 from hpd.inputs.measurements import Measurements, Sourced
 from hpd.inputs.weather import actual_irradiance, expected_irradiance, read_weather
-from hpd.quantities import Quantity
-from hpd.series import Series, first_known
 from hpd.store.realised_errors import (
     ErrorKind,
     ForecastError,
 )
-from hpd.timegrid import Grid, Stamp, midnight
 
 _EVENINGS = 3
 

@@ -6,8 +6,10 @@ from datetime import date
 import numpy as np
 from sqlalchemy import Connection
 
-from hpd.arrays import Floats, Ints
 from hpd.config import Config
+from hpd.core.arrays import Floats, Ints
+from hpd.core.quantities import Key, Quantity
+from hpd.core.timegrid import DAY, HOUR, Grid, Stamp
 from hpd.feeder import Zone
 from hpd.forecast import (
     LOAD_HISTORY_DAYS,
@@ -17,10 +19,8 @@ from hpd.forecast import (
     merge_powers,
     merge_temperatures,
 )
-from hpd.quantities import Key, Quantity
 from hpd.store.realised_errors import SITE
 from hpd.store.time_series import DERIVED, read_forecasts, read_readings, sources_of
-from hpd.timegrid import DAY, HOUR, Grid, Stamp
 
 _REACH_S = 6 * HOUR
 

@@ -5,16 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 from sqlalchemy import Connection
 
-from hpd.arrays import Floats
 from hpd.config import Config
+from hpd.core.arrays import Floats
+from hpd.core.series import first_known
+from hpd.core.timegrid import DAY, ONE_DAY, Grid
 from hpd.feeder import MeteredPoint, Zone
 from hpd.inputs.loading import read_terms
 from hpd.planner.problem import Head
 from hpd.scheduling.head_shares import weights_of
 from hpd.scheduling.horizon import Horizon
-from hpd.series import first_known
 from hpd.store.plans import read_plan
-from hpd.timegrid import DAY, ONE_DAY, Grid
 
 
 def read_head(

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hpd.arrays import Floats
+from hpd.core.arrays import Floats
 from hpd.feeder import House, fleet_of, output_of
 from hpd.inputs.measurements import Measurements
 from hpd.thermal.disaggregation import Heating, disaggregate

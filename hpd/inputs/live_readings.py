@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from hpd.arrays import Bools, Floats
+from hpd.core.arrays import Bools, Floats
+from hpd.core.quantities import Key, Latest, Quantity
+from hpd.core.series import first_known
+from hpd.core.timegrid import Stamp
 from hpd.feeder import Zone
 from hpd.inputs.measurements import POWER_HOLD_S, STATE_HOLD_S, TEMPERATURE_BRIDGE_S
-from hpd.quantities import Key, Latest, Quantity
-from hpd.series import first_known
-from hpd.timegrid import Stamp
 
 _SETTLING_S = 30  # for a relay to switch, and a compressor to follow
 

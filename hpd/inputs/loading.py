@@ -6,9 +6,11 @@ from datetime import date
 import numpy as np
 from sqlalchemy import Connection
 
-from hpd.arrays import Floats
 from hpd.command import Commands
 from hpd.config import Config
+from hpd.core.arrays import Floats
+from hpd.core.series import first_known
+from hpd.core.timegrid import ONE_DAY, Grid, Stamp, days, local_date
 from hpd.feeder import HEAD, MeteredPoint, Zone, ratings_kw
 from hpd.inputs.commands import read_commands
 from hpd.inputs.measurements import Measurements
@@ -16,11 +18,9 @@ from hpd.limits import Limits, Order
 from hpd.plans import Plan
 from hpd.scheduling.horizon import Horizon
 from hpd.scheduling.terms import Terms
-from hpd.series import first_known
 from hpd.store.outcomes import read_billed_peaks
 from hpd.store.plans import read_plan
 from hpd.store.reductions import Reduction, read_in_force, read_reductions
-from hpd.timegrid import ONE_DAY, Grid, Stamp, days, local_date
 
 
 def read_terms(

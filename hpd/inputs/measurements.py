@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 import numpy as np
 from sqlalchemy import Connection
 
-from hpd.arrays import Floats
+from hpd.core.arrays import Floats
+from hpd.core.quantities import MEASURED, Key, Quantity
+from hpd.core.series import Series, first_known
+from hpd.core.timegrid import HOUR, MINUTE, Grid, Stamp
 from hpd.feeder import House, Zone, ratings_kw
-from hpd.quantities import MEASURED, Key, Quantity
-from hpd.series import Series, first_known
 from hpd.store.time_series import DERIVED, houses_with_readings, read_readings, sources_of
-from hpd.timegrid import HOUR, MINUTE, Grid, Stamp
 
 TEMPERATURE_BRIDGE_S = 90 * MINUTE  # hourly readings join up, and a missing hour stays missing
 POWER_HOLD_S = 15 * MINUTE

@@ -8,13 +8,13 @@ import numpy as np
 from sqlalchemy import Connection
 
 from hpd.config import Config
+from hpd.core.timegrid import Stamp
 from hpd.feeder import Zone
 from hpd.inputs.plan_forecasts import NoForecast, read_net_load_forecast, read_outdoor_forecast
 from hpd.inputs.prices import USUALLY_UNPUBLISHED_S, read_prices
 from hpd.plans import Note, Plan
 from hpd.scheduling.horizon import Horizon
 from hpd.store.plans import read_plan, read_revisions
-from hpd.timegrid import Stamp
 
 CONFIG_CHANGED = Note("replanned", "The config has changed.")
 PRICES_CHANGED = Note("replanned", "New prices have arrived.")

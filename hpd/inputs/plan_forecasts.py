@@ -5,10 +5,12 @@ from dataclasses import replace
 import numpy as np
 from sqlalchemy import Connection
 
-from hpd.arrays import Floats, Ints
 from hpd.config import Config
 from hpd.config.planning import Risk
-from hpd.errors import HpdError
+from hpd.core.arrays import Floats, Ints
+from hpd.core.errors import HpdError
+from hpd.core.series import bridged, slot_means
+from hpd.core.timegrid import DAY, HOUR, Stamp, iso, local_text
 from hpd.feeder import Zone
 from hpd.forecast import Merged, per_slot, repeat_last_day
 from hpd.inputs.forecasts import expected_net_load, expected_outdoor, lead_hours
@@ -18,9 +20,7 @@ from hpd.risk.lead_times import Errors, usual_errors
 from hpd.risk.methods import METHODS_WITH_LEVEL
 from hpd.scheduling.horizon import Horizon
 from hpd.scheduling.zone_inputs import Forecast
-from hpd.series import bridged, slot_means
 from hpd.store.realised_errors import SITE, ErrorKind, read_forecast_errors
-from hpd.timegrid import DAY, HOUR, Stamp, iso, local_text
 
 _LONGEST_GAP_S = 3 * HOUR
 

@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 from sqlalchemy import Connection
 
-from hpd.arrays import Floats
 from hpd.config import Config
+from hpd.core.arrays import Floats
+from hpd.core.timegrid import HOUR, Grid, Stamp
 from hpd.inputs.forecasts import expected_outdoor
 from hpd.inputs.measurements import Measurements
 from hpd.inputs.weather import actual_irradiance, expected_irradiance
 from hpd.risk.methods import METHODS_WITH_LEVEL
 from hpd.scheduling.horizon import Horizon
 from hpd.scheduling.zone_inputs import Forecast
-from hpd.timegrid import HOUR, Grid, Stamp
 
 _PRESENT_S, _FADES_S = 2 * HOUR, 6 * HOUR
 _BELIEVED_K = 3  # more may be a sensor in the sun

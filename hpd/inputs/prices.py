@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from sqlalchemy import Connection
 
-from hpd.arrays import Floats
 from hpd.config import Config
+from hpd.core.arrays import Floats
+from hpd.core.quantities import Key, Quantity
+from hpd.core.series import first_known
+from hpd.core.timegrid import DAY, HOUR, Grid, Stamp
 from hpd.forecast import repeat_last_day
 from hpd.plans import Note
-from hpd.quantities import Key, Quantity
-from hpd.series import first_known
 from hpd.store.time_series import read_readings
-from hpd.timegrid import DAY, HOUR, Grid, Stamp
 
 _LOOK_BACK_S = 7 * DAY
 USUALLY_UNPUBLISHED_S = HOUR  # Octopus's day ends at 23:00

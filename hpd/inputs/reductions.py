@@ -5,18 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 from sqlalchemy import Connection
 
-from hpd.arrays import Floats, finite
 from hpd.config import Config
+from hpd.core.arrays import Floats, finite
+from hpd.core.series import Series, first_known
+from hpd.core.timegrid import Grid, Stamp, days, local_date
 from hpd.feeder import HEAD
 from hpd.inputs.measurements import Measurements
 from hpd.outcomes import Basis, Delivered, common_basis
-from hpd.series import Series, first_known
 from hpd.settlement.loading import delivered_of
 from hpd.store.outcomes import read_outcomes
 from hpd.store.plans import read_plan
 from hpd.store.reductions import Reduction
 from hpd.store.simulated import is_simulated
-from hpd.timegrid import Grid, Stamp, days, local_date
 
 
 def read_planned_kw(

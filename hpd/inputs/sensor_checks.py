@@ -4,18 +4,18 @@ from functools import cache, partial
 
 import numpy as np
 
-from hpd.arrays import Floats
 from hpd.config import Config
+from hpd.core.arrays import Floats
+from hpd.core.quantities import Key, Quantity
+from hpd.core.series import Series, bridged, first_known
 from hpd.feeder import House, Zone, fleet_of, ratings_kw
 from hpd.inputs.commands import read_commands
 from hpd.inputs.forecasts import expected_outdoor
 from hpd.inputs.heating import read_heating
 from hpd.inputs.measurements import Measurements
 from hpd.inputs.weather import read_weather
-from hpd.quantities import Key, Quantity
 from hpd.screening.judge import Checks, plausible_range
 from hpd.screening.stuck import ShouldMove
-from hpd.series import Series, bridged, first_known
 from hpd.store.parameters import read_last_fit
 from hpd.thermal.disaggregation import standby_kw
 from hpd.thermal.model import (

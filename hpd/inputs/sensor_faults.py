@@ -6,13 +6,13 @@ from itertools import compress
 import numpy as np
 from sqlalchemy import Connection
 
-from hpd.arrays import Bools
 from hpd.control.outage import strikes_many
+from hpd.core.arrays import Bools
+from hpd.core.quantities import Key, Quantity
+from hpd.core.timegrid import HOUR, Stamp
 from hpd.feeder import Zone
-from hpd.quantities import Key, Quantity
 from hpd.screening.marks import are_bad
 from hpd.store.time_series import read_marks, read_readings
-from hpd.timegrid import HOUR, Stamp
 
 SILENT_AFTER_S = 3 * HOUR
 

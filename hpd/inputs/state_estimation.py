@@ -5,8 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from sqlalchemy import Connection
 
-from hpd.arrays import Bools, Floats
 from hpd.config import Config
+from hpd.core.arrays import Bools, Floats
+from hpd.core.series import first_known
+from hpd.core.timegrid import HOUR, Grid, Stamp, local_date, midnight
 from hpd.feeder import Zone, band_of, fleet_of, initial_state, output_of
 from hpd.inputs.comfort import read_thermostat
 from hpd.inputs.commands import read_commands, read_plans
@@ -14,12 +16,10 @@ from hpd.inputs.heating import read_heating
 from hpd.inputs.measurements import TEMPERATURE_BRIDGE_S, Measurements
 from hpd.inputs.weather import read_weather
 from hpd.plans import Note, Plan
-from hpd.series import first_known
 from hpd.store.parameters import read_in_force
 from hpd.thermal.kalman import KalmanFilter
 from hpd.thermal.model import Fleet, State, Weather, steady_tank_c
 from hpd.thermal.operation import Operation, Trace, last_switch
-from hpd.timegrid import HOUR, Grid, Stamp, local_date, midnight
 
 _READINGS_REACH_S = 12 * HOUR
 _USUALLY_ABOVE_STEADY_K = 4  # counts as an hour of running

@@ -6,14 +6,14 @@ from statistics import fmean
 
 from sqlalchemy import Connection
 
+from hpd.core.quantities import Key, Quantity
+from hpd.core.timegrid import DAY
 from hpd.outcomes import ZoneOutcome
-from hpd.quantities import Key, Quantity
 from hpd.settlement.trial import TrialDay
 from hpd.store.outcomes import read_outcomes
 from hpd.store.runs import Run, read_runs
 from hpd.store.simulated import is_simulated
 from hpd.store.time_series import read_readings
-from hpd.timegrid import DAY
 
 
 def read_trial_days(connection: Connection, first: date, last: date) -> list[TrialDay] | None:

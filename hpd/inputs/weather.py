@@ -5,18 +5,18 @@ from dataclasses import replace
 import numpy as np
 from sqlalchemy import Connection
 
-from hpd.arrays import Floats
 from hpd.config import Config
+from hpd.core.arrays import Floats
+from hpd.core.quantities import MEASURED, Quantity
+from hpd.core.series import bridged, first_known, slot_means
+from hpd.core.timegrid import Grid, Stamp, local_hours
 from hpd.feeder import Zone
 from hpd.forecast import Merged
 from hpd.inputs.forecasts import expected_mean, expected_outdoor
 from hpd.inputs.measurements import Measurements, Sourced
-from hpd.quantities import MEASURED, Quantity
-from hpd.series import bridged, first_known, slot_means
 from hpd.store.realised_errors import SITE
 from hpd.store.time_series import sources_of
 from hpd.thermal.model import Weather
-from hpd.timegrid import Grid, Stamp, local_hours
 
 FROM_PV = "PV"
 _FULL_SUN_W_M2 = 1000

@@ -6,9 +6,10 @@ from datetime import timedelta
 import numpy as np
 from sqlalchemy import Connection
 
-from hpd.arrays import Bools
 from hpd.config import Config
 from hpd.control.situation import feels_heat_in_time
+from hpd.core.arrays import Bools
+from hpd.core.timegrid import DAY, HOUR, MINUTE, Grid, local_hours
 from hpd.feeder import Zone, band_of, may_boost
 from hpd.forecast import LOAD_HISTORY_DAYS, per_slot
 from hpd.inputs.comfort import read_band, read_controlled, read_thermostat
@@ -33,7 +34,6 @@ from hpd.scheduling.zone_inputs import ZoneInputs
 from hpd.store.parameters import read_fitted
 from hpd.store.realised_errors import read_house_errors
 from hpd.store.unplanned_loads import read_unplanned_loads
-from hpd.timegrid import DAY, HOUR, MINUTE, Grid, local_hours
 
 _RECENT_S = 15 * MINUTE
 

@@ -8,6 +8,7 @@ import numpy as np
 from sqlalchemy import Connection
 
 from hpd.config import Config
+from hpd.core.timegrid import HOUR, ONE_DAY, Stamp, days, local_date, midnight
 from hpd.inputs.plan_forecasts import read_errors
 from hpd.jobs.score import catch_up_errors, score_day
 from hpd.risk.lead_times import Errors
@@ -17,7 +18,6 @@ from hpd.store.database import Database
 from hpd.store.realised_errors import SITE, ErrorKind
 from hpd.store.schema import forecasts
 from hpd.store.time_series import add_readings, series_ids
-from hpd.timegrid import HOUR, ONE_DAY, Stamp, days, local_date, midnight
 
 _DAYS_PER_REQUEST = 30
 _PUBLISHED_WITHIN_S = 6 * HOUR  # of a run's start, from which Open-Meteo counts the lead

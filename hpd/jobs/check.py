@@ -12,17 +12,17 @@ import numpy as np
 from hpd import mqtt
 from hpd.config import Config
 from hpd.config.cross_checks import check_messaging
-from hpd.errors import HpdError, some
+from hpd.core.errors import HpdError, some
+from hpd.core.quantities import IMPORTED
+from hpd.core.timegrid import Stamp, local_date
 from hpd.feeder import House, fleet_of, output_of
 from hpd.jobs.backfill import error_history
 from hpd.jobs.fetch import Need, ask_for, needs_of
 from hpd.jobs.score import catch_up_errors
 from hpd.publish.webhook import check_webhooks
-from hpd.quantities import IMPORTED
 from hpd.sources.providers import Providers
 from hpd.store.database import Database, name_of, resolve_url
 from hpd.thermal.model import steady_heat_kw, steady_tank_c
-from hpd.timegrid import Stamp, local_date
 
 _COLD_DAY_C = -5.0
 

@@ -5,18 +5,18 @@ from datetime import date
 from sqlalchemy import Connection
 
 from hpd.config import Config
+from hpd.core.quantities import Key, Quantity
+from hpd.core.timegrid import DAY, ONE_DAY, Stamp, local_date
 from hpd.inputs.reductions import read_shortfall_kw
 from hpd.inputs.sensor_faults import is_outage, read_faulty, read_room_faults
 from hpd.jobs.screen import SENSORS_SILENT
 from hpd.jobs.shortfalls import MISSED, subject_of
-from hpd.quantities import Key, Quantity
 from hpd.store.alerts import Alert, clear, read_open_alerts
 from hpd.store.database import Database
 from hpd.store.health import read_backlogs
 from hpd.store.overrides import read_overrides
 from hpd.store.reductions import LONGEST_S, read_in_force
 from hpd.store.runs import Run, read_runs
-from hpd.timegrid import DAY, ONE_DAY, Stamp, local_date
 
 _LASTS_S = DAY  # an event; a trouble that goes on is raised again each day
 _OLDEST_RUNS = 3 * ONE_DAY

@@ -13,11 +13,13 @@ from math import inf
 
 import numpy as np
 
-from hpd.arrays import Floats
 from hpd.command import THERMOSTAT, Act, Commands
 from hpd.config import Config
 from hpd.control.dispatch import Decision, hold_limits
 from hpd.control.memory import Memory
+from hpd.core.arrays import Floats
+from hpd.core.quantities import Key, Latest, Quantity
+from hpd.core.timegrid import DAY, HOUR, MINUTE, Grid, Stamp, local_date
 from hpd.feeder import HEAD, Zone, band_of, minimum_times_s, unused_ledger
 from hpd.inputs.commands import read_commands, read_ledger
 from hpd.inputs.live_readings import LiveReadings
@@ -30,14 +32,12 @@ from hpd.jobs.zone_dispatcher import ZoneDispatcher
 from hpd.limits import Limits
 from hpd.plans import Plan
 from hpd.publish.active_schedule import ActiveSchedule
-from hpd.quantities import Key, Latest, Quantity
 from hpd.scheduling.head_shares import weights_of
 from hpd.scheduling.horizon import Horizon
 from hpd.scheduling.plan_builder import thermostat_plan
 from hpd.store.database import Database, DatabaseError
 from hpd.store.overrides import Override, read_overrides
 from hpd.store.reductions import Reduction, read_reductions
-from hpd.timegrid import DAY, HOUR, MINUTE, Grid, Stamp, local_date
 
 _AHEAD_S = 20  # so that relays and `now` topics never show the plan's switch first
 _LONGEST_MINIMUM_S = 4 * HOUR

@@ -8,8 +8,10 @@ from typing import Any, TypeVar
 
 import structlog
 
-from hpd.arrays import Floats
 from hpd.config import Config
+from hpd.core.arrays import Floats
+from hpd.core.timegrid import MINUTE, Stamp
+from hpd.core.waits import progress
 from hpd.executor import Closed, Executor, TaskFailed
 from hpd.feeder import HEAD, MeteredPoint, Zone
 from hpd.inputs.comfort import read_band
@@ -47,8 +49,6 @@ from hpd.store.database import Database, DatabaseError
 from hpd.store.packing import digest_of
 from hpd.store.parameters import record_configured
 from hpd.store.runs import add_run, run_of
-from hpd.timegrid import MINUTE, Stamp
-from hpd.waits import progress
 
 log = structlog.get_logger()
 

@@ -11,13 +11,14 @@ import numpy as np
 import structlog
 
 from hpd.config import Config
-from hpd.errors import InputError
+from hpd.core.errors import InputError
+from hpd.core.logs import logged_run
+from hpd.core.quantities import IMPORTED, Key, Quantity
+from hpd.core.series import EMPTY, Series
+from hpd.core.timegrid import DAY, HOUR, Grid, Stamp
 from hpd.inputs.prices import USUALLY_UNPUBLISHED_S
-from hpd.logs import logged_run
 from hpd.plans import Note
-from hpd.quantities import IMPORTED, Key, Quantity
 from hpd.scheduling.horizon import Horizon
-from hpd.series import EMPTY, Series
 from hpd.sources import met_norway
 from hpd.sources.http import SourceError, Stopped
 from hpd.sources.providers import Providers, Values
@@ -25,7 +26,6 @@ from hpd.store.alerts import raise_alert
 from hpd.store.database import Database
 from hpd.store.runs import Status, add_run, run_of
 from hpd.store.time_series import add_forecasts, add_readings, read_forecasts, read_readings
-from hpd.timegrid import DAY, HOUR, Grid, Stamp
 
 log = structlog.get_logger()
 

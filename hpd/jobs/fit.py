@@ -12,8 +12,13 @@ import numpy as np
 import structlog
 from sqlalchemy import Connection
 
-from hpd.arrays import Floats
 from hpd.config import Config
+from hpd.core.arrays import Floats
+from hpd.core.logs import logged_run
+from hpd.core.quantities import Key, Quantity
+from hpd.core.series import slot_means
+from hpd.core.timegrid import DAY, HOUR, ONE_DAY, Grid, Stamp, local_date, midnight
+from hpd.core.waits import progress
 from hpd.executor import Executor, Task, TaskFailed
 from hpd.feeder import House, Zone, band_of, fleet_of
 from hpd.inputs.commands import read_commands
@@ -21,10 +26,7 @@ from hpd.inputs.heating import read_heating
 from hpd.inputs.measurements import Measurements
 from hpd.inputs.weather import read_weather
 from hpd.jobs.score import catch_up
-from hpd.logs import logged_run
 from hpd.plans import Note
-from hpd.quantities import Key, Quantity
-from hpd.series import slot_means
 from hpd.store.database import Database
 from hpd.store.parameters import (
     Version,
@@ -40,8 +42,6 @@ from hpd.store.time_series import last_reading_at
 from hpd.thermal.fitting import Fit, Record, fit_house
 from hpd.thermal.model import Weather
 from hpd.thermal.set_point import set_point_of
-from hpd.timegrid import DAY, HOUR, ONE_DAY, Grid, Stamp, local_date, midnight
-from hpd.waits import progress
 
 _DEADLINE_S = 120
 _REPEAT_WITHIN_S = 12 * HOUR

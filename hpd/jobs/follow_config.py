@@ -6,12 +6,12 @@ from dataclasses import replace
 import structlog
 
 from hpd.config import Config
+from hpd.core.timegrid import Stamp, local_date
 from hpd.plans import Note
 from hpd.store.database import Database
 from hpd.store.plans import add_plan, next_revision, read_addressees, read_plan, read_unexpired
 from hpd.store.renaming import rename_house
 from hpd.store.runs import run_of
-from hpd.timegrid import Stamp, local_date
 
 log = structlog.get_logger()
 

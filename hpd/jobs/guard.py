@@ -6,9 +6,10 @@ from datetime import date
 import numpy as np
 from sqlalchemy import Connection
 
-from hpd.arrays import Floats
 from hpd.config import Config
 from hpd.control.deviations import Deviations, Readings
+from hpd.core.arrays import Floats
+from hpd.core.timegrid import DAY, HOUR, MINUTE, ONE_DAY, Stamp, local_date
 from hpd.executor import Executor
 from hpd.feeder import Zone, ratings_kw
 from hpd.inputs.comfort import read_band_changes, read_controlled
@@ -28,7 +29,6 @@ from hpd.store.alerts import clear, raise_alert, read_open_alerts
 from hpd.store.database import Database
 from hpd.store.overrides import Override, add_override
 from hpd.store.plans import read_plan, read_revisions
-from hpd.timegrid import DAY, HOUR, MINUTE, ONE_DAY, Stamp, local_date
 
 _RELEASED_FOR_S = DAY
 _RUN_IN_S = 8 * HOUR

@@ -6,8 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from hpd.arrays import Floats
 from hpd.config.planning import Planning
+from hpd.core.arrays import Floats
+from hpd.core.waits import progress
 from hpd.executor import Executor, TaskFailed
 from hpd.feeder import Zone, ratings_kw
 from hpd.jobs.revisions import Draft
@@ -16,7 +17,6 @@ from hpd.planner.verify import verify
 from hpd.plans import Note
 from hpd.scheduling.head_shares import Share, overload_kw, peak_by_slot_kw, shares_of, weights_of
 from hpd.scheduling.solver_task import bound_task, split_task
-from hpd.waits import progress
 
 _FOR_WHOLE_HEAT_PUMPS = 0.4  # of one, for each zone, on top of a peak that fractions would reach
 _MOST_SECOND_TRIES, _MOST_IN_VAIN = 12, 3

@@ -4,18 +4,18 @@ from dataclasses import dataclass
 from datetime import date
 
 from hpd.config import Config
-from hpd.errors import InputError
+from hpd.core.errors import InputError
+from hpd.core.quantities import Key, Quantity
+from hpd.core.timegrid import DAY, Stamp, local_date
 from hpd.executor import Executor
 from hpd.jobs.fit import Fitted, fit_houses
 from hpd.jobs.score import catch_up_errors
 from hpd.jobs.settle import settle_day
-from hpd.quantities import Key, Quantity
 from hpd.screening.marks import Mark
 from hpd.store.database import Database
 from hpd.store.outcomes import read_outcomes
 from hpd.store.parameters import read_versions, restore
 from hpd.store.time_series import add_marks, read_readings
-from hpd.timegrid import DAY, Stamp, local_date
 
 _NOT_IN_FITS = Quantity.FEEDER_KW, Quantity.LOAD_KW, Quantity.PV_KW
 

@@ -4,11 +4,11 @@ from collections.abc import Callable
 from datetime import date
 from math import inf, isnan
 
+from hpd.core.timegrid import MINUTE, Stamp
 from hpd.inputs.measurements import POWER_HOLD_S
 from hpd.plans import Note
 from hpd.store.alerts import clear, raise_alert
 from hpd.store.database import Database
-from hpd.timegrid import MINUTE, Stamp
 
 _CODE = "overloaded"
 _GRACE_S = MINUTE  # for the load to follow a limit that has changed; dispatch is up to 20 s ahead

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from datetime import date
 
 from hpd.config import Config
+from hpd.core.logs import logged_run
+from hpd.core.timegrid import ONE_DAY, Stamp
 from hpd.executor import Executor
 from hpd.feeder import Zone
 from hpd.jobs.drafting import Drafter
@@ -12,12 +14,10 @@ from hpd.jobs.score import catch_up
 from hpd.jobs.screen import screen
 from hpd.jobs.shortfalls import alert_missed_reductions
 from hpd.jobs.trigger import Trigger
-from hpd.logs import logged_run
 from hpd.plans import Note
 from hpd.scheduling.horizon import Horizon
 from hpd.store.database import Database
 from hpd.store.plans import read_revisions
-from hpd.timegrid import ONE_DAY, Stamp
 
 
 def plan_day(

@@ -4,11 +4,12 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from hpd.arrays import take
+from hpd.core.arrays import take
+from hpd.core.quantities import Quantity
+from hpd.core.series import Series
+from hpd.core.timegrid import Grid, Stamp
 from hpd.inputs.measurements import POWER_HOLD_S, STATE_HOLD_S
-from hpd.quantities import Quantity
 from hpd.screening.marks import Mark, are_bad
-from hpd.series import Series
 from hpd.store.database import Database
 from hpd.store.retention import (
     measured_series,
@@ -16,7 +17,6 @@ from hpd.store.retention import (
     read_from_first_sample,
     replace_samples,
 )
-from hpd.timegrid import Grid, Stamp
 
 
 def prune(

@@ -5,9 +5,11 @@ from collections import defaultdict
 
 import numpy as np
 
-from hpd.arrays import finite
 from hpd.config import Config
-from hpd.errors import InputError
+from hpd.core.arrays import finite
+from hpd.core.errors import InputError
+from hpd.core.series import Series
+from hpd.core.timegrid import ONE_DAY, Stamp, local_date
 from hpd.executor import Executor
 from hpd.feeder import HEAD
 from hpd.inputs.loading import read_orders
@@ -18,7 +20,6 @@ from hpd.jobs.shortfalls import alert_missed_reductions
 from hpd.jobs.trigger import Trigger
 from hpd.plans import Note, Plan
 from hpd.scheduling.horizon import Horizon
-from hpd.series import Series
 from hpd.store.database import Database
 from hpd.store.plans import read_revisions
 from hpd.store.reductions import (
@@ -30,7 +31,6 @@ from hpd.store.reductions import (
     read_reductions,
     record_assessment,
 )
-from hpd.timegrid import ONE_DAY, Stamp, local_date
 
 _LONGEST_REASON = 200
 _CHANGED = Note("replanned", "A reduction was ordered or cancelled.")

@@ -7,8 +7,9 @@ from typing import Any
 import structlog
 from sqlalchemy import Connection
 
-from hpd.arrays import Floats, finite
 from hpd.config import Config
+from hpd.core.arrays import Floats, finite
+from hpd.core.timegrid import Stamp
 from hpd.feeder import Zone
 from hpd.inputs.comfort import read_band_changes
 from hpd.inputs.commands import read_ledger
@@ -27,7 +28,6 @@ from hpd.store.outcomes import read_outcomes
 from hpd.store.packing import digest_of
 from hpd.store.plans import add_plan, next_revision, read_addressees, read_plan, read_revisions
 from hpd.store.runs import Run, add_run, run_of
-from hpd.timegrid import Stamp
 
 log = structlog.get_logger()
 

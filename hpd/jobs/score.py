@@ -4,12 +4,13 @@ from datetime import date, timedelta
 from itertools import dropwhile
 
 from hpd.config import Config
+from hpd.core.quantities import Key, Quantity
+from hpd.core.timegrid import ONE_DAY, Stamp, days, local_date
 from hpd.feeder import Zone
 from hpd.forecast import LOAD_HISTORY_DAYS
 from hpd.inputs import forecast_errors
 from hpd.inputs.measurements import Measurements
 from hpd.jobs.screen import screen
-from hpd.quantities import Key, Quantity
 from hpd.store.database import Database
 from hpd.store.realised_errors import (
     SITE,
@@ -20,7 +21,6 @@ from hpd.store.realised_errors import (
 )
 from hpd.store.time_series import DERIVED, last_known_at, replace_readings
 from hpd.store.unplanned_loads import add_unplanned_load
-from hpd.timegrid import ONE_DAY, Stamp, days, local_date
 
 
 def catch_up_errors(config: Config, database: Database, *, as_of: Stamp) -> None:

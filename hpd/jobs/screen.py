@@ -5,23 +5,23 @@ from collections.abc import Mapping
 from sqlalchemy import Connection
 
 from hpd.config import Config
+from hpd.core.quantities import Key, Quantity
+from hpd.core.series import Series
+from hpd.core.timegrid import DAY, HOUR, MINUTE, Grid, Stamp, local_date, local_text
 from hpd.feeder import Zone
 from hpd.inputs.measurements import Measurements
 from hpd.inputs.sensor_checks import Sensors, outdoor_checks, zone_checks
 from hpd.inputs.sensor_faults import SILENT_AFTER_S, is_outage, read_room_faults
 from hpd.plans import Note
-from hpd.quantities import Key, Quantity
 from hpd.screening.judge import Checks, judge
 from hpd.screening.jumps import INERTIA
 from hpd.screening.marks import Mark
 from hpd.screening.stuck import has_missed_a_change, reports_on_change
-from hpd.series import Series
 from hpd.store.alerts import raise_alert
 from hpd.store.database import Database
 from hpd.store.key_value import read_stored, write_stored
 from hpd.store.plans import read_revisions
 from hpd.store.time_series import add_marks, read_marks, read_readings
-from hpd.timegrid import DAY, HOUR, MINUTE, Grid, Stamp, local_date, local_text
 
 EVERY_S = 90 * MINUTE
 SENSORS_SILENT = "sensors_silent"

@@ -9,7 +9,10 @@ import structlog
 from sqlalchemy import Connection
 
 from hpd.config import Config
-from hpd.errors import InputError
+from hpd.core.errors import InputError
+from hpd.core.logs import logged_run
+from hpd.core.timegrid import ONE_DAY, Stamp
+from hpd.core.waits import progress
 from hpd.feeder import MeteredPoint, Zone
 from hpd.inputs.comfort import read_thermostat
 from hpd.inputs.commands import read_blocks
@@ -19,7 +22,6 @@ from hpd.inputs.measurements import Measurements
 from hpd.inputs.model_errors import model_errors
 from hpd.inputs.reductions import read_delivered
 from hpd.jobs.score import catch_up, score_day
-from hpd.logs import logged_run
 from hpd.outcomes import ZoneOutcome
 from hpd.plans import Note
 from hpd.settlement.baseline import on_thermostats
@@ -42,8 +44,6 @@ from hpd.store.reductions import read_reductions, record_delivered
 from hpd.store.runs import add_run, read_runs, run_of
 from hpd.store.time_series import last_known_at
 from hpd.thermal.operation import Trace
-from hpd.timegrid import ONE_DAY, Stamp
-from hpd.waits import progress
 
 log = structlog.get_logger()
 

@@ -1,12 +1,12 @@
 """Tell the operator of each ordered reduction that the plans expect to miss."""
 
 from hpd.config import Config
+from hpd.core.timegrid import Stamp, local_date
 from hpd.inputs.reductions import read_shortfall_kw
 from hpd.plans import Note
 from hpd.store.alerts import raise_alert
 from hpd.store.database import Database
 from hpd.store.reductions import LONGEST_S, Reduction, read_in_force
-from hpd.timegrid import Stamp, local_date
 
 MISSED = "reduction_missed"
 

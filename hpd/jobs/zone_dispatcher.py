@@ -6,7 +6,6 @@ from math import inf
 
 import numpy as np
 
-from hpd.arrays import Bools, Floats, finite
 from hpd.command import THERMOSTAT, Act
 from hpd.config import Config
 from hpd.control.dispatch import Decision
@@ -19,14 +18,15 @@ from hpd.control.situation import (
     blocks_still_planned,
     feels_heat_in_time,
 )
+from hpd.core.arrays import Bools, Floats, finite
+from hpd.core.series import first_known
+from hpd.core.timegrid import MINUTE, Stamp
 from hpd.feeder import Zone, fleet_of, may_boost, output_of, ratings_kw
 from hpd.inputs.live_readings import LiveReadings
 from hpd.limits import Limits
 from hpd.plans import Plan
-from hpd.series import first_known
 from hpd.thermal.model import Fleet
 from hpd.thermal.survey import HEATING_LIMIT_C
-from hpd.timegrid import MINUTE, Stamp
 
 _BETWEEN_DECISIONS_S = MINUTE  # at least, so that the meters can show what the last one did
 

@@ -24,7 +24,7 @@ from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 from hpd.config.messaging import Mqtt
-from hpd.errors import HpdError, InputError
+from hpd.core.errors import HpdError, InputError
 from hpd.mqtt.limits import Limits, Message
 from hpd.mqtt.quarantine import Quarantine
 

@@ -2,8 +2,8 @@
 
 import time
 
+from hpd.core.timegrid import DAY, MINUTE
 from hpd.mqtt.limits import Message
-from hpd.timegrid import DAY, MINUTE
 
 PAUSE_S = 10 * MINUTE
 

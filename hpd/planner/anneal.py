@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hpd.arrays import Bools, Floats
+from hpd.core.arrays import Bools, Floats
 from hpd.planner.blocking import BlockTable, best_cover, block_table_for
 from hpd.planner.compiled import add_pulse, inlined, kernel
 from hpd.planner.moves import Candidate, draw, list_switches, propose, undo

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpd.arrays import Floats, Ints
+from hpd.core.arrays import Floats, Ints
 from hpd.planner.compiled import inlined, kernel
 from hpd.planner.pricing import price_temperatures, with_smooth_prices
 from hpd.planner.problem import SMALL_ZONE_HOUSES

@@ -5,7 +5,7 @@ from typing import TypeVar, cast
 
 from numba import njit
 
-from hpd.arrays import Floats
+from hpd.core.arrays import Floats
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
 

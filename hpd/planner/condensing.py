@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hpd.arrays import Floats, Ints
+from hpd.core.arrays import Floats, Ints
 from hpd.planner.problem import Problem
 from hpd.planner.wiring import as_if_switched
 from hpd.thermal.model import Fleet, State

@@ -4,7 +4,7 @@ from dataclasses import fields
 
 import numpy as np
 
-from hpd.arrays import Ints
+from hpd.core.arrays import Ints
 from hpd.planner.deadline import Deadline
 from hpd.planner.problem import SMALL_ZONE_HOUSES
 from hpd.planner.relax import Relaxation, Relaxed

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hpd.arrays import Floats, Ints
-from hpd.errors import HpdError
+from hpd.core.arrays import Floats, Ints
+from hpd.core.errors import HpdError
 from hpd.planner.linear_program import LinearProgram
 from hpd.planner.model import Model
 from hpd.planner.problem import Head, Problem, Split

@@ -16,7 +16,7 @@ from itertools import product
 
 import numpy as np
 
-from hpd.arrays import Bools, Floats
+from hpd.core.arrays import Bools, Floats
 from hpd.planner.anneal import anneal, cost_cache_for
 from hpd.planner.deadline import Deadline
 from hpd.planner.moves import candidate_of

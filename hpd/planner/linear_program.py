@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csc_array
 
-from hpd.arrays import Floats, Ints
+from hpd.core.arrays import Floats, Ints
 
 Term = tuple[ArrayLike, Ints]
 """Coefficients, and the variables that they multiply."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hpd.arrays import Bools, Floats, Ints
+from hpd.core.arrays import Bools, Floats, Ints
 from hpd.planner.compiled import inlined
 from hpd.planner.superposition import Houses, Superposition
 

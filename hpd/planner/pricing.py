@@ -7,7 +7,7 @@ close one.
 
 from dataclasses import replace
 
-from hpd.arrays import Floats
+from hpd.core.arrays import Floats
 from hpd.planner.relax import Relaxed
 from hpd.planner.superposition import Superposition, convolve
 

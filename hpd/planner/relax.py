@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpd.arrays import Floats
+from hpd.core.arrays import Floats
 from hpd.planner.deadline import Deadline
 from hpd.planner.linear_program import LinearProgram
 from hpd.planner.model import Blocks, Model

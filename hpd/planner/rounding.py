@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpd.arrays import Bools, Floats, Ints
+from hpd.core.arrays import Bools, Floats, Ints
 from hpd.planner.compiled import add_pulse, inlined, kernel
 from hpd.planner.superposition import Houses, Superposition, committed, pumps_kw
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpd.arrays import Bools, Floats, true_runs
-from hpd.errors import HpdError
+from hpd.core.arrays import Bools, Floats, true_runs
+from hpd.core.errors import HpdError
 from hpd.planner.problem import Problem
 from hpd.thermal.model import HEAT, TANK, exact_step
 

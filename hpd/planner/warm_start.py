@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hpd.arrays import Floats
+from hpd.core.arrays import Floats
 from hpd.planner.condensing import alike, averaged
 from hpd.planner.deadline import Deadline
 from hpd.planner.problem import Problem

@@ -14,13 +14,13 @@ import numpy as np
 
 from hpd.command import OFF, THERMOSTAT, Act, Command, CommandReason
 from hpd.config import Config
+from hpd.core.quantities import Key, Latest, Quantity
+from hpd.core.series import first_known
+from hpd.core.timegrid import MINUTE, ONE_DAY, Stamp, local_date
 from hpd.plans import HousePlan, Plan, coldest_first
-from hpd.quantities import Key, Latest, Quantity
-from hpd.series import first_known
 from hpd.store.database import Database
 from hpd.store.outbox import plans_in_force
 from hpd.store.plans import read_plan_by_id
-from hpd.timegrid import MINUTE, ONE_DAY, Stamp, local_date
 
 _CUT_OFF_AFTER_S = 5
 _READING_HOLDS_S = 30 * MINUTE

@@ -7,7 +7,8 @@ from datetime import date
 import structlog
 
 from hpd.config import Config
-from hpd.errors import HpdError
+from hpd.core.errors import HpdError
+from hpd.core.timegrid import DAY, MINUTE, Stamp, is_due, iso, local_date
 from hpd.plans import Note
 from hpd.publish.outbox import retry_wait_s
 from hpd.publish.payload import SCHEMA_VERSION
@@ -24,7 +25,6 @@ from hpd.store.alerts import (
 )
 from hpd.store.database import Database, DatabaseError
 from hpd.store.outbox import LONGEST_WAIT_S
-from hpd.timegrid import DAY, MINUTE, Stamp, is_due, iso, local_date
 
 log = structlog.get_logger()
 

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 from hpd.command import THERMOSTAT, Command, CommandReason, SentCommand
 from hpd.config import Config
+from hpd.core.timegrid import Stamp, local_date
 from hpd.publish.active_schedule import ActiveSchedule, StateInterval
 from hpd.store.commands import add_sent, cut_short, read_driven_periods
 from hpd.store.database import Database
-from hpd.timegrid import Stamp, local_date
 
 
 class Delivery(NamedTuple):

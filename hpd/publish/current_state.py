@@ -4,13 +4,13 @@ from typing import Any, get_args
 
 from hpd.command import OFF, Departure
 from hpd.config import Config
+from hpd.core.timegrid import MINUTE, ONE_DAY, Stamp, iso, local_date
 from hpd.mqtt import Broker, BrokerError, Message
 from hpd.publish.active_schedule import ActiveSchedule, StateInterval, command_at, next_switch
 from hpd.publish.home_assistant import discovery
 from hpd.publish.payload import encode
 from hpd.store.database import Database
 from hpd.store.key_value import read_stored, write_stored
-from hpd.timegrid import MINUTE, ONE_DAY, Stamp, iso, local_date
 
 _MOST_INTERVALS = 200  # Home Assistant keeps no history of attributes over 16 KiB
 _BATCH_MESSAGES = 500

@@ -8,11 +8,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from hpd.atomic import write_atomically
-from hpd.errors import HpdError
+from hpd.core.atomic import write_atomically
+from hpd.core.errors import HpdError
+from hpd.core.timegrid import HOUR, Stamp, iso
 from hpd.plans import HousePlan, Plan
 from hpd.publish.payload import encode, payload
-from hpd.timegrid import HOUR, Stamp, iso
 
 _WRITERS = 8  # a disk commits waiting files together
 

@@ -8,7 +8,8 @@ from typing import Protocol
 import structlog
 
 from hpd.config import Config
-from hpd.errors import HpdError
+from hpd.core.errors import HpdError
+from hpd.core.timegrid import Stamp
 from hpd.mqtt import Broker, connected
 from hpd.plans import HousePlan, Note, Plan
 from hpd.publish.files import Files
@@ -19,7 +20,6 @@ from hpd.store.alerts import raise_alert
 from hpd.store.database import Database, DatabaseError
 from hpd.store.lock import is_daemon_running
 from hpd.store.plans import read_plan_by_id
-from hpd.timegrid import Stamp
 
 log = structlog.get_logger()
 

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from hpd.arrays import Floats, true_runs
+from hpd.core.arrays import Floats, true_runs
+from hpd.core.timegrid import Grid, iso
 from hpd.plans import HousePlan, Plan
-from hpd.timegrid import Grid, iso
 
 SCHEMA_VERSION = 1
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
+from hpd.core.timegrid import Stamp
 from hpd.mqtt import Broker, Message
 from hpd.plans import HousePlan, Plan
 from hpd.publish.payload import encode, payload
-from hpd.timegrid import Stamp
 
 
 class Topics:

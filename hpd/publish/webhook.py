@@ -12,10 +12,10 @@ import requests
 from hpd import __version__
 from hpd.config import Config
 from hpd.config.messaging import Webhook
-from hpd.errors import HpdError, InputError
+from hpd.core.errors import HpdError, InputError
+from hpd.core.timegrid import Stamp
 from hpd.plans import HousePlan, Plan
 from hpd.publish.payload import encode, payload
-from hpd.timegrid import Stamp
 
 _TIMEOUTS_S = 5, 10
 _BAD_URL = "has a url that cannot be used. Write it as https://HOST/PATH."

@@ -10,7 +10,8 @@ from shutil import copyfile
 from tempfile import TemporaryDirectory
 
 from hpd.config import Config
-from hpd.errors import InputError
+from hpd.core.errors import InputError
+from hpd.core.timegrid import Stamp
 from hpd.executor import Executor
 from hpd.inputs.trial_days import read_trial_days
 from hpd.replay.builtin_plant import BuiltinPlant
@@ -37,7 +38,6 @@ from hpd.store.replays import (
     open_archive,
     read_replays,
 )
-from hpd.timegrid import Stamp
 
 MAX_DAYS = 1100
 

@@ -8,16 +8,16 @@ import numpy as np
 
 from hpd.command import Command, Commands
 from hpd.config import Config
+from hpd.core.quantities import Quantity
+from hpd.core.timegrid import Stamp
 from hpd.feeder import Zone, band_of, fleet_of, initial_state, output_of
 from hpd.forecast import per_slot
-from hpd.quantities import Quantity
 from hpd.replay import unmodelled
 from hpd.replay.history import ActualDay
 from hpd.replay.plant import Readings
 from hpd.store.replays import Scenario
 from hpd.thermal.model import GAIN, TANK
 from hpd.thermal.operation import Operation, Trace, tank_hysteresis
-from hpd.timegrid import Stamp
 
 _DRAWN = "r_k_per_kw", "c_kwh_per_k", "tank_r_k_per_kw", "tank_c_kwh_per_k"
 _GAIN_KW = 0.2, 1.0

@@ -14,13 +14,13 @@ from typing import Final
 import numpy as np
 
 from hpd.config import Config
+from hpd.core.errors import InputError
+from hpd.core.timegrid import DAY, HOUR, MINUTE
 from hpd.energyplus.site import Dwelling, Site
-from hpd.errors import InputError
 from hpd.feeder import House
 from hpd.replay.external_plant import started_plant
 from hpd.replay.history import ActualDay
 from hpd.replay.plant import Plant
-from hpd.timegrid import DAY, HOUR, MINUTE
 
 ENERGYPLUS: Final = "energyplus"
 MOST_HOUSES = 200

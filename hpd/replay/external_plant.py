@@ -13,10 +13,10 @@ from tempfile import TemporaryFile
 from typing import IO, Any, cast
 
 from hpd.command import Command
-from hpd.errors import HpdError, InputError, suggest
-from hpd.quantities import Quantity
+from hpd.core.errors import HpdError, InputError, suggest
+from hpd.core.quantities import Quantity
+from hpd.core.timegrid import Stamp, iso
 from hpd.replay.plant import Readings
-from hpd.timegrid import Stamp, iso
 
 _LONGEST_LINE_BYTES = 32 * 2**20
 _QUOTED_CHARACTERS = 300

@@ -7,9 +7,12 @@ from datetime import date, timedelta
 import numpy as np
 from sqlalchemy import Connection
 
-from hpd.arrays import Floats, take
 from hpd.config import Config
-from hpd.errors import InputError
+from hpd.core.arrays import Floats, take
+from hpd.core.errors import InputError
+from hpd.core.quantities import Key, Quantity
+from hpd.core.series import Series, bridged, coverage, first_known, slot_means
+from hpd.core.timegrid import DAY, HOUR, ONE_DAY, Grid, Stamp, days
 from hpd.feeder import Zone
 from hpd.forecast import LOAD_HISTORY_DAYS, repeat_last_day
 from hpd.inputs.forecast_errors import actual_net_load
@@ -19,16 +22,13 @@ from hpd.inputs.plan_forecasts import covers_the_day
 from hpd.inputs.prices import read_prices
 from hpd.inputs.weather import read_weather
 from hpd.jobs.score import catch_up_errors
-from hpd.quantities import Key, Quantity
 from hpd.scheduling.horizon import Horizon
-from hpd.series import Series, bridged, coverage, first_known, slot_means
 from hpd.settlement.day_record import ENOUGH_COVERAGE
 from hpd.store.database import Database
 from hpd.store.reductions import copy_reductions
 from hpd.store.replays import describe
 from hpd.store.time_series import add_readings, copy_inputs, sources_of
 from hpd.thermal.model import Weather
-from hpd.timegrid import DAY, HOUR, ONE_DAY, Grid, Stamp, days
 
 _ALL_KNOWN: Stamp = 2**62
 _SHORT_GAP_S = 4 * HOUR

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import Protocol
 
 from hpd.command import Command
-from hpd.quantities import Quantity
+from hpd.core.quantities import Quantity
+from hpd.core.timegrid import Stamp
 from hpd.thermal.operation import Trace
-from hpd.timegrid import Stamp
 
 Readings = Mapping[str, Mapping[Quantity, object]]
 """By house. A power is the mean over the slot that has just ended, and None is no reading."""

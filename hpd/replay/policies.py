@@ -6,7 +6,7 @@ from typing import get_args
 
 from hpd.config import Config
 from hpd.config.planning import Trial
-from hpd.errors import InputError, suggest
+from hpd.core.errors import InputError, suggest
 from hpd.risk.methods import METHODS_WITH_LEVEL, Method
 from hpd.store.replays import Scenario
 

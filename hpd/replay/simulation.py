@@ -5,6 +5,8 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from hpd.config import Config
+from hpd.core.quantities import Key, Quantity
+from hpd.core.timegrid import DAY, HOUR, MINUTE, ONE_DAY, Grid
 from hpd.executor import Executor
 from hpd.jobs.dispatch import DispatchJob
 from hpd.jobs.fit import fit_due
@@ -14,14 +16,12 @@ from hpd.jobs.reduce import follow_reductions
 from hpd.jobs.settle import settle_day
 from hpd.publish.active_schedule import ActiveSchedule
 from hpd.publish.command_log import CommandLog
-from hpd.quantities import Key, Quantity
 from hpd.replay.history import ActualDay
 from hpd.replay.plant import Plant
 from hpd.store.database import Database
 from hpd.store.reductions import read_reductions
 from hpd.store.simulated import mark_simulated
 from hpd.telemetry.collector import Collector
-from hpd.timegrid import DAY, HOUR, MINUTE, ONE_DAY, Grid
 
 
 class Simulation:

@@ -7,7 +7,8 @@ import numpy as np
 from sqlalchemy import Connection
 
 from hpd.config import Config
-from hpd.errors import HpdError
+from hpd.core.errors import HpdError
+from hpd.core.series import coverage
 from hpd.feeder import fleet_of
 from hpd.inputs.commands import read_commands
 from hpd.inputs.heating import read_heating
@@ -15,7 +16,6 @@ from hpd.inputs.measurements import Measurements
 from hpd.inputs.weather import read_weather
 from hpd.replay.history import ActualDay
 from hpd.replay.policies import Policy
-from hpd.series import coverage
 from hpd.store.commands import count_departures
 from hpd.store.outcomes import read_head_outcomes, read_outcomes
 from hpd.store.plans import read_revisions

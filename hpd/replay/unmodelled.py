@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from hpd.arrays import Floats
+from hpd.core.arrays import Floats
+from hpd.core.timegrid import HOUR, MINUTE, Grid
 from hpd.thermal.heat_pump import Output
 from hpd.thermal.model import Fleet
-from hpd.timegrid import HOUR, MINUTE, Grid
 
 _IN_THE_WALLS = 0.4, 0.85  # of the house's heat capacity
 _SOLAR_M2 = 2, 6

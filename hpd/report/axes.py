@@ -10,10 +10,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hpd.arrays import Floats
+from hpd.core.arrays import Floats
+from hpd.core.timegrid import HOUR, Grid, days, wall_clock
 from hpd.report.words import clock, number, short_day
 from hpd.store.summaries import Period
-from hpd.timegrid import HOUR, Grid, days, wall_clock
 
 
 class Tick(NamedTuple):

@@ -6,10 +6,10 @@ from sqlalchemy import Connection
 
 from hpd.config import Config
 from hpd.contract import Contract
+from hpd.core.timegrid import MINUTE, Stamp
 from hpd.inputs.commands import read_blocks
 from hpd.report.tables import Column, Table
 from hpd.report.words import clock, count
-from hpd.timegrid import MINUTE, Stamp
 
 
 def blocks_table(

@@ -12,7 +12,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hpd.arrays import Floats, true_runs
+from hpd.core.arrays import Floats, true_runs
 from hpd.report.axes import Axis, number_axis
 from hpd.report.words import number
 

@@ -8,13 +8,13 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from sqlalchemy import Connection
 
-from hpd.arrays import finite
+from hpd.core.arrays import finite
+from hpd.core.timegrid import ONE_DAY, Stamp, iso, local_date
 from hpd.outcomes import comfort_of
 from hpd.plans import HousePlan, Plan
 from hpd.publish.payload import payload
 from hpd.report.tables import plain
 from hpd.store.summaries import Period, planned_days
-from hpd.timegrid import ONE_DAY, Stamp, iso, local_date
 
 _ROUNDING_K = 0.01  # to which stored temperatures are kept
 

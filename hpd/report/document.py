@@ -7,9 +7,10 @@ from pathlib import Path
 
 from sqlalchemy import Connection
 
-from hpd.atomic import write_atomically
 from hpd.config import Config
-from hpd.errors import InputError, some
+from hpd.core.atomic import write_atomically
+from hpd.core.errors import InputError, some
+from hpd.core.timegrid import Stamp, local_date, local_text
 from hpd.inputs.trial_days import read_trial_days
 from hpd.report.day import day_to_show
 from hpd.report.head import head_views
@@ -37,7 +38,6 @@ from hpd.store.summaries import (
     read_margin_days,
     read_zone_days,
 )
-from hpd.timegrid import Stamp, local_date, local_text
 
 _MOST_ZONES, _MOST_STRIPS, _MOST_HOUSES = 10, 100, 20
 

@@ -8,7 +8,8 @@ import numpy as np
 from sqlalchemy import Connection
 
 from hpd.config import Config
-from hpd.errors import InputError
+from hpd.core.errors import InputError
+from hpd.core.timegrid import days
 from hpd.outcomes import Comfort, comfort_of, worst_of
 from hpd.report.axes import calendar_axis
 from hpd.report.charts import Chart, Layer
@@ -25,7 +26,6 @@ from hpd.report.view import View
 from hpd.report.words import BASES, count, days_text
 from hpd.store.plans import read_plan
 from hpd.store.summaries import HouseDay, Period, ZoneDay, planned_days, settled_days
-from hpd.timegrid import days
 
 USUAL_DAYS = 30
 _MOST_DAYS = 1100

@@ -9,9 +9,10 @@ from sqlalchemy import Connection
 
 from hpd.command import ON
 from hpd.config import Config
+from hpd.core.quantities import Key, Quantity
+from hpd.core.timegrid import MINUTE, Stamp
 from hpd.inputs.measurements import TEMPERATURE_BRIDGE_S
 from hpd.plans import HousePlan, Note, Plan
-from hpd.quantities import Key, Quantity
 from hpd.report.axes import clock_axis
 from hpd.report.blocks import blocks_table
 from hpd.report.charts import Chart, Layer
@@ -31,7 +32,6 @@ from hpd.store.plans import read_plan
 from hpd.store.simulated import is_simulated
 from hpd.store.summaries import HouseDay, Period, read_house_days
 from hpd.store.time_series import read_readings
-from hpd.timegrid import MINUTE, Stamp
 
 
 def houses_view(totals: Sequence[HouseTotal], lead: str) -> View:

@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from sqlalchemy import Connection
 
-from hpd.arrays import finite
 from hpd.command import State
 from hpd.config import Config
+from hpd.core.arrays import finite
+from hpd.core.quantities import Key, Quantity
+from hpd.core.timegrid import DAY, ONE_DAY, Grid, Stamp, iso, local_date
 from hpd.feeder import House, Zone
 from hpd.inputs.comfort import read_band
 from hpd.inputs.loading import read_limits
@@ -18,7 +20,6 @@ from hpd.inputs.measurements import POWER_HOLD_S, TEMPERATURE_BRIDGE_S
 from hpd.outcomes import Basis
 from hpd.plans import Plan
 from hpd.publish.active_schedule import command_at, next_switch
-from hpd.quantities import Key, Quantity
 from hpd.report.tables import plain
 from hpd.report.told import Told, keys_of, read_duties, read_latest, read_told
 from hpd.report.why import AGAINST_THE_PLAN, HPD_AWAY, NO_PLAN, Why
@@ -26,7 +27,6 @@ from hpd.store.overrides import Override, read_overrides
 from hpd.store.plans import read_plan
 from hpd.store.simulated import is_simulated
 from hpd.thermal.operation import RUNNING_DUTY
-from hpd.timegrid import DAY, ONE_DAY, Grid, Stamp, iso, local_date
 
 
 class LiveZone(NamedTuple):

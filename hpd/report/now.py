@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from sqlalchemy import Connection
 
 from hpd.config import Config
-from hpd.errors import some
+from hpd.core.errors import some
+from hpd.core.timegrid import DAY, Stamp, local_date
 from hpd.feeder import Zone
 from hpd.inputs.measurements import Measurements
 from hpd.report.axes import clock_axis
@@ -18,7 +19,6 @@ from hpd.report.tables import Column, Table
 from hpd.report.view import Block, Tile, View
 from hpd.report.words import clock, count, number
 from hpd.store.plans import read_plan
-from hpd.timegrid import DAY, Stamp, local_date
 
 
 def now_view(connection: Connection, config: Config, live: Live) -> View:

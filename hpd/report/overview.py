@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from zoneinfo import ZoneInfo
 
-from hpd.errors import some
+from hpd.core.errors import some
+from hpd.core.timegrid import ONE_DAY, Stamp, local_text
 from hpd.report.first_days import next_step
 from hpd.report.history import zones_table
 from hpd.report.plan import plans_table
@@ -14,7 +15,6 @@ from hpd.report.totals import outcome_tiles
 from hpd.report.view import View
 from hpd.report.words import count, duration, long_day, number
 from hpd.store.alerts import Alert
-from hpd.timegrid import ONE_DAY, Stamp, local_text
 
 _MOST_ROWS = 200
 

@@ -7,8 +7,9 @@ from datetime import date
 import numpy as np
 from sqlalchemy import Connection
 
-from hpd.arrays import Bools
 from hpd.config import Config
+from hpd.core.arrays import Bools
+from hpd.core.timegrid import DAY, HOUR, MINUTE, Stamp, local_text
 from hpd.outcomes import ZoneOutcome
 from hpd.plans import HousePlan, Note, Plan
 from hpd.report.axes import Axis, clock_axis
@@ -21,7 +22,6 @@ from hpd.report.words import BASES, clock, count, long_day, number
 from hpd.store.outcomes import read_outcomes
 from hpd.store.plans import read_plan
 from hpd.store.summaries import PlanDay
-from hpd.timegrid import DAY, HOUR, MINUTE, Stamp, local_text
 
 _REASONS = {"scheduled": "on schedule", "manual": "by hand", "guard": "by the guard"}
 _STRIP_STEP_S = 15 * MINUTE

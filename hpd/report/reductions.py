@@ -5,12 +5,12 @@ from datetime import datetime
 import numpy as np
 from sqlalchemy import Connection
 
-from hpd.arrays import finite
 from hpd.config import Config
+from hpd.core.arrays import finite
+from hpd.core.timegrid import DAY, Stamp, iso, local_text
 from hpd.inputs.reductions import read_delivered, read_planned_kw, read_shortfall_kw
 from hpd.report.tables import Column, Row, Table
 from hpd.store.reductions import Reduction, read_reductions
-from hpd.timegrid import DAY, Stamp, iso, local_text
 
 _SHOWN_S = 31 * DAY  # either side of now
 

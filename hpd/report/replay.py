@@ -5,8 +5,9 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from hpd.arrays import Floats
 from hpd.config import Config
+from hpd.core.arrays import Floats
+from hpd.core.timegrid import iso
 from hpd.report.axes import number_axis
 from hpd.report.charts import Chart, Label, Layer
 from hpd.report.tables import Column, Row, Table
@@ -15,7 +16,6 @@ from hpd.report.words import count, days_text, number
 from hpd.risk.methods import Method
 from hpd.store.replays import PLANTS, Replay, Summary, describe
 from hpd.store.summaries import Period
-from hpd.timegrid import iso
 
 _LABEL_SHARE = 0.13, 0.05  # of the chart's width and height
 

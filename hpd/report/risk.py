@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from sqlalchemy import Connection
 
-from hpd.arrays import Floats
 from hpd.config import Config
+from hpd.core.arrays import Floats
+from hpd.core.quantities import DASH, MEASURED
+from hpd.core.timegrid import days, midnight
 from hpd.plans import MarginKind
-from hpd.quantities import DASH, MEASURED
 from hpd.report.axes import calendar_axis, number_axis
 from hpd.report.charts import Chart, Layer, level
 from hpd.report.tables import Column, Table
@@ -20,7 +21,6 @@ from hpd.report.words import count, days_text, number, short_day
 from hpd.risk.methods import METHODS_WITH_LEVEL
 from hpd.store.realised_errors import SITE, ErrorKind
 from hpd.store.summaries import MarginDay, Period, read_errors, read_margins
-from hpd.timegrid import days, midnight
 
 KINDS: dict[MarginKind, str] = {
     "cold": "Cold margin",

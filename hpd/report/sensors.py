@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 from sqlalchemy import Connection
 
 from hpd.config import Config
+from hpd.core.quantities import Key, Quantity
+from hpd.core.timegrid import DAY, Grid, Stamp
 from hpd.inputs.comfort import read_band
 from hpd.inputs.measurements import STATE_HOLD_S, TEMPERATURE_BRIDGE_S
 from hpd.inputs.sensor_faults import read_faulty
-from hpd.quantities import Key, Quantity
 from hpd.store.health import LastSample, read_last_samples
-from hpd.timegrid import DAY, Grid, Stamp
 
 COLD_BY_K = 0.5
 _REMOVED_AFTER_S = 30 * DAY

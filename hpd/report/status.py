@@ -10,7 +10,8 @@ from sqlalchemy import Connection
 
 from hpd.config import Config
 from hpd.config.changes import edited_files
-from hpd.errors import some
+from hpd.core.errors import some
+from hpd.core.timegrid import DAY, HOUR, MINUTE, ONE_DAY, Stamp, iso, local_date, local_text
 from hpd.plans import Note
 from hpd.report.first_days import AWAITED, Step, is_new, read_steps
 from hpd.report.sensors import Sensors, read_sensors
@@ -33,7 +34,6 @@ from hpd.store.summaries import (
     read_zone_days,
     settled_days,
 )
-from hpd.timegrid import DAY, HOUR, MINUTE, ONE_DAY, Stamp, iso, local_date, local_text
 
 _SILENT_AFTER_S = 5 * MINUTE
 _OUT_OF_USE_AFTER_S = 7 * DAY  # by when plans are either made some other way, or missed

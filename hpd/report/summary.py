@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from hpd.config import Config
-from hpd.errors import some
+from hpd.core.errors import some
 from hpd.report.history import NOTHING_SETTLED, Calendar, peak_chart
 from hpd.report.totals import HouseTotal, grouped, outcome_tiles, zone_row
 from hpd.report.view import View

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from hpd.quantities import DASH
+from hpd.core.quantities import DASH
 from hpd.report.words import BASES, number
 
 Row = Mapping[str, Any]

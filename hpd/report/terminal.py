@@ -4,15 +4,15 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from hpd.arrays import Floats
 from hpd.config import Config
+from hpd.core.arrays import Floats
+from hpd.core.series import Series
+from hpd.core.timegrid import MINUTE, Grid, wall_clock
 from hpd.plans import HousePlan, Plan
 from hpd.report.day import prediction_of
 from hpd.report.plan import about
 from hpd.report.sent import blocks_to_draw
 from hpd.report.words import long_day, number
-from hpd.series import Series
-from hpd.timegrid import MINUTE, Grid, wall_clock
 
 _BARS = "▁▂▃▄▅▆▇█"
 _FIGURES_WIDTH = 22

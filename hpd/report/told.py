@@ -7,20 +7,20 @@ from typing import NamedTuple
 import numpy as np
 from sqlalchemy import Connection
 
-from hpd.arrays import Floats
 from hpd.command import OFF, ON, THERMOSTAT, SentCommand
 from hpd.config import Config
+from hpd.core.arrays import Floats
+from hpd.core.quantities import Key, Quantity
+from hpd.core.series import first_known
+from hpd.core.timegrid import MINUTE, Grid, Stamp
 from hpd.feeder import House, ratings_kw
 from hpd.inputs.commands import read_commands
 from hpd.inputs.measurements import POWER_HOLD_S, STATE_HOLD_S
 from hpd.plans import Plan
 from hpd.publish.active_schedule import StateInterval, intervals_of, overlaid
-from hpd.quantities import Key, Quantity
-from hpd.series import first_known
 from hpd.store.commands import read_driven_periods, read_sent
 from hpd.store.time_series import read_readings
 from hpd.thermal.operation import RUNNING_DUTY
-from hpd.timegrid import MINUTE, Grid, Stamp
 
 _OBEYS_WITHIN_S = 15 * MINUTE  # a heat pump's own controller may first finish a run
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from hpd.errors import some
+from hpd.core.errors import some
 from hpd.plans import Note
 from hpd.report.axes import Axis
 from hpd.report.charts import Chart, Layer

@@ -6,12 +6,12 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from hpd.arrays import Ints
 from hpd.command import CommandReason
+from hpd.core.arrays import Ints
+from hpd.core.timegrid import HOUR, Stamp, local_text
 from hpd.plans import HousePlan, LeftAlone, Plan
 from hpd.report.words import clock, number
 from hpd.store.overrides import Override
-from hpd.timegrid import HOUR, Stamp, local_text
 
 NO_PLAN = "There is no plan for now, so its own thermostat decides."
 HPD_AWAY = "Its own thermostat decides, since hpd is not running."

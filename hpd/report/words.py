@@ -3,9 +3,9 @@
 from datetime import date, datetime
 from zoneinfo import ZoneInfo
 
-from hpd.quantities import figure
+from hpd.core.quantities import figure
+from hpd.core.timegrid import DAY, HOUR, MINUTE, Stamp
 from hpd.store.summaries import Period
-from hpd.timegrid import DAY, HOUR, MINUTE, Stamp
 
 BASES: dict[str, str] = {
     "measured": "measured",

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpd.arrays import Floats, Ints
+from hpd.core.arrays import Floats, Ints
 from hpd.risk.methods import RiskSettings, margin
 
 _PRIOR_RISE_HOURS = 6

@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from hpd.arrays import Floats
+from hpd.core.arrays import Floats
 
 Method = Literal["kde", "gaussian", "robust", "deterministic"]
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hpd.arrays import Bools, Floats, Ints
+from hpd.core.arrays import Bools, Floats, Ints
 
 _FAR_SPREADS = 8
 _SPREADS_PER_MAD = 1.4826

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hpd.arrays import Bools, Floats
 from hpd.control.situation import FEEDBACK_HOURS
+from hpd.core.arrays import Bools, Floats
 from hpd.feeder import Band
 from hpd.planner.problem import Problem
 from hpd.thermal.model import (

@@ -5,8 +5,8 @@ from math import inf
 
 import numpy as np
 
-from hpd.arrays import Bools
 from hpd.command import THERMOSTAT, Commands
+from hpd.core.arrays import Bools
 from hpd.planner.problem import Solution
 from hpd.plans import Plan
 from hpd.scheduling.evaluate import Evaluation, Evaluator

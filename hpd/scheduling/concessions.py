@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from hpd.arrays import Bools
 from hpd.control.dispatch import RESCUE_UNTIL_K
+from hpd.core.arrays import Bools
+from hpd.core.timegrid import HOUR
 from hpd.planner.problem import Problem
 from hpd.plans import Note
 from hpd.scheduling.candidates import Candidate
 from hpd.scheduling.problem_builder import wiring_of, with_fine_for_limit
 from hpd.scheduling.warm_up import floor_with_warm_up
 from hpd.scheduling.zone_inputs import ZoneInputs
-from hpd.timegrid import HOUR
 
 _RECOVERY_S = 4 * HOUR  # a tank takes about this long to turn a room round
 _RUNS_UP_TO_K = 0.8  # above the floor: enough beyond a rescue's end for the houses to take turns

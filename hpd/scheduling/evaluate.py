@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpd.arrays import Bools, Floats
 from hpd.command import Commands
+from hpd.core.arrays import Bools, Floats
 from hpd.limits import Limits
 from hpd.planner.problem import Problem
 from hpd.scheduling.margins import Margins, with_thermostats_kw

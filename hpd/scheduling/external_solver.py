@@ -5,7 +5,7 @@ import time
 from dataclasses import replace
 from functools import partial
 
-from hpd.errors import HpdError
+from hpd.core.errors import HpdError
 from hpd.executor import Closed, Task, TaskFailed
 from hpd.executor.local import LocalExecutor
 from hpd.planner.better_plan import keep_better

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpd.arrays import Floats
+from hpd.core.arrays import Floats
 from hpd.feeder import Zone, ratings_kw
 from hpd.planner.problem import Head, Problem, Surcharge
 

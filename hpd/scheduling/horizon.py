@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import date
 
 from hpd.config import Config
-from hpd.timegrid import DAY, HOUR, Grid, Stamp
+from hpd.core.timegrid import DAY, HOUR, Grid, Stamp
 
 _LONGEST_WARM_UP_S = 7 * DAY
 

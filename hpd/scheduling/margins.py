@@ -4,16 +4,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hpd.arrays import Bools, Floats, take
 from hpd.config.planning import Risk
-from hpd.errors import some
+from hpd.core.arrays import Bools, Floats, take
+from hpd.core.errors import some
+from hpd.core.timegrid import iso
 from hpd.forecast import per_slot
 from hpd.plans import MarginKind, MarginUsed, Note
 from hpd.risk.lead_times import forecast_margins, model_margins, with_scatter
 from hpd.risk.methods import RiskSettings
 from hpd.risk.outliers import lone_outliers
 from hpd.scheduling.zone_inputs import Forecast, ZoneInputs
-from hpd.timegrid import iso
 
 _SUN_BANDWIDTH_W_M2, _SUN_PRIOR_W_M2 = 10, 200
 _SURGE_FADES_HOURS = 2

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from hpd.arrays import Floats
 from hpd.command import THERMOSTAT
+from hpd.core.arrays import Floats
 from hpd.feeder import Band, Zone
 from hpd.plans import HousePlan, Plan
 from hpd.scheduling.candidates import Candidate

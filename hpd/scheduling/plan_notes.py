@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from hpd.arrays import Floats
+from hpd.core.arrays import Floats
+from hpd.core.timegrid import MINUTE
 from hpd.plans import LeftAlone, Note, Plan
 from hpd.scheduling.candidates import Candidate
-from hpd.timegrid import MINUTE
 
 _WORTH_NAMING_K = 0.1
 _WORTH_NAMING_KW = 0.01

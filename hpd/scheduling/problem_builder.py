@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from hpd.arrays import Bools, Floats, Ints, take
 from hpd.config.planning import Planning
+from hpd.core.arrays import Bools, Floats, Ints, take
+from hpd.core.timegrid import MINUTE, Grid
 from hpd.feeder import Band, MeteredPoint, output_of
 from hpd.planner.problem import Problem, Surcharge, Wiring
 from hpd.scheduling.band_margins import tighten_comfort_band
@@ -13,7 +14,6 @@ from hpd.scheduling.margins import Margins, with_thermostats_kw
 from hpd.scheduling.warm_up import floor_with_warm_up
 from hpd.scheduling.zone_inputs import ZoneInputs
 from hpd.thermal.model import TANK, steady_heat_kw
-from hpd.timegrid import MINUTE, Grid
 
 # Default penalties, in kWh at the day's mean price with its share of the peak price.
 _COLD_KWH_PER_KH, _WARM_KWH_PER_KH, _TANK_KWH_PER_K, _START_KWH = 50, 10, 20, 0.05

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from functools import partial
 
-from hpd.arrays import Floats
 from hpd.config.planning import Planning
+from hpd.core.arrays import Floats
 from hpd.executor import Task
 from hpd.planner.problem import Head, Problem, Solution, Split
 from hpd.scheduling.external_solver import improve_with_solver

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from hpd.arrays import Bools
 from hpd.billing import PeakCharge
+from hpd.core.arrays import Bools
 from hpd.limits import Limits
 
 # The look-ahead is only a part of the next day, whose peak the rest of it may set anyway. At the

@@ -5,9 +5,9 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from hpd.arrays import Floats
+from hpd.core.arrays import Floats
+from hpd.core.timegrid import Grid, wall_clock
 from hpd.feeder import Zone
-from hpd.timegrid import Grid, wall_clock
 
 _DRAWS = 600
 _PRIOR_SHARE = 0.1  # of the time, in any hour: a day's tap water in two and a half hours

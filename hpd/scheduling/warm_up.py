@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from hpd.arrays import Floats, Ints, take
+from hpd.core.arrays import Floats, Ints, take
+from hpd.core.timegrid import HOUR
 from hpd.feeder import output_of
 from hpd.scheduling.zone_inputs import ZoneInputs
 from hpd.thermal.model import State, inputs_of, steady_heat_kw, steady_tank_c
 from hpd.thermal.operation import Operation, Thermostat
-from hpd.timegrid import HOUR
 
 _WORTH_A_LOOK_K = 1
 _SPARE_SHARE = 0.6  # of the power beyond the new floor's need; the rest is for errors and prices

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from hpd.arrays import Bools, Floats, Ints
 from hpd.command import Commands
 from hpd.contract import BlockLedger
+from hpd.core.arrays import Bools, Floats, Ints
 from hpd.feeder import Band, Zone, output_of
 from hpd.planner.problem import Solution
 from hpd.plans import LeftAlone, Note, Plan

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpd.arrays import Bools, Floats, take, true_runs
+from hpd.core.arrays import Bools, Floats, take, true_runs
+from hpd.core.quantities import Quantity
+from hpd.core.series import Series
+from hpd.core.timegrid import MINUTE, Grid, Stamp
 from hpd.feeder import House, Zone
-from hpd.quantities import Quantity
 from hpd.screening.jumps import INERTIA, JumpDetector, jumped
 from hpd.screening.marks import BY_OPERATOR, Kind, Mark, are_bad
 from hpd.screening.stuck import ShouldMove, stuck
-from hpd.series import Series
-from hpd.timegrid import MINUTE, Grid, Stamp
 
 _LONGEST_SPIKE_S = 30 * MINUTE
 _TIMES_THE_RATING = 3  # which no meter on a heat pump or a transformer really shows

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpd.arrays import Bools, Floats
-from hpd.quantities import Quantity
-from hpd.series import Series
-from hpd.timegrid import DAY, HOUR, Stamp
+from hpd.core.arrays import Bools, Floats
+from hpd.core.quantities import Quantity
+from hpd.core.series import Series
+from hpd.core.timegrid import DAY, HOUR, Stamp
 
 
 class Inertia(NamedTuple):

@@ -5,8 +5,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from hpd.arrays import Bools, Ints
-from hpd.timegrid import Stamp
+from hpd.core.arrays import Bools, Ints
+from hpd.core.timegrid import Stamp
 
 Kind = Literal["implausible", "spike", "jump", "stuck", "silent", "bad", "good"]
 BY_OPERATOR = "bad", "good"

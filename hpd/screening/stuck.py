@@ -10,9 +10,9 @@ from math import remainder
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from hpd.arrays import Bools, Floats
-from hpd.series import Series
-from hpd.timegrid import HOUR, Grid, Stamp
+from hpd.core.arrays import Bools, Floats
+from hpd.core.series import Series
+from hpd.core.timegrid import HOUR, Grid, Stamp
 
 _SWING_WITHIN_S = 3 * HOUR  # short, so that a model's slow drift is no evidence
 _DRIFT_IN_SWINGS = 5  # unless it goes this far

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from datetime import date
 from zoneinfo import ZoneInfo
 
-from hpd.arrays import Bools, Floats
+from hpd.core.arrays import Bools, Floats
+from hpd.core.timegrid import Grid
 from hpd.feeder import Band, Zone
 from hpd.plans import Note
 from hpd.thermal.model import Fleet, Weather
 from hpd.thermal.operation import Trace
-from hpd.timegrid import Grid
 
 ENOUGH_COVERAGE = 0.5
 """A figure rests on data for at least this share of the day, or it is not given.

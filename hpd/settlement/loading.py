@@ -6,13 +6,13 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from hpd.arrays import Floats, finite
 from hpd.billing import PeakCharge
+from hpd.core.arrays import Floats, finite
+from hpd.core.series import coverage
+from hpd.core.timegrid import MINUTE, Grid
 from hpd.feeder import MeteredPoint
 from hpd.outcomes import Basis, Delivered, HeadOutcome, ZoneOutcome, common_basis
-from hpd.series import coverage
 from hpd.settlement.day_record import ENOUGH_COVERAGE
-from hpd.timegrid import MINUTE, Grid
 
 _ROUNDING_KW = 1e-6
 

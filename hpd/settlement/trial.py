@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from hpd.arrays import Floats
+from hpd.core.arrays import Floats
 
 CONFIDENCE = 0.95
 MIN_BLOCKS = 4  # in each arm

@@ -7,13 +7,13 @@ import numpy as np
 from pydantic import BaseModel
 
 from hpd.config import Config
+from hpd.core.quantities import Quantity
+from hpd.core.series import EMPTY, Series
+from hpd.core.timegrid import HOUR, MINUTE, Stamp, local_date
 from hpd.plans import Note
-from hpd.quantities import Quantity
-from hpd.series import EMPTY, Series
 from hpd.sources.currency import check_currency
 from hpd.sources.http import Client, Quota, Refusal, Reply
 from hpd.sources.values import PRICE_RANGE, Seconds, rising, within
-from hpd.timegrid import HOUR, MINUTE, Stamp, local_date
 
 NAME = "energy-charts"
 

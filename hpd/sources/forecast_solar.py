@@ -9,13 +9,13 @@ from urllib.parse import quote
 import numpy as np
 from pydantic import AliasPath, AwareDatetime, BaseModel, Field
 
-from hpd.arrays import Floats
 from hpd.config import Config
+from hpd.core.arrays import Floats
+from hpd.core.series import Series
+from hpd.core.timegrid import HOUR, MINUTE, Grid, Stamp, local_date
 from hpd.feeder import Roof, Zone
-from hpd.series import Series
 from hpd.sources.http import Client, Quota, Refusal, Reply
 from hpd.sources.values import Place, rising, within
-from hpd.timegrid import HOUR, MINUTE, Grid, Stamp, local_date
 
 NAME = "forecast-solar"
 

@@ -24,9 +24,9 @@ from pydantic import BaseModel, ValidationError
 from hpd import __version__
 from hpd.config.base import Secret
 from hpd.config.sources import Sources
-from hpd.errors import HpdError
+from hpd.core.errors import HpdError
+from hpd.core.timegrid import DAY, MINUTE, Stamp, is_due
 from hpd.plans import Note
-from hpd.timegrid import DAY, MINUTE, Stamp, is_due
 
 logging.getLogger("urllib3").setLevel(logging.ERROR)  # its warnings repeat the URL
 

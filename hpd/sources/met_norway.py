@@ -8,11 +8,11 @@ import numpy as np
 from pydantic import AliasPath, AwareDatetime, BaseModel, Field
 
 from hpd.config import Config
-from hpd.series import Series
+from hpd.core.series import Series
+from hpd.core.timegrid import HOUR, MINUTE, Stamp
 from hpd.sources.http import USER_AGENT, Client, Refusal, Reply
 from hpd.sources.sun import ghi_from_cloud_cover
 from hpd.sources.values import Place, rising, temperatures
-from hpd.timegrid import HOUR, MINUTE, Stamp
 
 NAME = "met-norway"
 WIDEST_STEP_S = 6 * HOUR

@@ -6,11 +6,11 @@ import numpy as np
 from pydantic import AwareDatetime, BaseModel
 
 from hpd.config import Config
-from hpd.series import Series
+from hpd.core.series import Series
+from hpd.core.timegrid import MINUTE, Grid, Stamp, iso
 from hpd.sources.currency import check_currency
 from hpd.sources.http import Client, Refusal, Reply
 from hpd.sources.values import PRICE_RANGE, within
-from hpd.timegrid import MINUTE, Grid, Stamp, iso
 
 NAME = "octopus"
 

@@ -7,14 +7,14 @@ from typing import Literal
 import numpy as np
 from pydantic import BaseModel, NaiveDatetime
 
-from hpd.arrays import Floats
 from hpd.config import Config
+from hpd.core.arrays import Floats
+from hpd.core.quantities import Quantity
+from hpd.core.timegrid import DAY, HOUR, MINUTE, Stamp, iso
 from hpd.plans import Note
-from hpd.quantities import Quantity
 from hpd.sources.http import Client, Refusal, Reply, SourceError
 from hpd.sources.pv import Weather
 from hpd.sources.values import Place, Seconds, rising, temperatures, within
-from hpd.timegrid import DAY, HOUR, MINUTE, Stamp, iso
 
 NAME = "open-meteo"
 

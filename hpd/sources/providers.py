@@ -6,17 +6,17 @@ from contextlib import contextmanager
 from copy import deepcopy
 from typing import Any
 
-from hpd.arrays import take
 from hpd.config import Config
+from hpd.core.arrays import take
+from hpd.core.quantities import Key, Quantity
+from hpd.core.series import Series
+from hpd.core.timegrid import HOUR, Grid, Stamp
 from hpd.plans import Note
-from hpd.quantities import Key, Quantity
-from hpd.series import Series
 from hpd.sources import energy_charts, forecast_solar, met_norway, octopus, open_meteo, pv
 from hpd.sources.http import Client
 from hpd.sources.memory import read_state, write_state
 from hpd.sources.values import Place
 from hpd.store.database import Database
-from hpd.timegrid import HOUR, Grid, Stamp
 
 Values = dict[Key, Series]
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpd.arrays import Floats, Ints
+from hpd.core.arrays import Floats, Ints
+from hpd.core.series import Series
+from hpd.core.timegrid import HOUR
 from hpd.feeder import Zone
-from hpd.series import Series
 from hpd.sources.sun import Sun
 from hpd.sources.values import Place
-from hpd.timegrid import HOUR
 
 _ALBEDO = 0.2
 _POWER_PER_K = -0.0037  # crystalline silicon

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpd.arrays import Floats, Ints
-from hpd.series import EMPTY, Series
+from hpd.core.arrays import Floats, Ints
+from hpd.core.series import EMPTY, Series
+from hpd.core.timegrid import HOUR, Grid
 from hpd.sources.values import Place
-from hpd.timegrid import HOUR, Grid
 
 _POINTS_PER_HOUR = 6
 

@@ -6,13 +6,13 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from hpd.arrays import Floats, Ints
 from hpd.config.planning import Site
-from hpd.errors import InputError
-from hpd.quantities import Quantity
-from hpd.series import Series
+from hpd.core.arrays import Floats, Ints
+from hpd.core.errors import InputError
+from hpd.core.quantities import Quantity
+from hpd.core.series import Series
+from hpd.core.timegrid import HOUR
 from hpd.sources.http import Client
-from hpd.timegrid import HOUR
 
 Seconds = Annotated[int, Field(ge=0, lt=2**33)]
 """A stamp in a reply. One in milliseconds is out of range."""

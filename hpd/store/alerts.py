@@ -11,10 +11,10 @@ from typing import NamedTuple
 import structlog
 from sqlalchemy import ColumnElement, Connection, func, select, update
 
+from hpd.core.timegrid import Stamp
 from hpd.plans import Note
 from hpd.store.bulk import insert_into
 from hpd.store.schema import alerts
-from hpd.timegrid import Stamp
 
 log = structlog.get_logger()
 

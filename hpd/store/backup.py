@@ -3,8 +3,8 @@
 from contextlib import closing
 from pathlib import Path
 
-from hpd.atomic import drafted
-from hpd.errors import InputError
+from hpd.core.atomic import drafted
+from hpd.core.errors import InputError
 from hpd.store.database import Database
 
 

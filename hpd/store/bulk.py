@@ -10,7 +10,7 @@ from sqlalchemy import Connection, Dialect, Select, Table
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.sql.compiler import ExpandedState
 
-from hpd.arrays import Floats
+from hpd.core.arrays import Floats
 
 Row = Mapping[str, Any]
 Query = Select[*tuple[Any, ...]]

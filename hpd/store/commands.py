@@ -6,9 +6,9 @@ from typing import Any, get_args
 from sqlalchemy import Connection, Select, Table, bindparam, case, func, select, update
 
 from hpd.command import Act, Command, Departure, SentCommand
+from hpd.core.timegrid import DAY, Stamp
 from hpd.store.bulk import upsert
 from hpd.store.schema import commands, reflex_acts
-from hpd.timegrid import DAY, Stamp
 
 _LONGEST_ENTRY_S = 2 * DAY
 _HOUSES_PER_QUERY = 2000

@@ -6,7 +6,7 @@ from typing import Any
 
 from sqlalchemy import Connection, Table, func, insert, select
 
-from hpd.errors import HpdError, InputError
+from hpd.core.errors import HpdError, InputError
 from hpd.store.bulk import insert_tuples
 from hpd.store.database import Database
 from hpd.store.lock import is_daemon_running

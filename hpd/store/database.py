@@ -11,7 +11,7 @@ from sqlalchemy import URL, Connection, Engine, create_engine, event, make_url
 from sqlalchemy.exc import ArgumentError, DBAPIError, IntegrityError
 
 from hpd.config.system import DatabaseSettings
-from hpd.errors import HpdError, InputError
+from hpd.core.errors import HpdError, InputError
 from hpd.store import migrate
 
 _SQLITE_WAIT_S = 30

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, func, select
 
-from hpd.quantities import MEASURED, Key, Quantity
+from hpd.core.quantities import MEASURED, Key, Quantity
+from hpd.core.timegrid import Stamp
 from hpd.store.runs import Run, read_runs
 from hpd.store.schema import deliveries, plans, reading_faults, readings, runs, series
-from hpd.timegrid import Stamp
 
 
 class Backlog(NamedTuple):

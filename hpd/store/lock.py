@@ -15,9 +15,9 @@ from typing import BinaryIO, Protocol
 from sqlalchemy import Connection, text
 from sqlalchemy.exc import SQLAlchemyError
 
-from hpd.errors import HpdError
+from hpd.core.errors import HpdError
+from hpd.core.waits import explained
 from hpd.store.database import Database, DatabaseError
-from hpd.waits import explained
 
 _KEY = 0x687064_02
 _TRY_LOCK = text(f"SELECT pg_try_advisory_lock({_KEY})")

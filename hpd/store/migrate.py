@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 from sqlalchemy import Connection, inspect, text
 
-from hpd.errors import HpdError
-from hpd.resources import bundled
+from hpd.core.errors import HpdError
+from hpd.core.resources import bundled
 
 if TYPE_CHECKING:
     from alembic.config import Config

@@ -17,10 +17,10 @@ from sqlalchemy import (
     update,
 )
 
+from hpd.core.timegrid import MINUTE, Stamp
 from hpd.store.bulk import insert_into
 from hpd.store.plans import PLAN_END
 from hpd.store.schema import deliveries, house_plans, plans
-from hpd.timegrid import MINUTE, Stamp
 
 LONGEST_WAIT_S = 5 * MINUTE
 

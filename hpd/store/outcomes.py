@@ -8,6 +8,7 @@ from typing import Any
 from sqlalchemy import Connection, delete, insert, select, update
 
 from hpd.contract import Block
+from hpd.core.timegrid import Grid, Stamp
 from hpd.feeder import HEAD, House
 from hpd.outcomes import Comfort, HeadOutcome, HouseOutcome, ThermostatEnd, ZoneOutcome
 from hpd.store.bulk import insert_new
@@ -19,7 +20,6 @@ from hpd.store.packing import (
     unpack_temperatures,
 )
 from hpd.store.schema import blocks, head_days, house_days, zone_days
-from hpd.timegrid import Grid, Stamp
 
 
 def add_outcome(

@@ -5,8 +5,8 @@ from typing import Literal
 
 from sqlalchemy import Connection, bindparam, insert, select, update
 
+from hpd.core.timegrid import Stamp
 from hpd.store.schema import overrides
-from hpd.timegrid import Stamp
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from hpd.arrays import Floats
+from hpd.core.arrays import Floats
 
 _MISSING = -(2**15)
 _BENDS = b"\x02"  # no deflated stream begins with this

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from sqlalchemy import Connection, bindparam, delete, exists, func, insert, select, update
 
-from hpd.arrays import Bools, finite, true_runs
 from hpd.command import Commands
+from hpd.core.arrays import Bools, finite, true_runs
+from hpd.core.timegrid import Grid, Stamp
 from hpd.plans import HousePlan, MarginUsed, Plan, Reason
 from hpd.store.bulk import insert_new
 from hpd.store.packing import (
@@ -20,7 +21,6 @@ from hpd.store.packing import (
 )
 from hpd.store.runs import Run, add_run, notes_from
 from hpd.store.schema import deliveries, house_plans, margins, plans, runs
-from hpd.timegrid import Grid, Stamp
 
 _CURVES = "outdoor_c", "net_load_kw", "power_margin_kw", "heat_pumps_kw", "price_per_kwh"
 _LATER_CURVES = "export_price_per_kwh", "limit_kw", "head_share_kw", "head_peak_share_kw"

@@ -8,12 +8,12 @@ from typing import Literal, NamedTuple, get_args
 import numpy as np
 from sqlalchemy import Connection, bindparam, delete, select
 
-from hpd.arrays import Floats
+from hpd.core.arrays import Floats
+from hpd.core.timegrid import DAY, Stamp
 from hpd.risk.lead_times import Errors
 from hpd.store.bulk import select_numbers, upsert
 from hpd.store.packing import pack_temperatures, unpack_temperatures
 from hpd.store.schema import forecast_errors, house_errors, scored_days
-from hpd.timegrid import DAY, Stamp
 
 ErrorKind = Literal["outdoor_temp_c", "ghi_w_m2", "net_load_kw"]
 SITE = ""

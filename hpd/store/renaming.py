@@ -4,11 +4,11 @@ from dataclasses import replace
 
 from sqlalchemy import Connection, Table, delete, exists, literal, select, update
 
-from hpd.errors import InputError
+from hpd.core.errors import InputError
+from hpd.core.timegrid import Stamp
 from hpd.store import schema
 from hpd.store.bulk import insert_into
 from hpd.store.parameters import add_versions, read_in_force, read_versions
-from hpd.timegrid import Stamp
 
 _VERSIONS = (
     schema.house_parameters.c.version,

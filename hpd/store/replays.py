@@ -12,13 +12,13 @@ from typing import Any, Literal, TypeVar
 from sqlalchemy import Connection, delete, insert, select, update
 
 from hpd import __version__
-from hpd.errors import some
+from hpd.core.errors import some
+from hpd.core.timegrid import Stamp
 from hpd.planner.problem import Effort
 from hpd.store import schema
 from hpd.store.database import Database
 from hpd.store.packing import digest_of
 from hpd.store.schema import replay_policies, replays
-from hpd.timegrid import Stamp
 
 PLANTS = {
     "builtin": "hpd's own model, so a best case",

@@ -3,13 +3,13 @@
 import numpy as np
 from sqlalchemy import Connection, delete, func, select
 
-from hpd.quantities import MEASURED, Quantity
+from hpd.core.quantities import MEASURED, Quantity
+from hpd.core.series import Series
+from hpd.core.timegrid import Stamp
 from hpd.screening.marks import Mark
-from hpd.series import Series
 from hpd.store.bulk import insert_tuples
 from hpd.store.marks import marks_by_series
 from hpd.store.schema import readings, series
-from hpd.timegrid import Stamp
 
 _r = readings.c
 _END_OF_TIME = 2**62

@@ -9,10 +9,10 @@ from typing import Any, Literal
 from sqlalchemy import Connection, insert, select
 
 from hpd import __version__
-from hpd.logs import logged_run
+from hpd.core.logs import logged_run
+from hpd.core.timegrid import Stamp
 from hpd.plans import Note
 from hpd.store.schema import runs
-from hpd.timegrid import Stamp
 
 Job = Literal["fetch", "plan", "head", "settle", "fit"]
 Status = Literal["ok", "degraded", "thermostat", "failed"]

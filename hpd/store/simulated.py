@@ -2,8 +2,8 @@
 
 from sqlalchemy import Connection
 
+from hpd.core.timegrid import Grid, Stamp
 from hpd.store.key_value import read_stored, write_stored
-from hpd.timegrid import Grid, Stamp
 
 _NAME = "simulated_periods"
 

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from sqlalchemy import Connection, Date, Integer, TableClause, cast, column, func, select, table
 
-from hpd.arrays import Floats
+from hpd.core.arrays import Floats
+from hpd.core.timegrid import Stamp
 from hpd.outcomes import Basis
 from hpd.plans import MarginKind, Note, Reason
 from hpd.store.realised_errors import ErrorKind
 from hpd.store.runs import Status, with_notes
 from hpd.store.schema import forecast_errors, house_plans, margins, plans, runs, zone_days
-from hpd.timegrid import Stamp
 
 
 class Period(NamedTuple):

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, bindparam, delete
 
-from hpd.quantities import Key
+from hpd.core.quantities import Key
+from hpd.core.timegrid import Stamp
 from hpd.store.bulk import insert_into, insert_returning_keys
 from hpd.store.schema import reading_faults, readings, scored_days
 from hpd.store.time_series import series_ids
-from hpd.timegrid import Stamp
 
 _UNSCORE = delete(scored_days).where(scored_days.c.day >= bindparam("first_day"))
 

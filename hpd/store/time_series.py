@@ -21,11 +21,12 @@ from sqlalchemy import (
     union_all,
 )
 
-from hpd.arrays import Floats, Ints, take
+from hpd.core.arrays import Floats, Ints, take
+from hpd.core.quantities import MEASURED, Key, Quantity
+from hpd.core.series import EMPTY, Series
+from hpd.core.timegrid import DAY, Grid, Stamp, local_date
 from hpd.forecast import Issue
-from hpd.quantities import MEASURED, Key, Quantity
 from hpd.screening.marks import Mark, are_bad
-from hpd.series import EMPTY, Series
 from hpd.store.bulk import insert_new, insert_tuples, select_numbers, select_tuples, upsert
 from hpd.store.marks import insert_marks, marks_by_series
 from hpd.store.schema import (
@@ -36,7 +37,6 @@ from hpd.store.schema import (
     scored_days,
     series,
 )
-from hpd.timegrid import DAY, Grid, Stamp, local_date
 
 DERIVED = "derived"
 """The source of household load that hpd worked out from the feeder meter."""

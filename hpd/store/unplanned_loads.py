@@ -4,11 +4,11 @@ from datetime import date
 
 from sqlalchemy import Connection, delete, select
 
-from hpd.arrays import Floats
+from hpd.core.arrays import Floats
+from hpd.core.timegrid import Grid, Stamp
 from hpd.store.bulk import upsert
 from hpd.store.packing import pack_curves, unpack_curves
 from hpd.store.schema import unplanned_loads
-from hpd.timegrid import Grid, Stamp
 
 
 def add_unplanned_load(

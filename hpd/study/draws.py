@@ -8,15 +8,15 @@ from typing import Literal
 import numpy as np
 from sqlalchemy import Connection, select
 
-from hpd.arrays import Floats, Ints
 from hpd.config import Config
-from hpd.errors import InputError
+from hpd.core.arrays import Floats, Ints
+from hpd.core.errors import InputError
+from hpd.core.series import bridged, coverage
+from hpd.core.timegrid import HOUR, midnight
 from hpd.scheduling.horizon import Horizon
 from hpd.scheduling.zone_inputs import ZoneInputs
-from hpd.series import bridged, coverage
 from hpd.store.realised_errors import SITE, ErrorKind
 from hpd.store.schema import forecast_errors
-from hpd.timegrid import HOUR, midnight
 
 Draws = Literal["independent", "history"]
 

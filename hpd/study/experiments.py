@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpd.arrays import Floats
 from hpd.command import Commands
 from hpd.config import Config
 from hpd.config.planning import Planning, Risk
+from hpd.core.arrays import Floats
 from hpd.executor import Executor, TaskFailed
 from hpd.feeder import Zone
 from hpd.plans import Note

@@ -7,11 +7,11 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from hpd.config import Config, load_config
+from hpd.core.resources import bundled
+from hpd.core.timegrid import days
 from hpd.demo.weather import write_history
 from hpd.inputs.forecasts import expected_outdoor
-from hpd.resources import bundled
 from hpd.store.database import Database
-from hpd.timegrid import days
 
 _FIRST, _MIDWINTER, _LAST = date(2024, 11, 1), date(2025, 1, 15), date(2025, 2, 15)
 

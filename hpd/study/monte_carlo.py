@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import toeplitz
 
-from hpd.arrays import Floats
+from hpd.core.arrays import Floats
 from hpd.feeder import output_of
 from hpd.forecast import per_slot
 from hpd.scheduling.zone_inputs import ZoneInputs

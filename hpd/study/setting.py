@@ -7,7 +7,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from hpd.config import Config
-from hpd.errors import InputError
+from hpd.core.errors import InputError
 from hpd.feeder import Zone, initial_state
 from hpd.inputs.plan_forecasts import NoForecast
 from hpd.inputs.zone import read_zone_inputs

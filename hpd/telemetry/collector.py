@@ -6,10 +6,11 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from hpd.arrays import Floats
 from hpd.config import Config
+from hpd.core.arrays import Floats
+from hpd.core.quantities import Key, Quantity
+from hpd.core.timegrid import MINUTE, Stamp, local_date
 from hpd.plans import Note
-from hpd.quantities import Key, Quantity
 from hpd.screening.judge import SpikeFilter, plausible_range
 from hpd.store.alerts import raise_alert
 from hpd.store.database import Database
@@ -23,7 +24,6 @@ from hpd.telemetry.values import (
     read_time,
     read_value,
 )
-from hpd.timegrid import MINUTE, Stamp, local_date
 
 _BATCH_READINGS = 10_000
 _PLAIN = ValueFormat()

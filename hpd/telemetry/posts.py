@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 from hpd.config import Config
 from hpd.config.messaging import units_of
-from hpd.errors import HpdError, InputError, suggest
-from hpd.quantities import Key, Level, Quantity
+from hpd.core.errors import HpdError, InputError, suggest
+from hpd.core.quantities import Key, Level, Quantity
 from hpd.telemetry.collector import Collector
 from hpd.telemetry.values import ValueFormat
 

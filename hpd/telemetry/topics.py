@@ -6,8 +6,8 @@ from contextlib import ExitStack
 from typing import Any, Literal, NamedTuple
 
 from hpd.config.messaging import TopicEntry
+from hpd.core.quantities import Key
 from hpd.mqtt import Broker
-from hpd.quantities import Key
 from hpd.telemetry.collector import Collector
 from hpd.telemetry.values import Fault, ValueFormat
 

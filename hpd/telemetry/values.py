@@ -8,8 +8,8 @@ from typing import Literal
 from zoneinfo import ZoneInfo
 
 from hpd.config.messaging import Unit
-from hpd.quantities import Quantity
-from hpd.timegrid import DAY, MINUTE, Stamp
+from hpd.core.quantities import Quantity
+from hpd.core.timegrid import DAY, MINUTE, Stamp
 
 Fault = Literal[
     "unavailable",

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
+from hpd.core.timegrid import local_text
 from hpd.mqtt import Broker
 from hpd.telemetry.collector import Collector
 from hpd.telemetry.topics import Heard, Listener
-from hpd.timegrid import local_text
 
 _LONGEST_SHOWN = 120
 _WHY = {

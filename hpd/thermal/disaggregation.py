@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpd.arrays import Bools, Floats
-from hpd.series import bridged, first_known, slot_means
+from hpd.core.arrays import Bools, Floats
+from hpd.core.series import bridged, first_known, slot_means
 from hpd.thermal.heat_pump import HeatPump, Output
 from hpd.thermal.model import HEAT, INDOOR, TANK, Fleet, Weather, exact_step, steady_tank_c
 from hpd.thermal.observer import reconstruct

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import least_squares
 
-from hpd.arrays import Bools, Floats, Ints, take
-from hpd.series import bridged, first_known, hourly_means
+from hpd.core.arrays import Bools, Floats, Ints, take
+from hpd.core.series import bridged, first_known, hourly_means
 from hpd.thermal.model import INDOOR, NODES, TANK, Fleet, Parameters, Weather, exact_step
 from hpd.thermal.observer import reconstruct
 

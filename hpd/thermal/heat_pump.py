@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpd.arrays import Floats
+from hpd.core.arrays import Floats
 from hpd.thermal.survey import FLOW_ABOVE_TANK_K
 
 Point = tuple[float, float, float, float]

@@ -5,7 +5,7 @@ It smooths sensor noise, and infers the mass, the floor, and a tank that has no 
 
 import numpy as np
 
-from hpd.arrays import Bools, Floats
+from hpd.core.arrays import Bools, Floats
 from hpd.thermal.model import (
     FLOOR,
     INDOOR,

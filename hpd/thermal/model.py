@@ -24,7 +24,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.linalg import expm
 
-from hpd.arrays import Bools, Floats
+from hpd.core.arrays import Bools, Floats
 
 INDOOR, TANK, MASS, FLOOR = NODES = range(4)
 HEAT, OUTDOOR, GAIN = INPUTS = range(3)

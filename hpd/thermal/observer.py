@@ -5,8 +5,8 @@ It does the Kalman filter's work with a fixed gain, and so for weeks of readings
 
 import numpy as np
 
-from hpd.arrays import Floats
-from hpd.series import bridged, first_known
+from hpd.core.arrays import Floats
+from hpd.core.series import bridged, first_known
 from hpd.thermal.model import NODES, Step, accumulate
 
 _RUN_IN_HOURS = 6

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpd.arrays import Bools, Floats
+from hpd.core.arrays import Bools, Floats
 from hpd.thermal.heat_pump import Output
 from hpd.thermal.model import (
     GAIN,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hpd.arrays import Floats
+from hpd.core.arrays import Floats
 
 _LEAST_HOURS = 12
 _CALLING_WITHIN_HOURS = 1.5

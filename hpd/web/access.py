@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 from hpd.config import Config
 from hpd.config.base import Secret
-from hpd.errors import InputError
+from hpd.core.errors import InputError
 
 _TOKEN = re.compile(r"[!-~]{16,512}")
 

@@ -7,7 +7,7 @@ from flask import Flask, Response, abort, g, jsonify, request
 from werkzeug.exceptions import HTTPException
 
 from hpd.config.web import is_loopback
-from hpd.errors import InputError
+from hpd.core.errors import InputError
 from hpd.store.database import DatabaseError
 from hpd.telemetry.posts import ForbiddenError
 from hpd.web.access import Caller, Tokens

@@ -8,8 +8,8 @@ from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from hpd import __version__
+from hpd.core.timegrid import ONE_DAY
 from hpd.report.status import Status
-from hpd.timegrid import ONE_DAY
 from hpd.web.service import service
 
 _Sample = tuple[dict[str, str], float | None]

@@ -6,6 +6,7 @@ from datetime import date
 
 from flask import Blueprint, Response, abort, request, url_for
 
+from hpd.core.timegrid import ONE_DAY, local_date, local_text
 from hpd.report.day import day_to_show
 from hpd.report.head import head_views
 from hpd.report.history import history_view, zones_view
@@ -31,7 +32,6 @@ from hpd.store.summaries import (
     read_plan_days,
     read_zone_days,
 )
-from hpd.timegrid import ONE_DAY, local_date, local_text
 from hpd.web.service import service
 
 pages = Blueprint("pages", __name__)

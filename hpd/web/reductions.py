@@ -6,13 +6,13 @@ from typing import Any
 
 from flask import Blueprint, Response, abort, jsonify
 
-from hpd.errors import InputError, suggest
+from hpd.core.errors import InputError, suggest
+from hpd.core.timegrid import Stamp
 from hpd.jobs.reduce import cancel, order_reduction
 from hpd.report.reductions import read_reduction_rows
 from hpd.report.tables import Row
 from hpd.store.lock import is_daemon_running
 from hpd.store.reductions import is_assessed
-from hpd.timegrid import Stamp
 from hpd.web.service import caller, json_body, service
 
 reductions = Blueprint("reductions", __name__, url_prefix="/api/reductions")

@@ -17,7 +17,7 @@ from waitress.server import create_server
 from waitress.task import ErrorTask
 
 from hpd.config.web import Web
-from hpd.errors import HpdError
+from hpd.core.errors import HpdError
 
 log = structlog.get_logger()
 

@@ -9,7 +9,8 @@ from typing import Any
 from flask import abort, current_app, g, request
 
 from hpd.config import Config
-from hpd.errors import InputError
+from hpd.core.errors import InputError
+from hpd.core.timegrid import ONE_DAY, Stamp, local_date
 from hpd.plans import Plan
 from hpd.publish.active_schedule import ActiveSchedule
 from hpd.report.history import period_to_show
@@ -17,7 +18,6 @@ from hpd.store.database import Database, DatabaseError
 from hpd.store.plans import read_plan
 from hpd.store.summaries import Period
 from hpd.telemetry.collector import Collector
-from hpd.timegrid import ONE_DAY, Stamp, local_date
 from hpd.web.access import Caller
 
 

@@ -11,7 +11,7 @@ import pytest
 
 from hpd.cli import main
 from hpd.config import load_config
-from hpd.timegrid import HOUR, iso, local_date
+from hpd.core.timegrid import HOUR, iso, local_date
 from tests.support.history import DAY, SHORT_MEMORY
 from tests.support.needs import ROOT, free_port, shared
 from tests.support.providers import FakeProviders, outdoor_c

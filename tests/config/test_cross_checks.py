@@ -1,7 +1,7 @@
 import pytest
 
 from hpd.config.cross_checks import check_messaging
-from hpd.errors import InputError
+from hpd.core.errors import InputError
 from tests.support.site import make_config
 
 BROKER = '[mqtt]\nhost = "broker"\n'

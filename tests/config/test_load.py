@@ -7,7 +7,7 @@ from hpd.config import load_config
 from hpd.config.houses import HouseEntry
 from hpd.config.model import Settings
 from hpd.config.zones import ZoneEntry
-from hpd.errors import InputError
+from hpd.core.errors import InputError
 from hpd.feeder import band_of, output_of
 from tests.support.history import DAY
 from tests.support.needs import ROOT

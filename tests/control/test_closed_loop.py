@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from hpd.arrays import true_runs
-from hpd.quantities import Quantity
+from hpd.core.arrays import true_runs
+from hpd.core.quantities import Quantity
 from hpd.scheduling.trial import arm_of
 from tests.support.closed_loop import (
     DATASHEET,

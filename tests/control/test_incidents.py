@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from hpd.core.quantities import Quantity
 from hpd.jobs.clear_alerts import clear_alerts
-from hpd.quantities import Quantity
 from hpd.report.reductions import read_reduction_rows
 from tests.support.closed_loop import SLOTS_PER_HOUR, Street, config_text
 

@@ -8,15 +8,15 @@ import pytest
 import requests
 
 from hpd.config import load_config
+from hpd.core.quantities import IMPORTED, Key, Quantity
+from hpd.core.series import Series
+from hpd.core.timegrid import HOUR, ONE_DAY, Grid, local_date
 from hpd.jobs.reduce import order_reduction
 from hpd.publish.outbox import deliver_once
-from hpd.quantities import IMPORTED, Key, Quantity
-from hpd.series import Series
 from hpd.store.alerts import acknowledge
 from hpd.store.overrides import Override, add_override
 from hpd.store.plans import read_plan
 from hpd.store.time_series import add_readings
-from hpd.timegrid import HOUR, ONE_DAY, Grid, local_date
 from tests.daemon.stepped import read_log
 from tests.support.postgres import Postgres
 from tests.support.publishing import rows, store_plan

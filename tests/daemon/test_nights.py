@@ -8,7 +8,7 @@ from datetime import date
 
 import pytest
 
-from hpd.timegrid import HOUR, ONE_DAY
+from hpd.core.timegrid import HOUR, ONE_DAY
 from tests.daemon.stepped import Daemon, Ended, read_log
 from tests.support.history import codes
 from tests.support.postgres import Postgres

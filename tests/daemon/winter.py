@@ -4,11 +4,11 @@ import json
 from contextlib import closing
 
 from hpd.config import load_config
+from hpd.core.timegrid import HOUR, MINUTE, ONE_DAY, days
 from hpd.publish.payload import payload
 from hpd.report.status import Status
 from hpd.store.database import Database
 from hpd.store.plans import read_plan
-from hpd.timegrid import HOUR, MINUTE, ONE_DAY, days
 from tests.daemon.stepped import Daemon, read_log
 from tests.support.history import SHORT_MEMORY
 from tests.support.providers import FakeProviders

@@ -12,7 +12,11 @@ def test_the_wheel_runs_the_demo_and_init_away_from_the_checkout(tmp_path):
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(tmp_path / "site")
     unpacked = {"PYTHONPATH": str(tmp_path / "site")}
-    where = [sys.executable, "-c", "from hpd.resources import bundled; print(bundled('config'))"]
+    where = [
+        sys.executable,
+        "-c",
+        "from hpd.core.resources import bundled; print(bundled('config'))",
+    ]
     assert str(tmp_path) in subprocess.check_output(where, env=unpacked, text=True)
 
     demo = hpd(tmp_path, "demo", "--days", 2, env=unpacked)

@@ -11,8 +11,8 @@ from pathlib import Path
 
 import pytest
 
+from hpd.core.timegrid import DAY, HOUR, iso, local_date
 from hpd.store.database import Database
-from hpd.timegrid import DAY, HOUR, iso, local_date
 from tests.daemon.stepped import Daemon
 from tests.support.broker import Mosquitto
 from tests.support.needs import ROOT, lacking

@@ -7,8 +7,8 @@ import zipfile
 import openpyxl
 import pytest
 
-from hpd.errors import InputError
-from hpd.tabular import files
+from hpd.core.errors import InputError
+from hpd.core.tabular import files
 from tests.support.reading import energy_kwh, only, said, table
 
 MIDNIGHT = 1737435600

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from hpd.errors import InputError
+from hpd.core.errors import InputError
 from tests.support.reading import energy_kwh, only, said, table
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hpd.errors import InputError
+from hpd.core.errors import InputError
 from tests.support.needs import shared
 from tests.support.reading import energy_kwh, only, said, table
 

@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from hpd.errors import InputError
+from hpd.core.errors import InputError
 from tests.support.reading import only
 
 SEEDS = range(300)

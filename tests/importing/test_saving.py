@@ -6,13 +6,13 @@ import pytest
 from typer.testing import CliRunner
 
 from hpd.cli import app
+from hpd.core.quantities import IMPORTED, Key, Quantity
+from hpd.core.series import Series
+from hpd.core.timegrid import DAY, HOUR
 from hpd.importing import saving
 from hpd.importing.saving import save
-from hpd.quantities import IMPORTED, Key, Quantity
-from hpd.series import Series
 from hpd.store.database import Database, DatabaseError
 from hpd.store.time_series import Added, add_readings, read_readings
-from hpd.timegrid import DAY, HOUR
 from tests.support.publishing import rows
 
 MIDNIGHT = 1737435600

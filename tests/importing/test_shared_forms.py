@@ -9,7 +9,7 @@ import pytest
 from typer.testing import CliRunner
 
 from hpd.cli import app
-from hpd.errors import InputError
+from hpd.core.errors import InputError
 from tests.support.needs import ROOT, shared
 
 

@@ -3,13 +3,13 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
+from hpd.core.quantities import IMPORTED, Key, Quantity
+from hpd.core.series import Series
 from hpd.inputs.weather import expected_irradiance
 from hpd.inputs.zone import read_zone_inputs
 from hpd.jobs.score import catch_up_errors
-from hpd.quantities import IMPORTED, Key, Quantity
 from hpd.scheduling.horizon import Horizon
 from hpd.scheduling.margins import margins_for
-from hpd.series import Series
 from hpd.store.parameters import record_configured
 from hpd.store.time_series import add_forecasts, add_readings
 from tests.support.history import DAY, SHORT_MEMORY, Feeder

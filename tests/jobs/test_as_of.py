@@ -6,15 +6,15 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
+from hpd.core.quantities import IMPORTED, Key, Quantity
+from hpd.core.series import Series
+from hpd.core.timegrid import HOUR
 from hpd.jobs.fit import fit_houses
 from hpd.jobs.settle import settle_day
-from hpd.quantities import IMPORTED, Key, Quantity
 from hpd.screening.marks import Mark
-from hpd.series import Series
 from hpd.store.overrides import Override, add_override
 from hpd.store.parameters import add_pin
 from hpd.store.time_series import add_forecasts, add_marks, add_readings
-from hpd.timegrid import HOUR
 from tests.support.history import DAY, Inline
 from tests.support.living import Living
 from tests.support.site import hpd

@@ -1,10 +1,10 @@
 import pytest
 
+from hpd.core.timegrid import ONE_DAY
 from hpd.jobs.backfill import backfill
 from hpd.jobs.check import check
 from hpd.jobs.fetch import fetch_outcomes
 from hpd.jobs.plan import plan_day
-from hpd.timegrid import ONE_DAY
 from tests.support.history import Inline, codes
 from tests.support.publishing import rows
 from tests.support.sourcing import DAY

@@ -4,17 +4,17 @@ from datetime import date, timedelta
 import numpy as np
 import pytest
 
-from hpd.errors import InputError
+from hpd.core.errors import InputError
+from hpd.core.quantities import Quantity
+from hpd.core.timegrid import HOUR, ONE_DAY, iso
 from hpd.inputs.outdated import why_outdated
 from hpd.jobs.clear_alerts import clear_alerts
 from hpd.jobs.follow_config import rename_houses
 from hpd.publish.active_schedule import ActiveSchedule
 from hpd.publish.payload import payload
-from hpd.quantities import Quantity
 from hpd.report.document import write_report
 from hpd.store.overrides import Override, add_override
 from hpd.store.parameters import add_versions, read_in_force
-from hpd.timegrid import HOUR, ONE_DAY, iso
 from tests.support.history import DAY, SHORT_MEMORY, Feeder, codes
 from tests.support.publishing import rows
 from tests.support.site import edited_config, make_config

@@ -8,18 +8,18 @@ import jsonschema
 import numpy as np
 import pytest
 
-from hpd.arrays import true_runs
 from hpd.command import OFF, SentCommand
 from hpd.config import load_config
-from hpd.errors import InputError
+from hpd.core.arrays import true_runs
+from hpd.core.errors import InputError
+from hpd.core.quantities import Quantity
+from hpd.core.timegrid import HOUR
 from hpd.executor import TaskFailed
 from hpd.jobs.check import check
 from hpd.jobs.trigger import Trigger
 from hpd.publish.payload import encode, payload, schema
-from hpd.quantities import Quantity
 from hpd.report.blocks import blocks_table
 from hpd.store.commands import add_sent
-from hpd.timegrid import HOUR
 from tests.support.history import DAY, SHORT_MEMORY, Feeder, Inline, codes
 from tests.support.living import ROOM, Living
 from tests.support.needs import ROOT

@@ -4,15 +4,15 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from hpd.core.quantities import Key, Quantity
+from hpd.core.series import Series
+from hpd.core.timegrid import HOUR, MINUTE, ONE_DAY, at_local
 from hpd.inputs.measurements import Measurements
 from hpd.inputs.plan_forecasts import read_net_load_forecast, read_outdoor_forecast
 from hpd.inputs.prices import read_prices
 from hpd.jobs.fetch import fetch_forecasts, fetch_outcomes
-from hpd.quantities import Key, Quantity
 from hpd.scheduling.horizon import Horizon
-from hpd.series import Series
 from hpd.store.time_series import add_readings
-from hpd.timegrid import HOUR, MINUTE, ONE_DAY, at_local
 from tests.support.providers import Answer, outdoor_c, price_per_mwh
 from tests.support.publishing import rows
 from tests.support.sourcing import DAY, NOW, Site

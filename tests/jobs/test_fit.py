@@ -4,16 +4,16 @@ import numpy as np
 import pytest
 
 from hpd.config import load_config
+from hpd.core.quantities import Quantity
+from hpd.core.series import slot_means
+from hpd.core.timegrid import DAY as DAY_S
+from hpd.core.timegrid import Grid
 from hpd.feeder import fleet_of
 from hpd.inputs.comfort import read_thermostat
 from hpd.inputs.measurements import Measurements
 from hpd.jobs.fit import fit_due, fit_houses
-from hpd.quantities import Quantity
-from hpd.series import slot_means
 from hpd.store.parameters import add_pin, record_configured
 from hpd.thermal.model import State
-from hpd.timegrid import DAY as DAY_S
-from hpd.timegrid import Grid
 from tests.support.history import DAY, SHORT_MEMORY, Feeder, Inline
 from tests.support.living import Living
 from tests.support.problems import simulate

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 from hpd.command import ON, SentCommand
+from hpd.core.quantities import Quantity
+from hpd.core.timegrid import HOUR, ONE_DAY
 from hpd.jobs.guard import guard
-from hpd.quantities import Quantity
 from hpd.store.commands import add_sent
 from hpd.store.overrides import Override, add_override
-from hpd.timegrid import HOUR, ONE_DAY
 from tests.support.history import DAY, SHORT_MEMORY, Feeder, Inline, codes
 from tests.support.publishing import rows
 from tests.support.site import make_config

@@ -1,9 +1,9 @@
 import pytest
 
+from hpd.core.quantities import Quantity
+from hpd.core.timegrid import HOUR, ONE_DAY
 from hpd.jobs.backfill import backfill
 from hpd.jobs.fetch import fetch_outcomes
-from hpd.quantities import Quantity
-from hpd.timegrid import HOUR, ONE_DAY
 from tests.support.providers import sun_height
 from tests.support.publishing import rows
 from tests.support.sourcing import DAY

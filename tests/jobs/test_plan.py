@@ -3,15 +3,15 @@ from datetime import date
 import numpy as np
 import pytest
 
-from hpd.arrays import true_runs
+from hpd.core.arrays import true_runs
+from hpd.core.quantities import IMPORTED, Key, Quantity
+from hpd.core.series import Series
+from hpd.core.timegrid import HOUR, ONE_DAY
 from hpd.executor import TaskFailed
 from hpd.inputs.plan_forecasts import read_outdoor_forecast
 from hpd.jobs.plan import plan_day
-from hpd.quantities import IMPORTED, Key, Quantity
 from hpd.scheduling.horizon import Horizon
-from hpd.series import Series
 from hpd.store.time_series import add_forecasts, add_readings
-from hpd.timegrid import HOUR, ONE_DAY
 from tests.support.history import DAY, SHORT_MEMORY, Feeder, Inline, codes
 from tests.support.publishing import rows
 from tests.support.site import make_config

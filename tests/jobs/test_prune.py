@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
+from hpd.core.quantities import Key, Quantity
+from hpd.core.series import Series
 from hpd.inputs.measurements import Measurements
 from hpd.jobs.prune import prune
-from hpd.quantities import Key, Quantity
 from hpd.screening.marks import Mark
-from hpd.series import Series
 from hpd.store.time_series import add_marks, add_readings, read_readings
 from tests.support.history import DAY, SHORT_MEMORY, Feeder
 from tests.support.publishing import rows

@@ -5,11 +5,11 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
+from hpd.core.quantities import Key, Quantity
+from hpd.core.timegrid import HOUR
 from hpd.jobs.mark import mark_readings
-from hpd.quantities import Key, Quantity
 from hpd.screening.marks import Mark
 from hpd.store.parameters import read_in_force
-from hpd.timegrid import HOUR
 from tests.support.history import DAY, Inline, codes
 from tests.support.living import METER, ROOM, TANK, Living
 from tests.support.publishing import rows

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from hpd.errors import InputError
+from hpd.core.errors import InputError
+from hpd.core.quantities import Quantity
 from hpd.jobs.settle import settle_day
-from hpd.quantities import Quantity
 from tests.support.history import DAY, SHORT_MEMORY, Feeder
 from tests.support.publishing import rows
 from tests.support.site import make_config

@@ -9,7 +9,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
-from hpd.errors import InputError
+from hpd.core.errors import InputError
 from hpd.planner.exact import contracts, feeder, heat_pumps, houses
 from hpd.planner.exact.export import write_model
 from hpd.planner.exact.model import UnstatedRuleError, build_model

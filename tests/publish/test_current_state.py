@@ -4,10 +4,10 @@ from contextlib import closing
 
 import jinja2
 
+from hpd.core.timegrid import HOUR, ONE_DAY
 from hpd.mqtt import connected
 from hpd.publish.active_schedule import ActiveSchedule
 from hpd.publish.current_state import StatePublisher
-from hpd.timegrid import HOUR, ONE_DAY
 from tests.support.broker import Mosquitto
 from tests.support.publishing import DAY, store_plan
 from tests.support.site import make_config

@@ -3,17 +3,17 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from hpd.errors import InputError
+from hpd.core.errors import InputError
+from hpd.core.quantities import IMPORTED, Key, Quantity
+from hpd.core.series import Series, slot_means
+from hpd.core.timegrid import ONE_DAY, days
 from hpd.inputs.forecasts import expected_outdoor
-from hpd.quantities import IMPORTED, Key, Quantity
 from hpd.replay.backtest import replay
 from hpd.replay.history import read_actuals
 from hpd.replay.policies import policies_of
-from hpd.series import Series, slot_means
 from hpd.store.plans import read_plan
 from hpd.store.replays import Scenario, open_archive, read_replays
 from hpd.store.time_series import add_forecasts, add_readings
-from hpd.timegrid import ONE_DAY, days
 from tests.support.history import DAY, SELDOM_GUARDED, SHORT_MEMORY, Feeder, Inline
 from tests.support.publishing import rows
 from tests.support.site import make_config

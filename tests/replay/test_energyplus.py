@@ -9,13 +9,13 @@ import numpy as np
 import pytest
 
 from hpd.config import load_config
+from hpd.core.errors import InputError
+from hpd.core.timegrid import HOUR
 from hpd.demo.feeder import synthetic_config
 from hpd.energyplus.heat_pump import HeatPump
-from hpd.errors import InputError
 from hpd.replay import energyplus_plant
 from hpd.replay.energyplus_plant import check_energyplus, site_of
 from hpd.replay.history import read_actuals
-from hpd.timegrid import HOUR
 from tests.support.history import DAY, SHORT_MEMORY, Feeder
 from tests.support.needs import lacking
 from tests.support.site import hpd, make_config

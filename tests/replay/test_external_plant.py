@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from hpd.errors import HpdError, InputError
+from hpd.core.errors import HpdError, InputError
 from hpd.replay.backtest import replay
 from hpd.replay.policies import policies_of
 from hpd.store.replays import Scenario, open_archive

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from hpd.command import ON, SentCommand
+from hpd.core.quantities import Quantity
+from hpd.core.timegrid import HOUR, ONE_DAY
 from hpd.publish.outbox import deliver_once
-from hpd.quantities import Quantity
 from hpd.report.live import read_live
 from hpd.report.now import houses_now
 from hpd.report.overview import facts, headline
@@ -14,7 +15,6 @@ from hpd.report.terminal import plan_lines
 from hpd.report.why import Why
 from hpd.store.commands import add_sent
 from hpd.store.overrides import Override
-from hpd.timegrid import HOUR, ONE_DAY
 from tests.support.history import Feeder
 from tests.support.publishing import DAY, make_plan, store_plan
 from tests.support.site import edited_config, make_config

@@ -2,13 +2,13 @@ import csv
 
 import pytest
 
+from hpd.core.quantities import Quantity
+from hpd.core.timegrid import HOUR
 from hpd.publish.outbox import deliver_once
-from hpd.quantities import Quantity
 from hpd.report.status import Status
 from hpd.report.tables import as_csv
 from hpd.report.words import number
 from hpd.store.key_value import write_stored
-from hpd.timegrid import HOUR
 from tests.support.history import SHORT_MEMORY, Feeder
 from tests.support.site import make_config
 

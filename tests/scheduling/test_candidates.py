@@ -3,12 +3,12 @@ from datetime import timedelta
 import numpy as np
 
 from hpd.config import load_config
+from hpd.core.quantities import IMPORTED, Key, Quantity
+from hpd.core.series import Series
+from hpd.core.timegrid import HOUR
 from hpd.jobs.guard import guard
 from hpd.jobs.trigger import Trigger
-from hpd.quantities import IMPORTED, Key, Quantity
-from hpd.series import Series
 from hpd.store.time_series import add_forecasts
-from hpd.timegrid import HOUR
 from tests.support.history import DAY, SHORT_MEMORY, Feeder, Inline, codes
 from tests.support.site import make_config, write_config
 

@@ -5,24 +5,24 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
+from hpd.core.quantities import IMPORTED, Key, Quantity
+from hpd.core.series import Series
+from hpd.core.timegrid import HOUR, ONE_DAY
 from hpd.inputs.trial_days import read_trial_days
 from hpd.inputs.zone import read_zone_inputs
 from hpd.jobs.clear_alerts import clear_alerts
 from hpd.jobs.guard import guard
 from hpd.jobs.reduce import cancel, follow_reductions, order_reduction
 from hpd.jobs.trigger import Trigger
-from hpd.quantities import IMPORTED, Key, Quantity
 from hpd.report.reductions import read_reduction_rows
 from hpd.scheduling.horizon import Horizon
 from hpd.scheduling.margins import margins_for
 from hpd.scheduling.problem_builder import build_problem
 from hpd.scheduling.trial import arm_of
 from hpd.screening.marks import Mark
-from hpd.series import Series
 from hpd.store.overrides import Override, add_override
 from hpd.store.realised_errors import HouseError, add_house_errors
 from hpd.store.time_series import add_forecasts, add_marks, add_readings
-from hpd.timegrid import HOUR, ONE_DAY
 from tests.support.history import DAY, SHORT_MEMORY, Feeder, Inline, codes
 from tests.support.publishing import rows
 from tests.support.site import edited_config, make_config

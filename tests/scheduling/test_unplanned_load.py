@@ -3,7 +3,7 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from hpd.quantities import Quantity
+from hpd.core.quantities import Quantity
 from hpd.scheduling.unplanned_load import unplanned_samples_kw
 from tests.support.history import DAY, SHORT_MEMORY, Feeder
 from tests.support.site import make_config

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from hpd.quantities import Quantity
+from hpd.core.quantities import Quantity
+from hpd.core.series import Series
+from hpd.core.timegrid import HOUR, Grid
 from hpd.screening.judge import Checks, judge
 from hpd.screening.marks import Mark, are_bad
 from hpd.screening.stuck import ShouldMove
-from hpd.series import Series
-from hpd.timegrid import HOUR, Grid
 
 GRID = Grid(0, 300, 288)
 HOURS = GRID.starts / HOUR

@@ -4,8 +4,8 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
+from hpd.core.quantities import Quantity
 from hpd.jobs.settle import settle_day
-from hpd.quantities import Quantity
 from hpd.store.database import Database
 from tests.support.history import DAY, SHORT_MEMORY, Feeder
 from tests.support.living import Living

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from sqlalchemy import text
 
-from hpd.quantities import Quantity
+from hpd.core.quantities import Quantity
 from hpd.report.totals import outcome_tiles, saving
 from hpd.settlement.loading import charged, delivered_of, head_outcome_of
 from hpd.store.outcomes import add_outcome

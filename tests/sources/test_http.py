@@ -1,8 +1,8 @@
 import pytest
 
-from hpd.quantities import Quantity
+from hpd.core.quantities import Quantity
+from hpd.core.timegrid import DAY, HOUR
 from hpd.sources.http import MAX_REPLY_BYTES, SourceError
-from hpd.timegrid import DAY, HOUR
 from tests.support.providers import Answer
 from tests.support.publishing import rows
 

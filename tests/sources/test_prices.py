@@ -2,7 +2,7 @@
 
 import pytest
 
-from hpd.quantities import Quantity
+from hpd.core.quantities import Quantity
 from hpd.report.document import write_report
 from hpd.sources.http import SourceError
 from tests.support.providers import Answer

@@ -10,8 +10,8 @@ from alembic.migration import MigrationContext
 from sqlalchemy import inspect, text
 
 from hpd.config.system import DatabaseSettings
-from hpd.errors import HpdError
-from hpd.resources import bundled
+from hpd.core.errors import HpdError
+from hpd.core.resources import bundled
 from hpd.store import migrate
 from hpd.store.database import Database, DatabaseError, resolve_url
 from hpd.store.schema import metadata

@@ -5,7 +5,7 @@ from contextlib import closing
 import numpy as np
 from sqlalchemy import bindparam, select
 
-from hpd.quantities import Key, Quantity
+from hpd.core.quantities import Key, Quantity
 from hpd.store.bulk import select_numbers, select_tuples
 from hpd.store.database import Database
 from hpd.store.packing import pack_temperatures, unpack_temperatures

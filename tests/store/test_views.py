@@ -12,18 +12,18 @@ from benchmarks.queries import ready_queries
 from hpd.command import ON, SentCommand
 from hpd.config.system import DatabaseSettings
 from hpd.contract import Block
+from hpd.core.quantities import Key, Quantity
+from hpd.core.series import Series
+from hpd.core.timegrid import iso
 from hpd.outcomes import HeadOutcome
 from hpd.plans import Note
-from hpd.quantities import Key, Quantity
 from hpd.screening.marks import Mark
-from hpd.series import Series
 from hpd.store.alerts import raise_alert
 from hpd.store.commands import add_sent
 from hpd.store.database import Database
 from hpd.store.outcomes import add_head_outcome, replace_blocks
 from hpd.store.reductions import Reduction, add_reduction
 from hpd.store.time_series import add_marks, add_readings
-from hpd.timegrid import iso
 from tests.support.history import DAY, SHORT_MEMORY
 from tests.support.lived import live
 from tests.support.needs import ROOT

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hpd.command import Commands
-from hpd.errors import InputError
+from hpd.core.errors import InputError
 from hpd.feeder import output_of
 from hpd.forecast import per_slot
 from hpd.study.draws import ErrorDays, draw

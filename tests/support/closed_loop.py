@@ -11,11 +11,11 @@ from itertools import groupby
 import numpy as np
 
 from hpd.config import load_config
+from hpd.core.quantities import Key, Quantity
+from hpd.core.timegrid import HOUR
 from hpd.jobs.reduce import order_reduction
-from hpd.quantities import Key, Quantity
 from hpd.replay.history import read_actuals
 from hpd.replay.simulation import Simulation
-from hpd.timegrid import HOUR
 from tests.support.history import DAY, SHORT_MEMORY, Feeder, Inline
 from tests.support.publishing import rows
 

@@ -4,12 +4,12 @@ from datetime import date, timedelta
 
 import numpy as np
 
+from hpd.core.quantities import Key
+from hpd.core.series import Series
 from hpd.demo.weather import write_history
 from hpd.executor import Executor
 from hpd.jobs.plan import plan_day
 from hpd.jobs.settle import settle_day
-from hpd.quantities import Key
-from hpd.series import Series
 from hpd.store.plans import read_plan
 from hpd.store.time_series import add_readings
 

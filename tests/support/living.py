@@ -6,7 +6,7 @@ import numpy as np
 
 from hpd.command import Command
 from hpd.config import load_config
-from hpd.quantities import Quantity
+from hpd.core.quantities import Quantity
 from hpd.replay.builtin_plant import BuiltinPlant
 from hpd.replay.history import read_actuals
 from hpd.replay.simulation import Simulation

@@ -19,7 +19,7 @@ from typing import NamedTuple
 from urllib.parse import parse_qsl, urlencode, urlsplit
 from zoneinfo import ZoneInfo
 
-from hpd.timegrid import DAY, HOUR, ONE_DAY, at_local, iso, local_date, midnight
+from hpd.core.timegrid import DAY, HOUR, ONE_DAY, at_local, iso, local_date, midnight
 
 NAMES = "open-meteo", "met-norway", "forecast-solar", "energy-charts", "octopus"
 FAULTS = "down", "429", "nulls", "cut-off", "hang", "late"  # "late" holds back tomorrow's prices

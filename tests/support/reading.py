@@ -1,6 +1,6 @@
 """What was read from a file, in forms that are easy to compare."""
 
-from hpd.timegrid import HOUR, iso
+from hpd.core.timegrid import HOUR, iso
 
 
 def only(reading):

@@ -7,8 +7,8 @@ from datetime import date
 import pytest
 
 from hpd.config import load_config
+from hpd.core.quantities import Quantity
 from hpd.jobs.fetch import fetch_forecasts
-from hpd.quantities import Quantity
 from hpd.sources.providers import Providers
 from hpd.store.runs import read_runs
 from tests.support.providers import FakeProviders

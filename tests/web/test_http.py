@@ -10,7 +10,7 @@ import pytest
 import requests
 from prometheus_client.parser import text_string_to_metric_families
 
-from hpd.errors import InputError
+from hpd.core.errors import InputError
 from hpd.plans import Note
 from hpd.publish.payload import schema
 from hpd.store.alerts import clear, raise_alert

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from hpd.atomic import drafted
-from hpd.errors import InputError
+from hpd.core.atomic import drafted
+from hpd.core.errors import InputError
 from hpd.planner.exact.model import build_model
 from hpd.planner.problem import Problem
 

@@ -8,7 +8,7 @@ to (37). That amount is moved into the bounds.
 import numpy as np
 import pyomo.environ as pyo
 
-from hpd.arrays import Floats
+from hpd.core.arrays import Floats
 from hpd.planner.exact.switches import Expression
 from hpd.planner.problem import Problem
 from hpd.thermal.model import FLOOR, HEAT, INDOOR, MASS, TANK, exact_step, inputs_of

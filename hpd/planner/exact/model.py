@@ -9,7 +9,7 @@ constraints under its own name, so a row ``min_rest(3_17)`` in a solver's file c
 import numpy as np
 import pyomo.environ as pyo
 
-from hpd.errors import HpdError
+from hpd.core.errors import HpdError
 from hpd.planner.exact import contracts, feeder, heat_pumps, houses
 from hpd.planner.problem import Problem
 

@@ -7,8 +7,8 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 
-from hpd.arrays import Bools
-from hpd.errors import HpdError, suggest
+from hpd.core.arrays import Bools
+from hpd.core.errors import HpdError, suggest
 from hpd.planner.deadline import Deadline
 from hpd.planner.exact.model import build_model
 from hpd.planner.problem import ExactResult, Problem

@@ -4,7 +4,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from hpd.arrays import Bools
+from hpd.core.arrays import Bools
 
 Expression = Any
 """A Pyomo expression or relation. Pyomo has no type annotations for them."""

@@ -15,6 +15,7 @@ from functools import partial
 
 from hpd.config import Config
 from hpd.config.messaging import Contact, RelayEntry
+from hpd.core.timegrid import MINUTE, Stamp
 from hpd.mqtt import Broker
 from hpd.publish.active_schedule import ActiveSchedule, command_at, next_switch
 from hpd.publish.command_log import Delivery
@@ -22,7 +23,6 @@ from hpd.publish.relays.installation import Installation
 from hpd.publish.relays.relay import Relay
 from hpd.publish.relays.shelly import Shellys
 from hpd.publish.relays.tasmota import Tasmota
-from hpd.timegrid import MINUTE, Stamp
 
 _LAST_ANSWERS_S = 1
 _RENEWALS = 5  # within the longest timer

@@ -8,9 +8,9 @@ have been broken off, by a restart or an outage, is not taken up again, as that 
 
 from hpd.command import OFF, THERMOSTAT, Command
 from hpd.contract import Contract
+from hpd.core.timegrid import DAY, MINUTE, Stamp, is_due
 from hpd.publish.command_log import Delivery
 from hpd.publish.relays.relay import Relay
-from hpd.timegrid import DAY, MINUTE, Stamp, is_due
 
 
 class Installation:

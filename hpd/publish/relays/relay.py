@@ -6,8 +6,8 @@ from collections.abc import Callable
 from typing import Any
 
 from hpd.config.messaging import Contact
+from hpd.core.timegrid import MINUTE, Stamp
 from hpd.mqtt import Broker
-from hpd.timegrid import MINUTE, Stamp
 
 _SILENT_AFTER_S = 5 * MINUTE
 

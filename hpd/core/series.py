@@ -7,8 +7,8 @@ from functools import reduce
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hpd.arrays import Floats, Ints
-from hpd.timegrid import Grid
+from hpd.core.arrays import Floats, Ints
+from hpd.core.timegrid import Grid
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
 from typing import Literal
 
-from hpd.tabular.text import tidy
-from hpd.tabular.words import squashed
-from hpd.timegrid import DAY, HOUR, MINUTE
+from hpd.core.tabular.text import tidy
+from hpd.core.tabular.words import squashed
+from hpd.core.timegrid import DAY, HOUR, MINUTE
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 

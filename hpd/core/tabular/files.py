@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 from typing import BinaryIO, cast
 
-from hpd.errors import InputError
-from hpd.tabular.text import open_bytes
+from hpd.core.errors import InputError
+from hpd.core.tabular.text import open_bytes
 
 MAX_BYTES = 2_000_000_000
 MAX_MEMBERS = 1000

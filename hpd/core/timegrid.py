@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from hpd.arrays import Floats, Ints
+from hpd.core.arrays import Floats, Ints
 
 Stamp = int
 

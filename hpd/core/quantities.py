@@ -6,7 +6,7 @@ from enum import StrEnum
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 if TYPE_CHECKING:
-    from hpd.arrays import Floats
+    from hpd.core.arrays import Floats
 
 Level = Literal["site", "zone", "house"]
 

@@ -4,7 +4,7 @@ import gc
 from pathlib import Path
 from typing import Literal
 
-_PACKAGE = Path(__file__).parent
+_PACKAGE = Path(__file__).parents[1]
 
 
 def bundled(folder: Literal["migrations", "config"]) -> Path:

@@ -4,11 +4,11 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
-from hpd.tabular.headers import Header, as_preamble, header_of, holds_numbers, trimmed
-from hpd.tabular.numbers import is_number, says_no_value
-from hpd.tabular.sheets import Progress, Row, Sheet, is_remark, quietly
-from hpd.tabular.stamps import NO_STAMP, is_clock, read_any_stamp, split_period
-from hpd.tabular.words import is_total, words
+from hpd.core.tabular.headers import Header, as_preamble, header_of, holds_numbers, trimmed
+from hpd.core.tabular.numbers import is_number, says_no_value
+from hpd.core.tabular.sheets import Progress, Row, Sheet, is_remark, quietly
+from hpd.core.tabular.stamps import NO_STAMP, is_clock, read_any_stamp, split_period
+from hpd.core.tabular.words import is_total, words
 
 _TIME_WORD = re.compile(
     r".*(time|date|datum|zeit|tijd|stamp|period).*|start|end|from|to|von|bis|van|tot|begin|debut"

@@ -6,8 +6,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from hpd.arrays import Bools, Floats, Ints
-from hpd.timegrid import Grid, wall_clock
+from hpd.core.arrays import Bools, Floats, Ints
+from hpd.core.timegrid import Grid, wall_clock
 
 
 @dataclass(frozen=True)

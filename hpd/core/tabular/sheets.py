@@ -12,9 +12,9 @@ from datetime import datetime, time, timedelta
 from itertools import chain
 from typing import TYPE_CHECKING, Protocol
 
-from hpd.errors import InputError
-from hpd.tabular.files import ZIP_MAGIC, File, NoTableError, check_size
-from hpd.tabular.text import decoded
+from hpd.core.errors import InputError
+from hpd.core.tabular.files import ZIP_MAGIC, File, NoTableError, check_size
+from hpd.core.tabular.text import decoded
 
 if TYPE_CHECKING:
     from openpyxl import Workbook

@@ -7,9 +7,9 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
-from hpd.errors import InputError, suggest
-from hpd.tabular.files import files_in
-from hpd.tabular.numbers import (
+from hpd.core.errors import InputError, suggest
+from hpd.core.tabular.files import files_in
+from hpd.core.tabular.numbers import (
     AmbiguousMarkError,
     Mark,
     decimal_mark,
@@ -17,9 +17,9 @@ from hpd.tabular.numbers import (
     read_number,
     split_unit,
 )
-from hpd.tabular.sheets import Row, Sheet, is_remark, sheets_of
-from hpd.tabular.text import tidy, whole_text
-from hpd.tabular.words import is_total, squashed, without_brackets
+from hpd.core.tabular.sheets import Row, Sheet, is_remark, sheets_of
+from hpd.core.tabular.text import tidy, whole_text
+from hpd.core.tabular.words import is_total, squashed, without_brackets
 
 _MOST_TITLE_ROWS = 50
 _NOTES = "_"

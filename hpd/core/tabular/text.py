@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO, TextIO
 
-from hpd.errors import InputError
+from hpd.core.errors import InputError
 
 MAX_TEXT_BYTES = 20_000_000
 

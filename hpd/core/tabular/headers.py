@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise, zip_longest
 
-from hpd.tabular.numbers import is_number
-from hpd.tabular.sheets import Row, is_remark
-from hpd.tabular.text import tidy
-from hpd.tabular.words import squashed
+from hpd.core.tabular.numbers import is_number
+from hpd.core.tabular.sheets import Row, is_remark
+from hpd.core.tabular.text import tidy
+from hpd.core.tabular.words import squashed
 
 _SCALED_UNIT = re.compile(r"(0[.,]0*1|10+) ?[^\d.,]+")
 _LEGEND = re.compile(r"([^:=]+)[:=](.+)")

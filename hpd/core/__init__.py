@@ -1,0 +1,1 @@
+"""What every layer uses: time, series, quantities, errors and logs."""
