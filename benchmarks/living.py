@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 from measuring import DAY, run_hpd, write_feeder, write_past
 
-from hpd.command import THERMOSTAT
 from hpd.config import load_config
 from hpd.core.quantities import Key, Quantity
 from hpd.core.series import Series
 from hpd.core.timegrid import Grid
+from hpd.domain.command import THERMOSTAT
 from hpd.jobs.dispatch import DispatchJob
 from hpd.publish.active_schedule import ActiveSchedule
 from hpd.publish.command_log import CommandLog

@@ -4,9 +4,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from hpd.billing import PeakCharge, price_with_export
 from hpd.core.timegrid import Grid
 from hpd.core.timetable import Period
+from hpd.domain.billing import PeakCharge, price_with_export
 from hpd.settlement.loading import charges
 
 BERLIN = ZoneInfo("Europe/Berlin")

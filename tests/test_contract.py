@@ -2,8 +2,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hpd.contract import Block, BlockLedger, Contract
 from hpd.core.timegrid import HOUR, Grid
+from hpd.domain.contract import Block, BlockLedger, Contract
 
 
 def flags(digits):

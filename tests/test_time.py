@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from hpd.core.series import Series
 from hpd.core.timegrid import DAY, HOUR, Grid, wall_clock
-from hpd.feeder import Period, Timetable
+from hpd.domain.feeder import Period, Timetable
 from hpd.forecast import Issue, forecast_load, merge_temperatures
 
 NEW_YORK = ZoneInfo("America/New_York")

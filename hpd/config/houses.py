@@ -8,9 +8,9 @@ from pydantic import BeforeValidator, field_validator, model_validator
 
 from hpd.config.base import Id, PeriodEntry, between
 from hpd.config.zones import RoofEntry
-from hpd.contract import Contract
 from hpd.core.timetable import Timetable
-from hpd.feeder import Control, House
+from hpd.domain.contract import Contract
+from hpd.domain.feeder import Control, House
 from hpd.thermal import survey
 from hpd.thermal.heat_pump import HeatPump, Point
 from hpd.thermal.model import Parameters

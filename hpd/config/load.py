@@ -30,7 +30,7 @@ from hpd.core.errors import InputError, suggest
 from hpd.core.tabular.records import read_records
 from hpd.core.tabular.text import read_text
 from hpd.core.timegrid import clock_change_minutes
-from hpd.feeder import HEAD, House, MeteredPoint, Zone
+from hpd.domain.feeder import HEAD, House, MeteredPoint, Zone
 
 MAX_HOUSES = 20_000
 MAX_HOUSES_PER_ZONE = 2_000

@@ -6,9 +6,9 @@ from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from hpd.command import OFF, ON, Command
 from hpd.config.base import ConfigPath, Id, Secret, Section, between
 from hpd.core.quantities import Level, Quantity
+from hpd.domain.command import OFF, ON, Command
 
 Unit = Literal["C", "F", "K", "W", "kW", "MW"]
 

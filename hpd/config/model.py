@@ -17,7 +17,7 @@ from hpd.config.web import Web
 from hpd.core.arrays import Bools
 from hpd.core.errors import InputError, suggest
 from hpd.core.timegrid import ONE_DAY, Grid, Stamp, at_local
-from hpd.feeder import House, MeteredPoint, Zone
+from hpd.domain.feeder import House, MeteredPoint, Zone
 
 
 class Settings(Section):

@@ -12,7 +12,7 @@ from hpd.config.base import ClockTime, PeriodEntry, Section, between
 from hpd.core.arrays import Floats
 from hpd.core.errors import suggest
 from hpd.core.timetable import Timetable
-from hpd.feeder import House
+from hpd.domain.feeder import House
 from hpd.planner.problem import Effort, GivesWay
 from hpd.risk.methods import Method
 from hpd.thermal import operation

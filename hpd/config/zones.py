@@ -2,10 +2,10 @@
 
 from typing import Annotated, Literal
 
-from hpd.billing import BillingPeriod, PeakCharge
 from hpd.config.base import Id, PeriodEntry, Section, between
 from hpd.core.timetable import Timetable
-from hpd.feeder import Roof
+from hpd.domain.billing import BillingPeriod, PeakCharge
+from hpd.domain.feeder import Roof
 
 _CapacityKw = Annotated[float, between(1, 1e6)]
 _PeakPrice = Annotated[float, between(0, 1e6)]

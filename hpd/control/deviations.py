@@ -6,13 +6,13 @@ from functools import partial
 
 import numpy as np
 
-from hpd.command import Commands
 from hpd.config.planning import Guard
 from hpd.control.outage import strikes_many
 from hpd.core.arrays import Bools, Floats
 from hpd.core.timegrid import HOUR, MINUTE, Grid, Stamp
-from hpd.feeder import Zone
-from hpd.plans import Note, Plan
+from hpd.domain.command import Commands
+from hpd.domain.feeder import Zone
+from hpd.domain.plans import Note, Plan
 from hpd.thermal.operation import RUNNING_DUTY
 
 _WATCHED_S = 2 * HOUR

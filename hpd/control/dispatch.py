@@ -9,11 +9,11 @@ from typing import get_args
 
 import numpy as np
 
-from hpd.command import OFF, ON, THERMOSTAT, Command, Commands, Departure
 from hpd.control.memory import Memory
 from hpd.control.situation import Situation
 from hpd.core.arrays import Bools, Floats
 from hpd.core.series import first_known
+from hpd.domain.command import OFF, ON, THERMOSTAT, Command, Commands, Departure
 
 RESCUE_BELOW_K, RESCUE_UNTIL_K = 0.3, 0.5
 """How far above its floor a room gets heat whatever its plan says, since it lags its heat pump."""

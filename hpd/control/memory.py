@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from hpd.command import THERMOSTAT, Commands
-from hpd.contract import BlockLedger
 from hpd.core.arrays import Bools, Floats
 from hpd.core.timegrid import HOUR, Grid, Stamp
+from hpd.domain.command import THERMOSTAT, Commands
+from hpd.domain.contract import BlockLedger
 from hpd.thermal.model import State
 from hpd.thermal.operation import last_switch
 

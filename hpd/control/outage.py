@@ -4,7 +4,7 @@ import numpy as np
 
 from hpd.core.arrays import Bools, Floats
 from hpd.core.timegrid import MINUTE, Stamp
-from hpd.plans import coldest_first
+from hpd.domain.plans import coldest_first
 
 _OUTAGE_AFTER_S = 15 * MINUTE  # from when the last readings have gone stale
 

@@ -5,9 +5,9 @@ from math import inf
 
 import numpy as np
 
-from hpd.command import Commands
 from hpd.core.arrays import Bools, Floats, Ints
 from hpd.core.timegrid import HOUR, Stamp
+from hpd.domain.command import Commands
 from hpd.thermal.model import HEAT, INDOOR, Fleet, exact_step
 
 FEEDBACK_HOURS = 1.5

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from hpd.core.timegrid import MINUTE, Stamp, local_text
 from hpd.daemon.context import Context
-from hpd.plans import Note
+from hpd.domain.plans import Note
 
 _WORTH_TELLING_S = MINUTE
 

@@ -4,14 +4,14 @@ import time
 from contextlib import ExitStack
 from functools import partial
 
-from hpd.command import THERMOSTAT
 from hpd.core.errors import some
 from hpd.core.timegrid import MINUTE, local_date
 from hpd.daemon.context import Context
 from hpd.daemon.scheduler import Duty
+from hpd.domain.command import THERMOSTAT
+from hpd.domain.plans import Note
 from hpd.jobs.dispatch import DispatchJob
 from hpd.mqtt import Broker
-from hpd.plans import Note
 from hpd.publish.active_schedule import ActiveSchedule
 from hpd.publish.command_log import CommandLog, Delivery
 from hpd.publish.current_state import StatePublisher

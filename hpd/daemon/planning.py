@@ -11,7 +11,8 @@ from sqlalchemy import Connection
 
 from hpd.core.timegrid import DAY, HOUR, MINUTE, ONE_DAY, Stamp, is_due, local_date
 from hpd.daemon.context import Context
-from hpd.feeder import Zone
+from hpd.domain.feeder import Zone
+from hpd.domain.plans import Note
 from hpd.inputs.outdated import CONFIG_CHANGED, stand_ins, why_outdated
 from hpd.jobs.fetch import fetch_forecasts
 from hpd.jobs.follow_config import withdraw_strays
@@ -19,7 +20,6 @@ from hpd.jobs.guard import guard
 from hpd.jobs.plan import plan_day
 from hpd.jobs.reduce import follow_reductions
 from hpd.jobs.trigger import Trigger
-from hpd.plans import Note
 from hpd.store.lock import planning_lock
 from hpd.store.overrides import read_overrides
 from hpd.store.plans import read_plan, read_revisions

@@ -24,8 +24,8 @@ from apscheduler.triggers.base import BaseTrigger
 from hpd.core.errors import HpdError
 from hpd.core.logs import logged_run
 from hpd.core.timegrid import MINUTE, Stamp
+from hpd.domain.plans import Note
 from hpd.executor import Closed
-from hpd.plans import Note
 from hpd.publish.alerts import Alerter
 from hpd.store.database import DatabaseError
 

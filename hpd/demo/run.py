@@ -12,9 +12,9 @@ from hpd.core.errors import HpdError, InputError
 from hpd.core.timegrid import ONE_DAY, Stamp, local_date
 from hpd.demo.feeder import MARK, synthetic_config
 from hpd.demo.weather import write_history
+from hpd.domain.outcomes import ZoneOutcome
+from hpd.domain.plans import Plan
 from hpd.executor import open_executor
-from hpd.outcomes import ZoneOutcome
-from hpd.plans import Plan
 from hpd.publish.outbox import deliver_once
 from hpd.replay.builtin_plant import BuiltinPlant
 from hpd.replay.history import read_actuals

@@ -10,7 +10,7 @@ from hpd.core.arrays import Floats, Ints
 from hpd.core.quantities import IMPORTED, MEASURED, Key, Quantity
 from hpd.core.series import Series
 from hpd.core.timegrid import HOUR, ONE_DAY, Grid, at_local, days, midnight, wall_clock
-from hpd.feeder import Zone
+from hpd.domain.feeder import Zone
 from hpd.store.database import Database
 from hpd.store.time_series import add_forecasts, add_readings
 

@@ -8,7 +8,7 @@ from sqlalchemy import Connection
 from hpd.config import Config
 from hpd.core.arrays import Bools, Floats
 from hpd.core.timegrid import Grid, Stamp
-from hpd.feeder import Band, Zone, band_of
+from hpd.domain.feeder import Band, Zone, band_of
 from hpd.scheduling.horizon import Horizon
 from hpd.store.overrides import read_overrides
 from hpd.store.parameters import read_set_points

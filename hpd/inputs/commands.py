@@ -11,12 +11,12 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from sqlalchemy import Connection
 
-from hpd.command import THERMOSTAT, Commands
-from hpd.contract import Block, BlockLedger
 from hpd.core.arrays import Ints
 from hpd.core.timegrid import DAY, MINUTE, Grid, Stamp, days, local_date, midnight
-from hpd.feeder import House, unused_ledger
-from hpd.plans import Plan
+from hpd.domain.command import THERMOSTAT, Commands
+from hpd.domain.contract import Block, BlockLedger
+from hpd.domain.feeder import House, unused_ledger
+from hpd.domain.plans import Plan
 from hpd.store.commands import read_driven_periods, read_format_3_acts, read_sent
 from hpd.store.plans import read_former_zones, read_plan
 

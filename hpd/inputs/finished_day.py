@@ -9,7 +9,8 @@ from hpd.config import Config
 from hpd.core.quantities import MEASURED, Quantity
 from hpd.core.series import coverage, first_known
 from hpd.core.timegrid import Stamp
-from hpd.feeder import Zone
+from hpd.domain.feeder import Zone
+from hpd.domain.plans import Note, Plan
 from hpd.inputs.comfort import read_band
 from hpd.inputs.commands import read_commands
 from hpd.inputs.loading import read_limits
@@ -17,7 +18,6 @@ from hpd.inputs.measurements import TEMPERATURE_BRIDGE_S, Measurements, Sourced
 from hpd.inputs.prices import read_prices
 from hpd.inputs.state_estimation import estimate, read_fleet
 from hpd.inputs.weather import read_weather
-from hpd.plans import Note, Plan
 from hpd.settlement.day_record import ENOUGH_COVERAGE, DayRecord
 from hpd.store.simulated import is_simulated
 from hpd.thermal.model import NODES

@@ -15,7 +15,7 @@ from hpd.core.arrays import Floats
 from hpd.core.quantities import Quantity
 from hpd.core.series import Series, first_known
 from hpd.core.timegrid import Grid, Stamp, midnight
-from hpd.feeder import Zone
+from hpd.domain.feeder import Zone
 from hpd.inputs.commands import read_commands
 from hpd.inputs.forecasts import expected_mean, expected_net_load, expected_outdoor, lead_hours
 from hpd.inputs.heating import read_heating

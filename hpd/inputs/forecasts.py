@@ -10,7 +10,7 @@ from hpd.config import Config
 from hpd.core.arrays import Floats, Ints
 from hpd.core.quantities import Key, Quantity
 from hpd.core.timegrid import DAY, HOUR, Grid, Stamp
-from hpd.feeder import Zone
+from hpd.domain.feeder import Zone
 from hpd.forecast import (
     LOAD_HISTORY_DAYS,
     Issue,

@@ -9,7 +9,7 @@ from hpd.config import Config
 from hpd.core.arrays import Floats
 from hpd.core.series import first_known
 from hpd.core.timegrid import DAY, ONE_DAY, Grid
-from hpd.feeder import MeteredPoint, Zone
+from hpd.domain.feeder import MeteredPoint, Zone
 from hpd.inputs.loading import read_terms
 from hpd.planner.problem import Head
 from hpd.scheduling.head_shares import weights_of

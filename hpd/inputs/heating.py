@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hpd.core.arrays import Floats
-from hpd.feeder import House, fleet_of, output_of
+from hpd.domain.feeder import House, fleet_of, output_of
 from hpd.inputs.measurements import Measurements
 from hpd.thermal.disaggregation import Heating, disaggregate
 from hpd.thermal.model import Weather

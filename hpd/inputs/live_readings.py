@@ -6,7 +6,7 @@ from hpd.core.arrays import Bools, Floats
 from hpd.core.quantities import Key, Latest, Quantity
 from hpd.core.series import first_known
 from hpd.core.timegrid import Stamp
-from hpd.feeder import Zone
+from hpd.domain.feeder import Zone
 from hpd.inputs.measurements import POWER_HOLD_S, STATE_HOLD_S, TEMPERATURE_BRIDGE_S
 
 _SETTLING_S = 30  # for a relay to switch, and a compressor to follow

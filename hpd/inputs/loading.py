@@ -6,16 +6,16 @@ from datetime import date
 import numpy as np
 from sqlalchemy import Connection
 
-from hpd.command import Commands
 from hpd.config import Config
 from hpd.core.arrays import Floats
 from hpd.core.series import first_known
 from hpd.core.timegrid import ONE_DAY, Grid, Stamp, days, local_date
-from hpd.feeder import HEAD, MeteredPoint, Zone, ratings_kw
+from hpd.domain.command import Commands
+from hpd.domain.feeder import HEAD, MeteredPoint, Zone, ratings_kw
+from hpd.domain.limits import Limits, Order
+from hpd.domain.plans import Plan
 from hpd.inputs.commands import read_commands
 from hpd.inputs.measurements import Measurements
-from hpd.limits import Limits, Order
-from hpd.plans import Plan
 from hpd.scheduling.horizon import Horizon
 from hpd.scheduling.terms import Terms
 from hpd.store.outcomes import read_billed_peaks

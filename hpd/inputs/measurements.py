@@ -10,7 +10,7 @@ from hpd.core.arrays import Floats
 from hpd.core.quantities import MEASURED, Key, Quantity
 from hpd.core.series import Series, first_known
 from hpd.core.timegrid import HOUR, MINUTE, Grid, Stamp
-from hpd.feeder import House, Zone, ratings_kw
+from hpd.domain.feeder import House, Zone, ratings_kw
 from hpd.store.time_series import DERIVED, houses_with_readings, read_readings, sources_of
 
 TEMPERATURE_BRIDGE_S = 90 * MINUTE  # hourly readings join up, and a missing hour stays missing

@@ -7,13 +7,13 @@ import numpy as np
 from hpd.config import Config
 from hpd.core.quantities import Quantity
 from hpd.core.series import bridged, coverage, first_known, hourly_means
-from hpd.feeder import fleet_of
+from hpd.domain.feeder import fleet_of
+from hpd.domain.plans import Plan
 from hpd.inputs.commands import read_commands
 from hpd.inputs.heating import read_heating
 from hpd.inputs.measurements import Measurements
 from hpd.inputs.state_estimation import estimate_until
 from hpd.inputs.weather import read_weather
-from hpd.plans import Plan
 from hpd.settlement.day_record import DayRecord
 from hpd.store.parameters import read_versions
 from hpd.store.realised_errors import HouseError

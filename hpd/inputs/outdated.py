@@ -9,10 +9,10 @@ from sqlalchemy import Connection
 
 from hpd.config import Config
 from hpd.core.timegrid import Stamp
-from hpd.feeder import Zone
+from hpd.domain.feeder import Zone
+from hpd.domain.plans import Note, Plan
 from hpd.inputs.plan_forecasts import NoForecast, read_net_load_forecast, read_outdoor_forecast
 from hpd.inputs.prices import USUALLY_UNPUBLISHED_S, read_prices
-from hpd.plans import Note, Plan
 from hpd.scheduling.horizon import Horizon
 from hpd.store.plans import read_plan, read_revisions
 

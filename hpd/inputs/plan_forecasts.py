@@ -11,11 +11,11 @@ from hpd.core.arrays import Floats, Ints
 from hpd.core.errors import HpdError
 from hpd.core.series import bridged, slot_means
 from hpd.core.timegrid import DAY, HOUR, Stamp, iso, local_text
-from hpd.feeder import Zone
+from hpd.domain.feeder import Zone
+from hpd.domain.plans import Note
 from hpd.forecast import Merged, per_slot, repeat_last_day
 from hpd.inputs.forecasts import expected_net_load, expected_outdoor, lead_hours
 from hpd.inputs.weather import FROM_PV, expected_irradiance
-from hpd.plans import Note
 from hpd.risk.lead_times import Errors, usual_errors
 from hpd.risk.methods import METHODS_WITH_LEVEL
 from hpd.scheduling.horizon import Horizon

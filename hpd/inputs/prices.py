@@ -10,8 +10,8 @@ from hpd.core.arrays import Floats
 from hpd.core.quantities import Key, Quantity
 from hpd.core.series import first_known
 from hpd.core.timegrid import DAY, HOUR, Grid, Stamp
+from hpd.domain.plans import Note
 from hpd.forecast import repeat_last_day
-from hpd.plans import Note
 from hpd.store.time_series import read_readings
 
 _LOOK_BACK_S = 7 * DAY

@@ -9,9 +9,9 @@ from hpd.config import Config
 from hpd.core.arrays import Floats, finite
 from hpd.core.series import Series, first_known
 from hpd.core.timegrid import Grid, Stamp, days, local_date
-from hpd.feeder import HEAD
+from hpd.domain.feeder import HEAD
+from hpd.domain.outcomes import Basis, Delivered, common_basis
 from hpd.inputs.measurements import Measurements
-from hpd.outcomes import Basis, Delivered, common_basis
 from hpd.settlement.loading import delivered_of
 from hpd.store.outcomes import read_outcomes
 from hpd.store.plans import read_plan

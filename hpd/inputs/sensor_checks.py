@@ -8,7 +8,7 @@ from hpd.config import Config
 from hpd.core.arrays import Floats
 from hpd.core.quantities import Key, Quantity
 from hpd.core.series import Series, bridged, first_known
-from hpd.feeder import House, Zone, fleet_of, ratings_kw
+from hpd.domain.feeder import House, Zone, fleet_of, ratings_kw
 from hpd.inputs.commands import read_commands
 from hpd.inputs.forecasts import expected_outdoor
 from hpd.inputs.heating import read_heating

@@ -10,7 +10,7 @@ from hpd.control.outage import strikes_many
 from hpd.core.arrays import Bools
 from hpd.core.quantities import Key, Quantity
 from hpd.core.timegrid import HOUR, Stamp
-from hpd.feeder import Zone
+from hpd.domain.feeder import Zone
 from hpd.screening.marks import are_bad
 from hpd.store.time_series import read_marks, read_readings
 

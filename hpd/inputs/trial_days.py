@@ -8,7 +8,7 @@ from sqlalchemy import Connection
 
 from hpd.core.quantities import Key, Quantity
 from hpd.core.timegrid import DAY
-from hpd.outcomes import ZoneOutcome
+from hpd.domain.outcomes import ZoneOutcome
 from hpd.settlement.trial import TrialDay
 from hpd.store.outcomes import read_outcomes
 from hpd.store.runs import Run, read_runs

@@ -10,7 +10,8 @@ from hpd.config import Config
 from hpd.control.situation import feels_heat_in_time
 from hpd.core.arrays import Bools
 from hpd.core.timegrid import DAY, HOUR, MINUTE, Grid, local_hours
-from hpd.feeder import Zone, band_of, may_boost
+from hpd.domain.feeder import Zone, band_of, may_boost
+from hpd.domain.plans import LeftAlone, Note, Plan
 from hpd.forecast import LOAD_HISTORY_DAYS, per_slot
 from hpd.inputs.comfort import read_band, read_controlled, read_thermostat
 from hpd.inputs.commands import read_ledger
@@ -27,7 +28,6 @@ from hpd.inputs.prices import read_prices
 from hpd.inputs.sensor_faults import is_outage, read_room_faults
 from hpd.inputs.state_estimation import estimate_until, read_fleet
 from hpd.inputs.trial import read_arm
-from hpd.plans import LeftAlone, Note, Plan
 from hpd.scheduling.horizon import Horizon
 from hpd.scheduling.unplanned_load import unplanned_samples_kw
 from hpd.scheduling.zone_inputs import ZoneInputs

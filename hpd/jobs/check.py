@@ -15,7 +15,7 @@ from hpd.config.cross_checks import check_messaging
 from hpd.core.errors import HpdError, some
 from hpd.core.quantities import IMPORTED
 from hpd.core.timegrid import Stamp, local_date
-from hpd.feeder import House, fleet_of, output_of
+from hpd.domain.feeder import House, fleet_of, output_of
 from hpd.jobs.backfill import error_history
 from hpd.jobs.fetch import Need, ask_for, needs_of
 from hpd.jobs.score import catch_up_errors

@@ -13,14 +13,16 @@ from math import inf
 
 import numpy as np
 
-from hpd.command import THERMOSTAT, Act, Commands
 from hpd.config import Config
 from hpd.control.dispatch import Decision, hold_limits
 from hpd.control.memory import Memory
 from hpd.core.arrays import Floats
 from hpd.core.quantities import Key, Latest, Quantity
 from hpd.core.timegrid import DAY, HOUR, MINUTE, Grid, Stamp, local_date
-from hpd.feeder import HEAD, Zone, band_of, minimum_times_s, unused_ledger
+from hpd.domain.command import THERMOSTAT, Act, Commands
+from hpd.domain.feeder import HEAD, Zone, band_of, minimum_times_s, unused_ledger
+from hpd.domain.limits import Limits
+from hpd.domain.plans import Plan
 from hpd.inputs.commands import read_commands, read_ledger
 from hpd.inputs.live_readings import LiveReadings
 from hpd.inputs.loading import limits_of, read_paid_peak_kw
@@ -29,8 +31,6 @@ from hpd.inputs.sensor_faults import read_faulty
 from hpd.inputs.state_estimation import read_fleet
 from hpd.jobs.overload_alerts import OverloadAlerts
 from hpd.jobs.zone_dispatcher import ZoneDispatcher
-from hpd.limits import Limits
-from hpd.plans import Plan
 from hpd.publish.active_schedule import ActiveSchedule
 from hpd.scheduling.head_shares import weights_of
 from hpd.scheduling.horizon import Horizon

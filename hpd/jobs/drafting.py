@@ -12,8 +12,10 @@ from hpd.config import Config
 from hpd.core.arrays import Floats
 from hpd.core.timegrid import MINUTE, Stamp
 from hpd.core.waits import progress
+from hpd.domain.feeder import HEAD, MeteredPoint, Zone
+from hpd.domain.limits import Limits
+from hpd.domain.plans import Note
 from hpd.executor import Closed, Executor, TaskFailed
-from hpd.feeder import HEAD, MeteredPoint, Zone
 from hpd.inputs.comfort import read_band
 from hpd.inputs.head import read_head
 from hpd.inputs.loading import read_limits
@@ -25,10 +27,8 @@ from hpd.jobs.revisions import Draft, PlanInForce, read_plan_in_force
 from hpd.jobs.score import catch_up
 from hpd.jobs.screen import screen
 from hpd.jobs.trigger import Trigger
-from hpd.limits import Limits
 from hpd.planner.condensing import condensed
 from hpd.planner.problem import Problem, proven_gap
-from hpd.plans import Note
 from hpd.scheduling.candidates import (
     Candidate,
     best_of_solution,

@@ -16,8 +16,8 @@ from hpd.core.logs import logged_run
 from hpd.core.quantities import IMPORTED, Key, Quantity
 from hpd.core.series import EMPTY, Series
 from hpd.core.timegrid import DAY, HOUR, Grid, Stamp
+from hpd.domain.plans import Note
 from hpd.inputs.prices import USUALLY_UNPUBLISHED_S
-from hpd.plans import Note
 from hpd.scheduling.horizon import Horizon
 from hpd.sources import met_norway
 from hpd.sources.http import SourceError, Stopped

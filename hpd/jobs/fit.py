@@ -19,14 +19,14 @@ from hpd.core.quantities import Key, Quantity
 from hpd.core.series import slot_means
 from hpd.core.timegrid import DAY, HOUR, ONE_DAY, Grid, Stamp, local_date, midnight
 from hpd.core.waits import progress
+from hpd.domain.feeder import House, Zone, band_of, fleet_of
+from hpd.domain.plans import Note
 from hpd.executor import Executor, Task, TaskFailed
-from hpd.feeder import House, Zone, band_of, fleet_of
 from hpd.inputs.commands import read_commands
 from hpd.inputs.heating import read_heating
 from hpd.inputs.measurements import Measurements
 from hpd.inputs.weather import read_weather
 from hpd.jobs.score import catch_up
-from hpd.plans import Note
 from hpd.store.database import Database
 from hpd.store.parameters import (
     Version,

@@ -7,7 +7,7 @@ import structlog
 
 from hpd.config import Config
 from hpd.core.timegrid import Stamp, local_date
-from hpd.plans import Note
+from hpd.domain.plans import Note
 from hpd.store.database import Database
 from hpd.store.plans import add_plan, next_revision, read_addressees, read_plan, read_unexpired
 from hpd.store.renaming import rename_house

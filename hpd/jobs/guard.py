@@ -10,8 +10,9 @@ from hpd.config import Config
 from hpd.control.deviations import Deviations, Readings
 from hpd.core.arrays import Floats
 from hpd.core.timegrid import DAY, HOUR, MINUTE, ONE_DAY, Stamp, local_date
+from hpd.domain.feeder import Zone, ratings_kw
+from hpd.domain.plans import Note, Plan
 from hpd.executor import Executor
-from hpd.feeder import Zone, ratings_kw
 from hpd.inputs.comfort import read_band_changes, read_controlled
 from hpd.inputs.commands import read_commands
 from hpd.inputs.heating import read_heating
@@ -23,7 +24,6 @@ from hpd.jobs.plan import plan_day
 from hpd.jobs.revisions import Planned
 from hpd.jobs.screen import EVERY_S, screen
 from hpd.jobs.trigger import Trigger
-from hpd.plans import Note, Plan
 from hpd.scheduling.horizon import Horizon
 from hpd.store.alerts import clear, raise_alert, read_open_alerts
 from hpd.store.database import Database

@@ -5,8 +5,8 @@ from datetime import date
 from math import inf, isnan
 
 from hpd.core.timegrid import MINUTE, Stamp
+from hpd.domain.plans import Note
 from hpd.inputs.measurements import POWER_HOLD_S
-from hpd.plans import Note
 from hpd.store.alerts import clear, raise_alert
 from hpd.store.database import Database
 

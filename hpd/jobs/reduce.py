@@ -10,15 +10,15 @@ from hpd.core.arrays import finite
 from hpd.core.errors import InputError
 from hpd.core.series import Series
 from hpd.core.timegrid import ONE_DAY, Stamp, local_date
+from hpd.domain.feeder import HEAD
+from hpd.domain.plans import Note, Plan
 from hpd.executor import Executor
-from hpd.feeder import HEAD
 from hpd.inputs.loading import read_orders
 from hpd.inputs.reductions import read_planned_kw
 from hpd.jobs.plan import plan_day, preview_day
 from hpd.jobs.revisions import Planned
 from hpd.jobs.shortfalls import alert_missed_reductions
 from hpd.jobs.trigger import Trigger
-from hpd.plans import Note, Plan
 from hpd.scheduling.horizon import Horizon
 from hpd.store.database import Database
 from hpd.store.plans import read_revisions

@@ -10,14 +10,14 @@ from sqlalchemy import Connection
 from hpd.config import Config
 from hpd.core.arrays import Floats, finite
 from hpd.core.timegrid import Stamp
-from hpd.feeder import Zone
+from hpd.domain.feeder import Zone
+from hpd.domain.plans import MarginUsed, Note, Plan
 from hpd.inputs.comfort import read_band_changes
 from hpd.inputs.commands import read_ledger
 from hpd.inputs.loading import read_orders
 from hpd.inputs.trial import keep_draw, read_arm
 from hpd.jobs.trigger import Trigger
 from hpd.planner.problem import Problem, Solution
-from hpd.plans import MarginUsed, Note, Plan
 from hpd.scheduling.head_shares import Share
 from hpd.scheduling.horizon import Horizon
 from hpd.scheduling.plan_builder import with_the_past

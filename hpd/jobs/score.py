@@ -6,7 +6,7 @@ from itertools import dropwhile
 from hpd.config import Config
 from hpd.core.quantities import Key, Quantity
 from hpd.core.timegrid import ONE_DAY, Stamp, days, local_date
-from hpd.feeder import Zone
+from hpd.domain.feeder import Zone
 from hpd.forecast import LOAD_HISTORY_DAYS
 from hpd.inputs import forecast_errors
 from hpd.inputs.measurements import Measurements

@@ -8,11 +8,11 @@ from hpd.config import Config
 from hpd.core.quantities import Key, Quantity
 from hpd.core.series import Series
 from hpd.core.timegrid import DAY, HOUR, MINUTE, Grid, Stamp, local_date, local_text
-from hpd.feeder import Zone
+from hpd.domain.feeder import Zone
+from hpd.domain.plans import Note
 from hpd.inputs.measurements import Measurements
 from hpd.inputs.sensor_checks import Sensors, outdoor_checks, zone_checks
 from hpd.inputs.sensor_faults import SILENT_AFTER_S, is_outage, read_room_faults
-from hpd.plans import Note
 from hpd.screening.judge import Checks, judge
 from hpd.screening.jumps import INERTIA
 from hpd.screening.marks import Mark

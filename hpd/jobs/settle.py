@@ -13,7 +13,9 @@ from hpd.core.errors import InputError
 from hpd.core.logs import logged_run
 from hpd.core.timegrid import ONE_DAY, Stamp
 from hpd.core.waits import progress
-from hpd.feeder import MeteredPoint, Zone
+from hpd.domain.feeder import MeteredPoint, Zone
+from hpd.domain.outcomes import ZoneOutcome
+from hpd.domain.plans import Note
 from hpd.inputs.comfort import read_thermostat
 from hpd.inputs.commands import read_blocks
 from hpd.inputs.finished_day import read_day_record
@@ -22,8 +24,6 @@ from hpd.inputs.measurements import Measurements
 from hpd.inputs.model_errors import model_errors
 from hpd.inputs.reductions import read_delivered
 from hpd.jobs.score import catch_up, score_day
-from hpd.outcomes import ZoneOutcome
-from hpd.plans import Note
 from hpd.settlement.baseline import on_thermostats
 from hpd.settlement.loading import charged, charges, head_outcome_of
 from hpd.settlement.outcome import findings_of, outcome_of

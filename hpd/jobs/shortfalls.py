@@ -2,8 +2,8 @@
 
 from hpd.config import Config
 from hpd.core.timegrid import Stamp, local_date
+from hpd.domain.plans import Note
 from hpd.inputs.reductions import read_shortfall_kw
-from hpd.plans import Note
 from hpd.store.alerts import raise_alert
 from hpd.store.database import Database
 from hpd.store.reductions import LONGEST_S, Reduction, read_in_force

@@ -2,7 +2,7 @@
 
 from enum import Enum, auto
 
-from hpd.plans import Reason
+from hpd.domain.plans import Reason
 
 
 class Trigger(Enum):

@@ -6,7 +6,6 @@ from math import inf
 
 import numpy as np
 
-from hpd.command import THERMOSTAT, Act
 from hpd.config import Config
 from hpd.control.dispatch import Decision
 from hpd.control.memory import Memory
@@ -21,10 +20,11 @@ from hpd.control.situation import (
 from hpd.core.arrays import Bools, Floats, finite
 from hpd.core.series import first_known
 from hpd.core.timegrid import MINUTE, Stamp
-from hpd.feeder import Zone, fleet_of, may_boost, output_of, ratings_kw
+from hpd.domain.command import THERMOSTAT, Act
+from hpd.domain.feeder import Zone, fleet_of, may_boost, output_of, ratings_kw
+from hpd.domain.limits import Limits
+from hpd.domain.plans import Plan
 from hpd.inputs.live_readings import LiveReadings
-from hpd.limits import Limits
-from hpd.plans import Plan
 from hpd.thermal.model import Fleet
 from hpd.thermal.survey import HEATING_LIMIT_C
 

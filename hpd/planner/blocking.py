@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpd.contract import UNLIMITED
 from hpd.core.arrays import Bools, Floats, Ints
+from hpd.domain.contract import UNLIMITED
 from hpd.planner.compiled import inlined, kernel
 from hpd.planner.superposition import Superposition, Thermostats, convolve
 

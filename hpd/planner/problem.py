@@ -5,8 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from hpd.contract import BlockLedger
 from hpd.core.arrays import Bools, Floats, Ints
+from hpd.domain.contract import BlockLedger
 from hpd.thermal.model import INDOOR, TANK, Fleet, State, exact_step, inputs_of
 
 Effort = Literal["quick", "standard", "thorough"]

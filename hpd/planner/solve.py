@@ -5,8 +5,8 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from hpd.contract import BlockLedger, Contract
 from hpd.core.arrays import Floats
+from hpd.domain.contract import BlockLedger, Contract
 from hpd.planner.blocking import choose_blocks
 from hpd.planner.bound import lower_bound
 from hpd.planner.deadline import Deadline

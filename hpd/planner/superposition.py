@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpd.contract import BlockLedger, Contract
 from hpd.core.arrays import Bools, Floats, Ints
+from hpd.domain.contract import BlockLedger, Contract
 from hpd.planner.problem import Problem, Supply, Wiring
 from hpd.thermal.model import HEAT, INDOOR, TANK, exact_step, steady_tank_c
 

@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpd.command import OFF, THERMOSTAT, Act, Command, CommandReason
 from hpd.config import Config
 from hpd.core.quantities import Key, Latest, Quantity
 from hpd.core.series import first_known
 from hpd.core.timegrid import MINUTE, ONE_DAY, Stamp, local_date
-from hpd.plans import HousePlan, Plan, coldest_first
+from hpd.domain.command import OFF, THERMOSTAT, Act, Command, CommandReason
+from hpd.domain.plans import HousePlan, Plan, coldest_first
 from hpd.store.database import Database
 from hpd.store.outbox import plans_in_force
 from hpd.store.plans import read_plan_by_id

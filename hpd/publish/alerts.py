@@ -9,7 +9,7 @@ import structlog
 from hpd.config import Config
 from hpd.core.errors import HpdError
 from hpd.core.timegrid import DAY, MINUTE, Stamp, is_due, iso, local_date
-from hpd.plans import Note
+from hpd.domain.plans import Note
 from hpd.publish.outbox import retry_wait_s
 from hpd.publish.payload import SCHEMA_VERSION
 from hpd.publish.webhook import Receiver

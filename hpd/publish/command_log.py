@@ -8,9 +8,9 @@ from collections.abc import Mapping
 from itertools import compress
 from typing import NamedTuple
 
-from hpd.command import THERMOSTAT, Command, CommandReason, SentCommand
 from hpd.config import Config
 from hpd.core.timegrid import Stamp, local_date
+from hpd.domain.command import THERMOSTAT, Command, CommandReason, SentCommand
 from hpd.publish.active_schedule import ActiveSchedule, StateInterval
 from hpd.store.commands import add_sent, cut_short, read_driven_periods
 from hpd.store.database import Database

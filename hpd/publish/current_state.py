@@ -2,9 +2,9 @@
 
 from typing import Any, get_args
 
-from hpd.command import OFF, Departure
 from hpd.config import Config
 from hpd.core.timegrid import MINUTE, ONE_DAY, Stamp, iso, local_date
+from hpd.domain.command import OFF, Departure
 from hpd.mqtt import Broker, BrokerError, Message
 from hpd.publish.active_schedule import ActiveSchedule, StateInterval, command_at, next_switch
 from hpd.publish.home_assistant import discovery

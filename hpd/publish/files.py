@@ -11,7 +11,7 @@ from typing import Any
 from hpd.core.atomic import write_atomically
 from hpd.core.errors import HpdError
 from hpd.core.timegrid import HOUR, Stamp, iso
-from hpd.plans import HousePlan, Plan
+from hpd.domain.plans import HousePlan, Plan
 from hpd.publish.payload import encode, payload
 
 _WRITERS = 8  # a disk commits waiting files together

@@ -10,8 +10,8 @@ import structlog
 from hpd.config import Config
 from hpd.core.errors import HpdError
 from hpd.core.timegrid import Stamp
+from hpd.domain.plans import HousePlan, Note, Plan
 from hpd.mqtt import Broker, connected
-from hpd.plans import HousePlan, Note, Plan
 from hpd.publish.files import Files
 from hpd.publish.topics import Topics
 from hpd.publish.webhook import Receiver

@@ -10,7 +10,7 @@ import numpy as np
 
 from hpd.core.arrays import Floats, true_runs
 from hpd.core.timegrid import Grid, iso
-from hpd.plans import HousePlan, Plan
+from hpd.domain.plans import HousePlan, Plan
 
 SCHEMA_VERSION = 1
 

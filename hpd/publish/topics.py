@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from hpd.core.timegrid import Stamp
+from hpd.domain.plans import HousePlan, Plan
 from hpd.mqtt import Broker, Message
-from hpd.plans import HousePlan, Plan
 from hpd.publish.payload import encode, payload
 
 

@@ -14,7 +14,7 @@ from hpd.config import Config
 from hpd.config.messaging import Webhook
 from hpd.core.errors import HpdError, InputError
 from hpd.core.timegrid import Stamp
-from hpd.plans import HousePlan, Plan
+from hpd.domain.plans import HousePlan, Plan
 from hpd.publish.payload import encode, payload
 
 _TIMEOUTS_S = 5, 10

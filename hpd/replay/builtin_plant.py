@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from hpd.command import Command, Commands
 from hpd.config import Config
 from hpd.core.quantities import Quantity
 from hpd.core.timegrid import Stamp
-from hpd.feeder import Zone, band_of, fleet_of, initial_state, output_of
+from hpd.domain.command import Command, Commands
+from hpd.domain.feeder import Zone, band_of, fleet_of, initial_state, output_of
 from hpd.forecast import per_slot
 from hpd.replay import unmodelled
 from hpd.replay.history import ActualDay

@@ -16,8 +16,8 @@ import numpy as np
 from hpd.config import Config
 from hpd.core.errors import InputError
 from hpd.core.timegrid import DAY, HOUR, MINUTE
+from hpd.domain.feeder import House
 from hpd.energyplus.site import Dwelling, Site
-from hpd.feeder import House
 from hpd.replay.external_plant import started_plant
 from hpd.replay.history import ActualDay
 from hpd.replay.plant import Plant

@@ -12,10 +12,10 @@ from contextlib import contextmanager, suppress
 from tempfile import TemporaryFile
 from typing import IO, Any, cast
 
-from hpd.command import Command
 from hpd.core.errors import HpdError, InputError, suggest
 from hpd.core.quantities import Quantity
 from hpd.core.timegrid import Stamp, iso
+from hpd.domain.command import Command
 from hpd.replay.plant import Readings
 
 _LONGEST_LINE_BYTES = 32 * 2**20

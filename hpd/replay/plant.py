@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Protocol
 
-from hpd.command import Command
 from hpd.core.quantities import Quantity
 from hpd.core.timegrid import Stamp
+from hpd.domain.command import Command
 from hpd.thermal.operation import Trace
 
 Readings = Mapping[str, Mapping[Quantity, object]]

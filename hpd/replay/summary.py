@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 from hpd.config import Config
 from hpd.core.errors import HpdError
 from hpd.core.series import coverage
-from hpd.feeder import fleet_of
+from hpd.domain.feeder import fleet_of
 from hpd.inputs.commands import read_commands
 from hpd.inputs.heating import read_heating
 from hpd.inputs.measurements import Measurements

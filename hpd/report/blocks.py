@@ -5,8 +5,8 @@ from datetime import date
 from sqlalchemy import Connection
 
 from hpd.config import Config
-from hpd.contract import Contract
 from hpd.core.timegrid import MINUTE, Stamp
+from hpd.domain.contract import Contract
 from hpd.inputs.commands import read_blocks
 from hpd.report.tables import Column, Table
 from hpd.report.words import clock, count

@@ -3,7 +3,7 @@
 from sqlalchemy import Connection
 
 from hpd.config import Config
-from hpd.outcomes import common_basis
+from hpd.domain.outcomes import common_basis
 from hpd.report.tables import Column, Table
 from hpd.report.totals import BASIS, COVERAGE, over
 from hpd.report.view import Tile, View

@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 from hpd.config import Config
 from hpd.core.errors import InputError
 from hpd.core.timegrid import days
-from hpd.outcomes import Comfort, comfort_of, worst_of
+from hpd.domain.outcomes import Comfort, comfort_of, worst_of
 from hpd.report.axes import calendar_axis
 from hpd.report.charts import Chart, Layer
 from hpd.report.tables import Column, Table

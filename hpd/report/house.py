@@ -7,12 +7,12 @@ from zoneinfo import ZoneInfo
 
 from sqlalchemy import Connection
 
-from hpd.command import ON
 from hpd.config import Config
 from hpd.core.quantities import Key, Quantity
 from hpd.core.timegrid import MINUTE, Stamp
+from hpd.domain.command import ON
+from hpd.domain.plans import HousePlan, Note, Plan
 from hpd.inputs.measurements import TEMPERATURE_BRIDGE_S
-from hpd.plans import HousePlan, Note, Plan
 from hpd.report.axes import clock_axis
 from hpd.report.blocks import blocks_table
 from hpd.report.charts import Chart, Layer

@@ -8,17 +8,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from sqlalchemy import Connection
 
-from hpd.command import State
 from hpd.config import Config
 from hpd.core.arrays import finite
 from hpd.core.quantities import Key, Quantity
 from hpd.core.timegrid import DAY, ONE_DAY, Grid, Stamp, iso, local_date
-from hpd.feeder import House, Zone
+from hpd.domain.command import State
+from hpd.domain.feeder import House, Zone
+from hpd.domain.outcomes import Basis
+from hpd.domain.plans import Plan
 from hpd.inputs.comfort import read_band
 from hpd.inputs.loading import read_limits
 from hpd.inputs.measurements import POWER_HOLD_S, TEMPERATURE_BRIDGE_S
-from hpd.outcomes import Basis
-from hpd.plans import Plan
 from hpd.publish.active_schedule import command_at, next_switch
 from hpd.report.tables import plain
 from hpd.report.told import Told, keys_of, read_duties, read_latest, read_told

@@ -7,7 +7,7 @@ from sqlalchemy import Connection
 from hpd.config import Config
 from hpd.core.errors import some
 from hpd.core.timegrid import DAY, Stamp, local_date
-from hpd.feeder import Zone
+from hpd.domain.feeder import Zone
 from hpd.inputs.measurements import Measurements
 from hpd.report.axes import clock_axis
 from hpd.report.charts import Chart, Layer, level

@@ -10,8 +10,8 @@ from sqlalchemy import Connection
 from hpd.config import Config
 from hpd.core.arrays import Bools
 from hpd.core.timegrid import DAY, HOUR, MINUTE, Stamp, local_text
-from hpd.outcomes import ZoneOutcome
-from hpd.plans import HousePlan, Note, Plan
+from hpd.domain.outcomes import ZoneOutcome
+from hpd.domain.plans import HousePlan, Note, Plan
 from hpd.report.axes import Axis, clock_axis
 from hpd.report.charts import Chart, Layer, level
 from hpd.report.day import HousePrediction, prediction_of

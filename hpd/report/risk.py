@@ -12,7 +12,7 @@ from hpd.config import Config
 from hpd.core.arrays import Floats
 from hpd.core.quantities import DASH, MEASURED
 from hpd.core.timegrid import days, midnight
-from hpd.plans import MarginKind
+from hpd.domain.plans import MarginKind
 from hpd.report.axes import calendar_axis, number_axis
 from hpd.report.charts import Chart, Layer, level
 from hpd.report.tables import Column, Table

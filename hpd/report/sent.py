@@ -7,12 +7,12 @@ from datetime import date
 import numpy as np
 from sqlalchemy import Connection
 
-from hpd.command import CommandReason
 from hpd.config import Config
 from hpd.core.arrays import Bools
 from hpd.core.timegrid import MINUTE, Stamp
+from hpd.domain.command import CommandReason
+from hpd.domain.plans import HousePlan, Plan
 from hpd.inputs.commands import read_commands
-from hpd.plans import HousePlan, Plan
 from hpd.report.tables import Column, Table
 from hpd.report.words import clock
 from hpd.store.commands import read_sent

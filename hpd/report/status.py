@@ -12,7 +12,7 @@ from hpd.config import Config
 from hpd.config.changes import edited_files
 from hpd.core.errors import some
 from hpd.core.timegrid import DAY, HOUR, MINUTE, ONE_DAY, Stamp, iso, local_date, local_text
-from hpd.plans import Note
+from hpd.domain.plans import Note
 from hpd.report.first_days import AWAITED, Step, is_new, read_steps
 from hpd.report.sensors import Sensors, read_sensors
 from hpd.report.tables import plain

@@ -8,7 +8,7 @@ from hpd.config import Config
 from hpd.core.arrays import Floats
 from hpd.core.series import Series
 from hpd.core.timegrid import MINUTE, Grid, wall_clock
-from hpd.plans import HousePlan, Plan
+from hpd.domain.plans import HousePlan, Plan
 from hpd.report.day import prediction_of
 from hpd.report.plan import about
 from hpd.report.sent import blocks_to_draw

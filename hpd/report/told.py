@@ -7,16 +7,16 @@ from typing import NamedTuple
 import numpy as np
 from sqlalchemy import Connection
 
-from hpd.command import OFF, ON, THERMOSTAT, SentCommand
 from hpd.config import Config
 from hpd.core.arrays import Floats
 from hpd.core.quantities import Key, Quantity
 from hpd.core.series import first_known
 from hpd.core.timegrid import MINUTE, Grid, Stamp
-from hpd.feeder import House, ratings_kw
+from hpd.domain.command import OFF, ON, THERMOSTAT, SentCommand
+from hpd.domain.feeder import House, ratings_kw
+from hpd.domain.plans import Plan
 from hpd.inputs.commands import read_commands
 from hpd.inputs.measurements import POWER_HOLD_S, STATE_HOLD_S
-from hpd.plans import Plan
 from hpd.publish.active_schedule import StateInterval, intervals_of, overlaid
 from hpd.store.commands import read_driven_periods, read_sent
 from hpd.store.time_series import read_readings

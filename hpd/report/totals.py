@@ -6,7 +6,7 @@ from statistics import fmean
 from typing import Any, NamedTuple, TypeVar
 
 from hpd.config import Config
-from hpd.outcomes import Basis, common_basis
+from hpd.domain.outcomes import Basis, common_basis
 from hpd.report.tables import Column
 from hpd.report.view import Tile
 from hpd.report.words import BASES, count, number

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from hpd.core.errors import some
-from hpd.plans import Note
+from hpd.domain.plans import Note
 from hpd.report.axes import Axis
 from hpd.report.charts import Chart, Layer
 from hpd.report.tables import Table

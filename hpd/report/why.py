@@ -6,10 +6,10 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from hpd.command import CommandReason
 from hpd.core.arrays import Ints
 from hpd.core.timegrid import HOUR, Stamp, local_text
-from hpd.plans import HousePlan, LeftAlone, Plan
+from hpd.domain.command import CommandReason
+from hpd.domain.plans import HousePlan, LeftAlone, Plan
 from hpd.report.words import clock, number
 from hpd.store.overrides import Override
 

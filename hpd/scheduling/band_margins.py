@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from hpd.control.situation import FEEDBACK_HOURS
 from hpd.core.arrays import Bools, Floats
-from hpd.feeder import Band
+from hpd.domain.feeder import Band
 from hpd.planner.problem import Problem
 from hpd.thermal.model import (
     GAIN,

@@ -5,10 +5,10 @@ from math import inf
 
 import numpy as np
 
-from hpd.command import THERMOSTAT, Commands
 from hpd.core.arrays import Bools
+from hpd.domain.command import THERMOSTAT, Commands
+from hpd.domain.plans import Plan
 from hpd.planner.problem import Solution
-from hpd.plans import Plan
 from hpd.scheduling.evaluate import Evaluation, Evaluator
 from hpd.scheduling.rehearsal import rehearse
 from hpd.thermal.survey import HEATING_LIMIT_C

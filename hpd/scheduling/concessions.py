@@ -7,8 +7,8 @@ import numpy as np
 from hpd.control.dispatch import RESCUE_UNTIL_K
 from hpd.core.arrays import Bools
 from hpd.core.timegrid import HOUR
+from hpd.domain.plans import Note
 from hpd.planner.problem import Problem
-from hpd.plans import Note
 from hpd.scheduling.candidates import Candidate
 from hpd.scheduling.problem_builder import wiring_of, with_fine_for_limit
 from hpd.scheduling.warm_up import floor_with_warm_up

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpd.command import Commands
 from hpd.core.arrays import Bools, Floats
-from hpd.limits import Limits
+from hpd.domain.command import Commands
+from hpd.domain.limits import Limits
 from hpd.planner.problem import Problem
 from hpd.scheduling.margins import Margins, with_thermostats_kw
 from hpd.scheduling.warm_up import floor_with_warm_up

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpd.core.arrays import Floats
-from hpd.feeder import Zone, ratings_kw
+from hpd.domain.feeder import Zone, ratings_kw
 from hpd.planner.problem import Head, Problem, Surcharge
 
 _OF_THE_COLD_PRICE = 1 / 2  # the most that a kWh over the peak's share costs: warmth comes first

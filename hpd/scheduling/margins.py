@@ -8,8 +8,8 @@ from hpd.config.planning import Risk
 from hpd.core.arrays import Bools, Floats, take
 from hpd.core.errors import some
 from hpd.core.timegrid import iso
+from hpd.domain.plans import MarginKind, MarginUsed, Note
 from hpd.forecast import per_slot
-from hpd.plans import MarginKind, MarginUsed, Note
 from hpd.risk.lead_times import forecast_margins, model_margins, with_scatter
 from hpd.risk.methods import RiskSettings
 from hpd.risk.outliers import lone_outliers

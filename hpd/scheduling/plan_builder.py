@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from hpd.command import THERMOSTAT
 from hpd.core.arrays import Floats
-from hpd.feeder import Band, Zone
-from hpd.plans import HousePlan, Plan
+from hpd.domain.command import THERMOSTAT
+from hpd.domain.feeder import Band, Zone
+from hpd.domain.plans import HousePlan, Plan
 from hpd.scheduling.candidates import Candidate
 from hpd.scheduling.horizon import Horizon
 from hpd.scheduling.plan_notes import notes_on

@@ -4,7 +4,7 @@ import numpy as np
 
 from hpd.core.arrays import Floats
 from hpd.core.timegrid import MINUTE
-from hpd.plans import LeftAlone, Note, Plan
+from hpd.domain.plans import LeftAlone, Note, Plan
 from hpd.scheduling.candidates import Candidate
 
 _WORTH_NAMING_K = 0.1

@@ -7,7 +7,7 @@ import numpy as np
 from hpd.config.planning import Planning
 from hpd.core.arrays import Bools, Floats, Ints, take
 from hpd.core.timegrid import MINUTE, Grid
-from hpd.feeder import Band, MeteredPoint, output_of
+from hpd.domain.feeder import Band, MeteredPoint, output_of
 from hpd.planner.problem import Problem, Surcharge, Wiring
 from hpd.scheduling.band_margins import tighten_comfort_band
 from hpd.scheduling.margins import Margins, with_thermostats_kw

@@ -8,12 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from hpd.command import OFF, THERMOSTAT, Commands
 from hpd.control.dispatch import RESCUE_UNTIL_K, Decision
 from hpd.control.memory import Memory
 from hpd.control.situation import Rooms, Situation, blocks_still_planned, feels_heat_in_time
 from hpd.core.arrays import Bools
-from hpd.feeder import minimum_times_s
+from hpd.domain.command import OFF, THERMOSTAT, Commands
+from hpd.domain.feeder import minimum_times_s
 from hpd.scheduling.evaluate import Evaluation, Evaluator
 
 

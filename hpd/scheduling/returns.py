@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from hpd.contract import BlockLedger
-from hpd.plans import Plan, coldest_first
+from hpd.domain.contract import BlockLedger
+from hpd.domain.plans import Plan, coldest_first
 
 
 def stagger_release(plan: Plan, ledger: BlockLedger, within_s: int) -> Plan:

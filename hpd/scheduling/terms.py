@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from hpd.billing import PeakCharge
 from hpd.core.arrays import Bools
-from hpd.limits import Limits
+from hpd.domain.billing import PeakCharge
+from hpd.domain.limits import Limits
 
 # The look-ahead is only a part of the next day, whose peak the rest of it may set anyway. At the
 # full price, plans buy dear heat in the evening to shave a peak that is never paid for.

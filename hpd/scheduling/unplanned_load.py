@@ -7,7 +7,7 @@ import numpy as np
 
 from hpd.core.arrays import Floats
 from hpd.core.timegrid import Grid, wall_clock
-from hpd.feeder import Zone
+from hpd.domain.feeder import Zone
 
 _DRAWS = 600
 _PRIOR_SHARE = 0.1  # of the time, in any hour: a day's tap water in two and a half hours

@@ -4,7 +4,7 @@ import numpy as np
 
 from hpd.core.arrays import Floats, Ints, take
 from hpd.core.timegrid import HOUR
-from hpd.feeder import output_of
+from hpd.domain.feeder import output_of
 from hpd.scheduling.zone_inputs import ZoneInputs
 from hpd.thermal.model import State, inputs_of, steady_heat_kw, steady_tank_c
 from hpd.thermal.operation import Operation, Thermostat

@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from hpd.command import Commands
-from hpd.contract import BlockLedger
 from hpd.core.arrays import Bools, Floats, Ints
-from hpd.feeder import Band, Zone, output_of
+from hpd.domain.command import Commands
+from hpd.domain.contract import BlockLedger
+from hpd.domain.feeder import Band, Zone, output_of
+from hpd.domain.plans import LeftAlone, Note, Plan
 from hpd.planner.problem import Solution
-from hpd.plans import LeftAlone, Note, Plan
 from hpd.risk.lead_times import Errors
 from hpd.scheduling.horizon import Horizon
 from hpd.scheduling.terms import Terms

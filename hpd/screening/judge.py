@@ -9,7 +9,7 @@ from hpd.core.arrays import Bools, Floats, take, true_runs
 from hpd.core.quantities import Quantity
 from hpd.core.series import Series
 from hpd.core.timegrid import MINUTE, Grid, Stamp
-from hpd.feeder import House, Zone
+from hpd.domain.feeder import House, Zone
 from hpd.screening.jumps import INERTIA, JumpDetector, jumped
 from hpd.screening.marks import BY_OPERATOR, Kind, Mark, are_bad
 from hpd.screening.stuck import ShouldMove, stuck

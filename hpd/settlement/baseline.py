@@ -11,8 +11,8 @@ import numpy as np
 
 from hpd.core.arrays import Floats
 from hpd.core.series import first_known
-from hpd.feeder import output_of
-from hpd.outcomes import ThermostatEnd
+from hpd.domain.feeder import output_of
+from hpd.domain.outcomes import ThermostatEnd
 from hpd.settlement.day_record import ENOUGH_COVERAGE, DayRecord
 from hpd.thermal.model import NODES, State, exact_step, settled_nodes_c
 from hpd.thermal.operation import Operation, Thermostat

@@ -6,8 +6,8 @@ from zoneinfo import ZoneInfo
 
 from hpd.core.arrays import Bools, Floats
 from hpd.core.timegrid import Grid
-from hpd.feeder import Band, Zone
-from hpd.plans import Note
+from hpd.domain.feeder import Band, Zone
+from hpd.domain.plans import Note
 from hpd.thermal.model import Fleet, Weather
 from hpd.thermal.operation import Trace
 

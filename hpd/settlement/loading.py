@@ -6,12 +6,12 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from hpd.billing import PeakCharge
 from hpd.core.arrays import Floats, finite
 from hpd.core.series import coverage
 from hpd.core.timegrid import MINUTE, Grid
-from hpd.feeder import MeteredPoint
-from hpd.outcomes import Basis, Delivered, HeadOutcome, ZoneOutcome, common_basis
+from hpd.domain.billing import PeakCharge
+from hpd.domain.feeder import MeteredPoint
+from hpd.domain.outcomes import Basis, Delivered, HeadOutcome, ZoneOutcome, common_basis
 from hpd.settlement.day_record import ENOUGH_COVERAGE
 
 _ROUNDING_KW = 1e-6

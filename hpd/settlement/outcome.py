@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from hpd.billing import price_with_export
 from hpd.core.arrays import Floats, finite
 from hpd.core.errors import some
 from hpd.core.series import coverage, first_known
-from hpd.outcomes import Basis, HouseOutcome, ZoneOutcome, comfort_of, common_basis, worst_of
-from hpd.plans import Note
+from hpd.domain.billing import price_with_export
+from hpd.domain.outcomes import Basis, HouseOutcome, ZoneOutcome, comfort_of, common_basis, worst_of
+from hpd.domain.plans import Note
 from hpd.settlement.baseline import Baseline
 from hpd.settlement.day_record import ENOUGH_COVERAGE, DayRecord
 from hpd.settlement.loading import billed_peak_kw, highest_kw, is_covered, minutes_over

@@ -1,6 +1,6 @@
 """A market's prices are added to the tariff's and the peak's, so all must be in one currency."""
 
-from hpd.plans import Note
+from hpd.domain.plans import Note
 from hpd.sources.http import Client
 
 _SYMBOLS = {"EUR": ("€",), "GBP": ("£", "pound"), "UAH": ("₴", "грн")}

@@ -10,7 +10,7 @@ from hpd.config import Config
 from hpd.core.quantities import Quantity
 from hpd.core.series import EMPTY, Series
 from hpd.core.timegrid import HOUR, MINUTE, Stamp, local_date
-from hpd.plans import Note
+from hpd.domain.plans import Note
 from hpd.sources.currency import check_currency
 from hpd.sources.http import Client, Quota, Refusal, Reply
 from hpd.sources.values import PRICE_RANGE, Seconds, rising, within

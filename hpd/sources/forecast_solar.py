@@ -13,7 +13,7 @@ from hpd.config import Config
 from hpd.core.arrays import Floats
 from hpd.core.series import Series
 from hpd.core.timegrid import HOUR, MINUTE, Grid, Stamp, local_date
-from hpd.feeder import Roof, Zone
+from hpd.domain.feeder import Roof, Zone
 from hpd.sources.http import Client, Quota, Refusal, Reply
 from hpd.sources.values import Place, rising, within
 

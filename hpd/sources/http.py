@@ -26,7 +26,7 @@ from hpd.config.base import Secret
 from hpd.config.sources import Sources
 from hpd.core.errors import HpdError
 from hpd.core.timegrid import DAY, MINUTE, Stamp, is_due
-from hpd.plans import Note
+from hpd.domain.plans import Note
 
 logging.getLogger("urllib3").setLevel(logging.ERROR)  # its warnings repeat the URL
 

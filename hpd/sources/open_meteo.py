@@ -11,7 +11,7 @@ from hpd.config import Config
 from hpd.core.arrays import Floats
 from hpd.core.quantities import Quantity
 from hpd.core.timegrid import DAY, HOUR, MINUTE, Stamp, iso
-from hpd.plans import Note
+from hpd.domain.plans import Note
 from hpd.sources.http import Client, Refusal, Reply, SourceError
 from hpd.sources.pv import Weather
 from hpd.sources.values import Place, Seconds, rising, temperatures, within

@@ -11,7 +11,7 @@ from hpd.core.arrays import take
 from hpd.core.quantities import Key, Quantity
 from hpd.core.series import Series
 from hpd.core.timegrid import HOUR, Grid, Stamp
-from hpd.plans import Note
+from hpd.domain.plans import Note
 from hpd.sources import energy_charts, forecast_solar, met_norway, octopus, open_meteo, pv
 from hpd.sources.http import Client
 from hpd.sources.memory import read_state, write_state

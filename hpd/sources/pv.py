@@ -9,7 +9,7 @@ import numpy as np
 from hpd.core.arrays import Floats, Ints
 from hpd.core.series import Series
 from hpd.core.timegrid import HOUR
-from hpd.feeder import Zone
+from hpd.domain.feeder import Zone
 from hpd.sources.sun import Sun
 from hpd.sources.values import Place
 

@@ -12,7 +12,7 @@ import structlog
 from sqlalchemy import ColumnElement, Connection, func, select, update
 
 from hpd.core.timegrid import Stamp
-from hpd.plans import Note
+from hpd.domain.plans import Note
 from hpd.store.bulk import insert_into
 from hpd.store.schema import alerts
 

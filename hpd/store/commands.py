@@ -5,8 +5,8 @@ from typing import Any, get_args
 
 from sqlalchemy import Connection, Select, Table, bindparam, case, func, select, update
 
-from hpd.command import Act, Command, Departure, SentCommand
 from hpd.core.timegrid import DAY, Stamp
+from hpd.domain.command import Act, Command, Departure, SentCommand
 from hpd.store.bulk import upsert
 from hpd.store.schema import commands, reflex_acts
 

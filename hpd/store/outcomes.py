@@ -7,10 +7,10 @@ from typing import Any
 
 from sqlalchemy import Connection, delete, insert, select, update
 
-from hpd.contract import Block
 from hpd.core.timegrid import Grid, Stamp
-from hpd.feeder import HEAD, House
-from hpd.outcomes import Comfort, HeadOutcome, HouseOutcome, ThermostatEnd, ZoneOutcome
+from hpd.domain.contract import Block
+from hpd.domain.feeder import HEAD, House
+from hpd.domain.outcomes import Comfort, HeadOutcome, HouseOutcome, ThermostatEnd, ZoneOutcome
 from hpd.store.bulk import insert_new
 from hpd.store.packing import (
     digest_of,

@@ -7,7 +7,7 @@ from typing import Literal
 from sqlalchemy import Connection, insert, select
 
 from hpd.core.timegrid import Stamp
-from hpd.feeder import House
+from hpd.domain.feeder import House
 from hpd.store.bulk import insert_new
 from hpd.store.schema import house_parameters, house_pins
 from hpd.thermal.model import Parameters

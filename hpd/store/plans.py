@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from sqlalchemy import Connection, bindparam, delete, exists, func, insert, select, update
 
-from hpd.command import Commands
 from hpd.core.arrays import Bools, finite, true_runs
 from hpd.core.timegrid import Grid, Stamp
-from hpd.plans import HousePlan, MarginUsed, Plan, Reason
+from hpd.domain.command import Commands
+from hpd.domain.plans import HousePlan, MarginUsed, Plan, Reason
 from hpd.store.bulk import insert_new
 from hpd.store.packing import (
     digest_of,

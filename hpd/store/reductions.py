@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from sqlalchemy import Connection, bindparam, insert, select, update
 
 from hpd.core.timegrid import DAY, Stamp
-from hpd.outcomes import Delivered
+from hpd.domain.outcomes import Delivered
 from hpd.store.bulk import insert_new
 from hpd.store.schema import reductions
 

@@ -11,7 +11,7 @@ from sqlalchemy import Connection, insert, select
 from hpd import __version__
 from hpd.core.logs import logged_run
 from hpd.core.timegrid import Stamp
-from hpd.plans import Note
+from hpd.domain.plans import Note
 from hpd.store.schema import runs
 
 Job = Literal["fetch", "plan", "head", "settle", "fit"]

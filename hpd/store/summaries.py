@@ -8,8 +8,8 @@ from sqlalchemy import Connection, Date, Integer, TableClause, cast, column, fun
 
 from hpd.core.arrays import Floats
 from hpd.core.timegrid import Stamp
-from hpd.outcomes import Basis
-from hpd.plans import MarginKind, Note, Reason
+from hpd.domain.outcomes import Basis
+from hpd.domain.plans import MarginKind, Note, Reason
 from hpd.store.realised_errors import ErrorKind
 from hpd.store.runs import Status, with_notes
 from hpd.store.schema import forecast_errors, house_plans, margins, plans, runs, zone_days

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpd.command import Commands
 from hpd.config import Config
 from hpd.config.planning import Planning, Risk
 from hpd.core.arrays import Floats
+from hpd.domain.command import Commands
+from hpd.domain.feeder import Zone
+from hpd.domain.plans import Note
 from hpd.executor import Executor, TaskFailed
-from hpd.feeder import Zone
-from hpd.plans import Note
 from hpd.replay.policies import TANK_HYSTERESIS, THERMOSTAT
 from hpd.risk.methods import METHODS_WITH_LEVEL, Method
 from hpd.scheduling.candidates import Candidate

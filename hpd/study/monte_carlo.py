@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import toeplitz
 
 from hpd.core.arrays import Floats
-from hpd.feeder import output_of
+from hpd.domain.feeder import output_of
 from hpd.forecast import per_slot
 from hpd.scheduling.zone_inputs import ZoneInputs
 from hpd.study.draws import ErrorDays

@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 
 from hpd.config import Config
 from hpd.core.errors import InputError
-from hpd.feeder import Zone, initial_state
+from hpd.domain.feeder import Zone, initial_state
 from hpd.inputs.plan_forecasts import NoForecast
 from hpd.inputs.zone import read_zone_inputs
 from hpd.replay.history import prepare

@@ -10,7 +10,7 @@ from hpd.config import Config
 from hpd.core.arrays import Floats
 from hpd.core.quantities import Key, Quantity
 from hpd.core.timegrid import MINUTE, Stamp, local_date
-from hpd.plans import Note
+from hpd.domain.plans import Note
 from hpd.screening.judge import SpikeFilter, plausible_range
 from hpd.store.alerts import raise_alert
 from hpd.store.database import Database

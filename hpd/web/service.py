@@ -11,7 +11,7 @@ from flask import abort, current_app, g, request
 from hpd.config import Config
 from hpd.core.errors import InputError
 from hpd.core.timegrid import ONE_DAY, Stamp, local_date
-from hpd.plans import Plan
+from hpd.domain.plans import Plan
 from hpd.publish.active_schedule import ActiveSchedule
 from hpd.report.history import period_to_show
 from hpd.store.database import Database, DatabaseError

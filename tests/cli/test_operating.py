@@ -13,7 +13,7 @@ from hpd.config import load_config
 from hpd.config.system import DatabaseSettings
 from hpd.core.errors import HpdError
 from hpd.core.quantities import Quantity
-from hpd.plans import Note
+from hpd.domain.plans import Note
 from hpd.store import copying
 from hpd.store.alerts import raise_alert
 from hpd.store.database import Database, resolve_url

@@ -8,7 +8,7 @@ from hpd.config.houses import HouseEntry
 from hpd.config.model import Settings
 from hpd.config.zones import ZoneEntry
 from hpd.core.errors import InputError
-from hpd.feeder import band_of, output_of
+from hpd.domain.feeder import band_of, output_of
 from tests.support.history import DAY
 from tests.support.needs import ROOT
 from tests.support.site import make_config, write_config

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from hpd.command import Command, Commands
-from hpd.contract import BlockLedger, Contract
 from hpd.control.dispatch import Decision
 from hpd.control.memory import Memory
 from hpd.control.outage import OutageWatch
 from hpd.control.peak_watch import PeakWatch
 from hpd.control.situation import Rooms, Situation
+from hpd.domain.command import Command, Commands
+from hpd.domain.contract import BlockLedger, Contract
 from hpd.thermal.model import State
 
 STEP_S = 300

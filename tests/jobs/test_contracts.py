@@ -8,12 +8,12 @@ import jsonschema
 import numpy as np
 import pytest
 
-from hpd.command import OFF, SentCommand
 from hpd.config import load_config
 from hpd.core.arrays import true_runs
 from hpd.core.errors import InputError
 from hpd.core.quantities import Quantity
 from hpd.core.timegrid import HOUR
+from hpd.domain.command import OFF, SentCommand
 from hpd.executor import TaskFailed
 from hpd.jobs.check import check
 from hpd.jobs.trigger import Trigger

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from hpd.command import OFF, THERMOSTAT
 from hpd.core.quantities import Key, Quantity
 from hpd.core.series import Series
 from hpd.core.timegrid import HOUR, MINUTE
+from hpd.domain.command import OFF, THERMOSTAT
 from hpd.inputs.commands import read_commands
 from hpd.jobs.dispatch import DispatchJob
 from hpd.jobs.reduce import order_reduction

@@ -8,7 +8,7 @@ from hpd.core.quantities import Quantity
 from hpd.core.series import slot_means
 from hpd.core.timegrid import DAY as DAY_S
 from hpd.core.timegrid import Grid
-from hpd.feeder import fleet_of
+from hpd.domain.feeder import fleet_of
 from hpd.inputs.comfort import read_thermostat
 from hpd.inputs.measurements import Measurements
 from hpd.jobs.fit import fit_due, fit_houses

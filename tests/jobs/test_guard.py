@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from hpd.command import ON, SentCommand
 from hpd.core.quantities import Quantity
 from hpd.core.timegrid import HOUR, ONE_DAY
+from hpd.domain.command import ON, SentCommand
 from hpd.jobs.guard import guard
 from hpd.store.commands import add_sent
 from hpd.store.overrides import Override, add_override

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from hpd.contract import Contract
+from hpd.domain.contract import Contract
 from hpd.planner.exact.solver import solve_exactly
 from hpd.planner.problem import Surcharge
 from hpd.planner.solve import solve

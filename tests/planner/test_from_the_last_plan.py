@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from hpd.contract import Contract
+from hpd.domain.contract import Contract
 from hpd.planner.condensing import condensed
 from hpd.planner.solve import solve
 from tests.support.problems import winter_day, wired

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from hpd.contract import Contract
+from hpd.domain.contract import Contract
 from hpd.planner import bound, groups
 from hpd.planner.deadline import Deadline
 from hpd.planner.exact.solver import solve_exactly

@@ -3,7 +3,7 @@ from contextlib import closing
 
 import pytest
 
-from hpd.plans import Note
+from hpd.domain.plans import Note
 from hpd.publish.alerts import Alerter
 from hpd.store.database import Database
 from tests.support.publishing import DAY, rows

@@ -30,7 +30,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from typer.main import get_command
 
 from hpd.cli import app, main
-from hpd.plans import Note
+from hpd.domain.plans import Note
 from hpd.store.alerts import Alert, clear, raise_alert, record_sent
 from hpd.store.database import Database
 from tests.support.broker import Mosquitto

@@ -9,14 +9,14 @@ import pytest
 from sqlalchemy import inspect
 
 from benchmarks.queries import ready_queries
-from hpd.command import ON, SentCommand
 from hpd.config.system import DatabaseSettings
-from hpd.contract import Block
 from hpd.core.quantities import Key, Quantity
 from hpd.core.series import Series
 from hpd.core.timegrid import iso
-from hpd.outcomes import HeadOutcome
-from hpd.plans import Note
+from hpd.domain.command import ON, SentCommand
+from hpd.domain.contract import Block
+from hpd.domain.outcomes import HeadOutcome
+from hpd.domain.plans import Note
 from hpd.screening.marks import Mark
 from hpd.store.alerts import raise_alert
 from hpd.store.commands import add_sent

@@ -3,9 +3,9 @@ import json
 import numpy as np
 import pytest
 
-from hpd.command import Commands
 from hpd.core.errors import InputError
-from hpd.feeder import output_of
+from hpd.domain.command import Commands
+from hpd.domain.feeder import output_of
 from hpd.forecast import per_slot
 from hpd.study.draws import ErrorDays, draw
 from hpd.study.experiments import study_zone

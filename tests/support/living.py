@@ -4,9 +4,9 @@ from datetime import timedelta
 
 import numpy as np
 
-from hpd.command import Command
 from hpd.config import load_config
 from hpd.core.quantities import Quantity
+from hpd.domain.command import Command
 from hpd.replay.builtin_plant import BuiltinPlant
 from hpd.replay.history import read_actuals
 from hpd.replay.simulation import Simulation

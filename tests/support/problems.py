@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hpd.contract import BlockLedger, Contract
+from hpd.domain.contract import BlockLedger, Contract
 from hpd.planner.problem import Problem, Surcharge, Wiring
 from hpd.thermal.model import INDOOR, TANK, Fleet, State, exact_step, inputs_of, steady_tank_c
 

@@ -8,8 +8,8 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import numpy as np
 from sqlalchemy import text
 
-from hpd.command import Commands
-from hpd.plans import HousePlan, Plan
+from hpd.domain.command import Commands
+from hpd.domain.plans import HousePlan, Plan
 from hpd.store.plans import add_plan
 from hpd.store.runs import Run
 

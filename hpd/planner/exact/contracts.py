@@ -7,7 +7,7 @@ blocked whenever it is off. Lengths are in slots.
 import numpy as np
 import pyomo.environ as pyo
 
-from hpd.contract import UNLIMITED
+from hpd.domain.contract import UNLIMITED
 from hpd.planner.exact.switches import Expression, recent_sum, state_in
 from hpd.planner.problem import Problem, Wiring
 

@@ -6,9 +6,9 @@ and the pause before the next within the house's contract. A block under a contr
 have been broken off, by a restart or an outage, is not taken up again, as that would be another.
 """
 
-from hpd.command import OFF, THERMOSTAT, Command
-from hpd.contract import Contract
 from hpd.core.timegrid import DAY, MINUTE, Stamp, is_due
+from hpd.domain.command import OFF, THERMOSTAT, Command
+from hpd.domain.contract import Contract
 from hpd.publish.command_log import Delivery
 from hpd.publish.relays.relay import Relay
 

@@ -8,13 +8,13 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from hpd.billing import PeakCharge
-from hpd.contract import BlockLedger, Contract
 from hpd.core.arrays import Bools, Floats
 from hpd.core.errors import some
 from hpd.core.series import first_known
 from hpd.core.timegrid import MINUTE, Grid, wall_clock
 from hpd.core.timetable import Period, Timetable, within
+from hpd.domain.billing import PeakCharge
+from hpd.domain.contract import BlockLedger, Contract
 from hpd.thermal.heat_pump import HeatPump, Output
 from hpd.thermal.model import Fleet, Parameters, State, steady_tank_c
 from hpd.thermal.survey import Survey

@@ -7,10 +7,10 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from hpd.billing import price_with_export
-from hpd.command import THERMOSTAT, Commands, Stretch
 from hpd.core.arrays import Bools, Floats, true_runs
 from hpd.core.timegrid import Grid, Stamp
+from hpd.domain.billing import price_with_export
+from hpd.domain.command import THERMOSTAT, Commands, Stretch
 
 Reason = Literal["scheduled", "manual", "guard"]
 LeftAlone = Literal["not_learnt", "no_saving", "trial", "bad_sensor", "outage"]

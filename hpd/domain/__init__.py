@@ -1,0 +1,1 @@
+"""The things that hpd talks about: the feeder, contracts, bills, commands, plans, outcomes."""
