@@ -106,9 +106,9 @@ def mark(
     reason: Annotated[str, typer.Option(help="A note, kept with it.")] = "",
 ) -> None:
     """Mark a period of one sensor's readings, and work out again all that rests on them."""
+    from hpd.estimation.screening.marks import Mark
     from hpd.executor import open_executor
     from hpd.jobs.mark import mark_readings
-    from hpd.screening.marks import Mark
 
     with opened(context) as (config, database), open_executor(config.executor) as executor:
         if not (house or zone) and "zone" in quantity.levels and len(config.zones) == 1:

@@ -7,8 +7,8 @@ import numpy as np
 
 from hpd.core.arrays import Floats
 from hpd.domain.feeder import House, fleet_of, output_of
+from hpd.estimation.disaggregation import Heating, disaggregate
 from hpd.inputs.measurements import Measurements
-from hpd.thermal.disaggregation import Heating, disaggregate
 from hpd.thermal.model import Weather
 
 

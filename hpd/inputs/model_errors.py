@@ -9,6 +9,7 @@ from hpd.core.quantities import Quantity
 from hpd.core.series import bridged, coverage, first_known, hourly_means
 from hpd.domain.feeder import fleet_of
 from hpd.domain.plans import Plan
+from hpd.estimation.fitting import MIN_INPUT_COVERAGE
 from hpd.inputs.commands import read_commands
 from hpd.inputs.heating import read_heating
 from hpd.inputs.measurements import Measurements
@@ -17,7 +18,6 @@ from hpd.inputs.weather import read_weather
 from hpd.settlement.day_record import DayRecord
 from hpd.store.parameters import read_versions
 from hpd.store.realised_errors import HouseError
-from hpd.thermal.fitting import MIN_INPUT_COVERAGE
 from hpd.thermal.model import INDOOR, exact_step
 
 

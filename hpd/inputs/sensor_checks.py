@@ -9,15 +9,15 @@ from hpd.core.arrays import Floats
 from hpd.core.quantities import Key, Quantity
 from hpd.core.series import Series, bridged, first_known
 from hpd.domain.feeder import House, Zone, fleet_of, ratings_kw
+from hpd.estimation.disaggregation import standby_kw
+from hpd.estimation.screening.judge import Checks, plausible_range
+from hpd.estimation.screening.stuck import ShouldMove
 from hpd.inputs.commands import read_commands
 from hpd.inputs.forecasts import expected_outdoor
 from hpd.inputs.heating import read_heating
 from hpd.inputs.measurements import Measurements
 from hpd.inputs.weather import read_weather
-from hpd.screening.judge import Checks, plausible_range
-from hpd.screening.stuck import ShouldMove
 from hpd.store.parameters import read_last_fit
-from hpd.thermal.disaggregation import standby_kw
 from hpd.thermal.model import (
     INDOOR,
     TANK,

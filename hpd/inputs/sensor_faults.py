@@ -11,7 +11,7 @@ from hpd.core.arrays import Bools
 from hpd.core.quantities import Key, Quantity
 from hpd.core.timegrid import HOUR, Stamp
 from hpd.domain.feeder import Zone
-from hpd.screening.marks import are_bad
+from hpd.estimation.screening.marks import are_bad
 from hpd.store.time_series import read_marks, read_readings
 
 SILENT_AFTER_S = 3 * HOUR

@@ -11,13 +11,13 @@ from hpd.core.series import first_known
 from hpd.core.timegrid import HOUR, Grid, Stamp, local_date, midnight
 from hpd.domain.feeder import Zone, band_of, fleet_of, initial_state, output_of
 from hpd.domain.plans import Note, Plan
+from hpd.estimation.kalman import KalmanFilter
 from hpd.inputs.comfort import read_thermostat
 from hpd.inputs.commands import read_commands, read_plans
 from hpd.inputs.heating import read_heating
 from hpd.inputs.measurements import TEMPERATURE_BRIDGE_S, Measurements
 from hpd.inputs.weather import read_weather
 from hpd.store.parameters import read_in_force
-from hpd.thermal.kalman import KalmanFilter
 from hpd.thermal.model import Fleet, State, Weather, steady_tank_c
 from hpd.thermal.operation import Operation, Trace, last_switch
 

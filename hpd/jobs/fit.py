@@ -21,6 +21,8 @@ from hpd.core.timegrid import DAY, HOUR, ONE_DAY, Grid, Stamp, local_date, midni
 from hpd.core.waits import progress
 from hpd.domain.feeder import House, Zone, band_of, fleet_of
 from hpd.domain.plans import Note
+from hpd.estimation.fitting import Fit, Record, fit_house
+from hpd.estimation.set_point import set_point_of
 from hpd.executor import Executor, Task, TaskFailed
 from hpd.inputs.commands import read_commands
 from hpd.inputs.heating import read_heating
@@ -39,9 +41,7 @@ from hpd.store.parameters import (
 from hpd.store.realised_errors import HouseError, add_house_errors
 from hpd.store.runs import add_run, run_of
 from hpd.store.time_series import last_reading_at
-from hpd.thermal.fitting import Fit, Record, fit_house
 from hpd.thermal.model import Weather
-from hpd.thermal.set_point import set_point_of
 
 _DEADLINE_S = 120
 _REPEAT_WITHIN_S = 12 * HOUR

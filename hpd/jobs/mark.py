@@ -7,11 +7,11 @@ from hpd.config import Config
 from hpd.core.errors import InputError
 from hpd.core.quantities import Key, Quantity
 from hpd.core.timegrid import DAY, Stamp, local_date
+from hpd.estimation.screening.marks import Mark
 from hpd.executor import Executor
 from hpd.jobs.fit import Fitted, fit_houses
 from hpd.jobs.score import catch_up_errors
 from hpd.jobs.settle import settle_day
-from hpd.screening.marks import Mark
 from hpd.store.database import Database
 from hpd.store.outcomes import read_outcomes
 from hpd.store.parameters import read_versions, restore

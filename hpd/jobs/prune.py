@@ -8,8 +8,8 @@ from hpd.core.arrays import take
 from hpd.core.quantities import Quantity
 from hpd.core.series import Series
 from hpd.core.timegrid import Grid, Stamp
+from hpd.estimation.screening.marks import Mark, are_bad
 from hpd.inputs.measurements import POWER_HOLD_S, STATE_HOLD_S
-from hpd.screening.marks import Mark, are_bad
 from hpd.store.database import Database
 from hpd.store.retention import (
     measured_series,

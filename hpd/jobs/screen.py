@@ -10,13 +10,13 @@ from hpd.core.series import Series
 from hpd.core.timegrid import DAY, HOUR, MINUTE, Grid, Stamp, local_date, local_text
 from hpd.domain.feeder import Zone
 from hpd.domain.plans import Note
+from hpd.estimation.screening.judge import Checks, judge
+from hpd.estimation.screening.jumps import INERTIA
+from hpd.estimation.screening.marks import Mark
+from hpd.estimation.screening.stuck import has_missed_a_change, reports_on_change
 from hpd.inputs.measurements import Measurements
 from hpd.inputs.sensor_checks import Sensors, outdoor_checks, zone_checks
 from hpd.inputs.sensor_faults import SILENT_AFTER_S, is_outage, read_room_faults
-from hpd.screening.judge import Checks, judge
-from hpd.screening.jumps import INERTIA
-from hpd.screening.marks import Mark
-from hpd.screening.stuck import has_missed_a_change, reports_on_change
 from hpd.store.alerts import raise_alert
 from hpd.store.database import Database
 from hpd.store.key_value import read_stored, write_stored

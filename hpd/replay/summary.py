@@ -10,6 +10,7 @@ from hpd.config import Config
 from hpd.core.errors import HpdError
 from hpd.core.series import coverage
 from hpd.domain.feeder import fleet_of
+from hpd.estimation.observer import reconstruct
 from hpd.inputs.commands import read_commands
 from hpd.inputs.heating import read_heating
 from hpd.inputs.measurements import Measurements
@@ -21,7 +22,6 @@ from hpd.store.outcomes import read_head_outcomes, read_outcomes
 from hpd.store.plans import read_revisions
 from hpd.store.replays import Summary
 from hpd.thermal.model import exact_step
-from hpd.thermal.observer import reconstruct
 
 COLD_DAY_KH = 0.25
 

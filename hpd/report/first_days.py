@@ -9,10 +9,10 @@ from sqlalchemy import Connection
 from hpd.config import Config
 from hpd.core.errors import some
 from hpd.core.timegrid import Stamp, local_date
+from hpd.estimation.fitting import MIN_DAYS
 from hpd.jobs.backfill import History, error_history
 from hpd.report.words import count, short_day
 from hpd.store.parameters import read_fitted
-from hpd.thermal.fitting import MIN_DAYS
 
 AWAITED = {"prior_temperature_margin", "prior_power_margin", "prior_load"}
 """The notes that only say that there is no history yet."""

@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 from sqlalchemy import Connection, bindparam, insert, select
 
 from hpd.core.timegrid import Stamp
-from hpd.screening.marks import Mark
+from hpd.estimation.screening.marks import Mark
 from hpd.store.bulk import select_tuples
 from hpd.store.schema import reading_marks
 

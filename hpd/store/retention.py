@@ -6,7 +6,7 @@ from sqlalchemy import Connection, delete, func, select
 from hpd.core.quantities import MEASURED, Quantity
 from hpd.core.series import Series
 from hpd.core.timegrid import Stamp
-from hpd.screening.marks import Mark
+from hpd.estimation.screening.marks import Mark
 from hpd.store.bulk import insert_tuples
 from hpd.store.marks import marks_by_series
 from hpd.store.schema import readings, series

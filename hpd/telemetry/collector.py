@@ -11,7 +11,7 @@ from hpd.core.arrays import Floats
 from hpd.core.quantities import Key, Quantity
 from hpd.core.timegrid import MINUTE, Stamp, local_date
 from hpd.domain.plans import Note
-from hpd.screening.judge import SpikeFilter, plausible_range
+from hpd.estimation.screening.judge import SpikeFilter, plausible_range
 from hpd.store.alerts import raise_alert
 from hpd.store.database import Database
 from hpd.store.health import read_last_samples

@@ -9,9 +9,9 @@ import pytest
 from hpd.core.quantities import IMPORTED, Key, Quantity
 from hpd.core.series import Series
 from hpd.core.timegrid import HOUR
+from hpd.estimation.screening.marks import Mark
 from hpd.jobs.fit import fit_houses
 from hpd.jobs.settle import settle_day
-from hpd.screening.marks import Mark
 from hpd.store.overrides import Override, add_override
 from hpd.store.parameters import add_pin
 from hpd.store.time_series import add_forecasts, add_marks, add_readings

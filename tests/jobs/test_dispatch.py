@@ -9,6 +9,7 @@ from hpd.core.quantities import Key, Quantity
 from hpd.core.series import Series
 from hpd.core.timegrid import HOUR, MINUTE
 from hpd.domain.command import OFF, THERMOSTAT
+from hpd.estimation.screening.marks import Mark
 from hpd.inputs.commands import read_commands
 from hpd.jobs.dispatch import DispatchJob
 from hpd.jobs.reduce import order_reduction
@@ -18,7 +19,6 @@ from hpd.publish.command_log import CommandLog, Delivery
 from hpd.report.blocks import blocks_table
 from hpd.report.live import read_live
 from hpd.report.sent import sent_table
-from hpd.screening.marks import Mark
 from hpd.store.overrides import Override, add_override
 from hpd.store.parameters import record_configured
 from hpd.store.time_series import add_marks, add_readings

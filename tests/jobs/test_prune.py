@@ -3,9 +3,9 @@ import pytest
 
 from hpd.core.quantities import Key, Quantity
 from hpd.core.series import Series
+from hpd.estimation.screening.marks import Mark
 from hpd.inputs.measurements import Measurements
 from hpd.jobs.prune import prune
-from hpd.screening.marks import Mark
 from hpd.store.time_series import add_marks, add_readings, read_readings
 from tests.support.history import DAY, SHORT_MEMORY, Feeder
 from tests.support.publishing import rows

@@ -7,8 +7,8 @@ import pytest
 
 from hpd.core.quantities import Key, Quantity
 from hpd.core.timegrid import HOUR
+from hpd.estimation.screening.marks import Mark
 from hpd.jobs.mark import mark_readings
-from hpd.screening.marks import Mark
 from hpd.store.parameters import read_in_force
 from tests.support.history import DAY, Inline, codes
 from tests.support.living import METER, ROOM, TANK, Living

@@ -8,6 +8,7 @@ import pytest
 from hpd.core.quantities import IMPORTED, Key, Quantity
 from hpd.core.series import Series
 from hpd.core.timegrid import HOUR, ONE_DAY
+from hpd.estimation.screening.marks import Mark
 from hpd.inputs.trial_days import read_trial_days
 from hpd.inputs.zone import read_zone_inputs
 from hpd.jobs.clear_alerts import clear_alerts
@@ -19,7 +20,6 @@ from hpd.scheduling.horizon import Horizon
 from hpd.scheduling.margins import margins_for
 from hpd.scheduling.problem_builder import build_problem
 from hpd.scheduling.trial import arm_of
-from hpd.screening.marks import Mark
 from hpd.store.overrides import Override, add_override
 from hpd.store.realised_errors import HouseError, add_house_errors
 from hpd.store.time_series import add_forecasts, add_marks, add_readings

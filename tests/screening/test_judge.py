@@ -4,9 +4,9 @@ import pytest
 from hpd.core.quantities import Quantity
 from hpd.core.series import Series
 from hpd.core.timegrid import HOUR, Grid
-from hpd.screening.judge import Checks, judge
-from hpd.screening.marks import Mark, are_bad
-from hpd.screening.stuck import ShouldMove
+from hpd.estimation.screening.judge import Checks, judge
+from hpd.estimation.screening.marks import Mark, are_bad
+from hpd.estimation.screening.stuck import ShouldMove
 
 GRID = Grid(0, 300, 288)
 HOURS = GRID.starts / HOUR

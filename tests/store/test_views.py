@@ -17,7 +17,7 @@ from hpd.domain.command import ON, SentCommand
 from hpd.domain.contract import Block
 from hpd.domain.outcomes import HeadOutcome
 from hpd.domain.plans import Note
-from hpd.screening.marks import Mark
+from hpd.estimation.screening.marks import Mark
 from hpd.store.alerts import raise_alert
 from hpd.store.commands import add_sent
 from hpd.store.database import Database

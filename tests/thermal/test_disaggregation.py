@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from hpd.thermal.disaggregation import disaggregate
+from hpd.estimation.disaggregation import disaggregate
 from hpd.thermal.heat_pump import HeatPump, Output
 from hpd.thermal.model import Weather, exact_step
 from tests.support.problems import plain

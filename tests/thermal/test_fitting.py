@@ -3,7 +3,7 @@ from dataclasses import astuple, replace
 import numpy as np
 import pytest
 
-from hpd.thermal.fitting import Record, fit_house
+from hpd.estimation.fitting import Record, fit_house
 from hpd.thermal.model import Parameters, Weather, exact_step
 from tests.support.problems import plain
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
+from hpd.estimation.kalman import KalmanFilter
 from hpd.thermal import survey
 from hpd.thermal.heat_pump import Output
-from hpd.thermal.kalman import KalmanFilter
 from hpd.thermal.model import State, Weather, exact_step, inputs_of, steady_tank_c
 from hpd.thermal.operation import Operation, Thermostat
 from tests.support.problems import plain, simulate, winter_day

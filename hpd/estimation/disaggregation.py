@@ -11,9 +11,9 @@ import numpy as np
 
 from hpd.core.arrays import Bools, Floats
 from hpd.core.series import bridged, first_known, slot_means
+from hpd.estimation.observer import reconstruct
 from hpd.thermal.heat_pump import HeatPump, Output
 from hpd.thermal.model import HEAT, INDOOR, TANK, Fleet, Weather, exact_step, steady_tank_c
-from hpd.thermal.observer import reconstruct
 from hpd.thermal.operation import RUNNING_DUTY
 
 _STANDBY_KW, _STANDBY_SHARE = 0.12, 0.05  # at most the greater of the two

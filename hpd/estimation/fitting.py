@@ -8,8 +8,8 @@ from scipy.optimize import least_squares
 
 from hpd.core.arrays import Bools, Floats, Ints, take
 from hpd.core.series import bridged, first_known, hourly_means
+from hpd.estimation.observer import reconstruct
 from hpd.thermal.model import INDOOR, NODES, TANK, Fleet, Parameters, Weather, exact_step
-from hpd.thermal.observer import reconstruct
 
 MIN_DAYS = 3
 MIN_INPUT_COVERAGE = 0.9

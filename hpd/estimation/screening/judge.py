@@ -10,9 +10,9 @@ from hpd.core.quantities import Quantity
 from hpd.core.series import Series
 from hpd.core.timegrid import MINUTE, Grid, Stamp
 from hpd.domain.feeder import House, Zone
-from hpd.screening.jumps import INERTIA, JumpDetector, jumped
-from hpd.screening.marks import BY_OPERATOR, Kind, Mark, are_bad
-from hpd.screening.stuck import ShouldMove, stuck
+from hpd.estimation.screening.jumps import INERTIA, JumpDetector, jumped
+from hpd.estimation.screening.marks import BY_OPERATOR, Kind, Mark, are_bad
+from hpd.estimation.screening.stuck import ShouldMove, stuck
 
 _LONGEST_SPIKE_S = 30 * MINUTE
 _TIMES_THE_RATING = 3  # which no meter on a heat pump or a transformer really shows

@@ -1,0 +1,1 @@
+"""What readings tell of a house: its state, its parameters, and which sensors to trust."""
