@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from hpd.core.series import Series
 from hpd.core.timegrid import DAY, HOUR, Grid, wall_clock
 from hpd.domain.feeder import Period, Timetable
-from hpd.forecast import Issue, forecast_load, merge_temperatures
+from hpd.forecasting.forecasts import Issue, forecast_load, merge_temperatures
 
 NEW_YORK = ZoneInfo("America/New_York")
 HOURS = Grid(0, HOUR, 4)

@@ -13,8 +13,8 @@ from hpd.core.arrays import Floats
 from hpd.core.errors import suggest
 from hpd.core.timetable import Timetable
 from hpd.domain.feeder import House
+from hpd.forecasting.dro import Method
 from hpd.planner.problem import Effort, GivesWay
-from hpd.risk.methods import Method
 from hpd.thermal import operation
 
 Price = Annotated[float, between(-1e4, 1e4)]

@@ -11,7 +11,7 @@ from hpd.core.arrays import Floats, Ints
 from hpd.core.quantities import Key, Quantity
 from hpd.core.timegrid import DAY, HOUR, Grid, Stamp
 from hpd.domain.feeder import Zone
-from hpd.forecast import (
+from hpd.forecasting.forecasts import (
     LOAD_HISTORY_DAYS,
     Issue,
     Merged,

@@ -13,11 +13,11 @@ from hpd.core.series import bridged, slot_means
 from hpd.core.timegrid import DAY, HOUR, Stamp, iso, local_text
 from hpd.domain.feeder import Zone
 from hpd.domain.plans import Note
-from hpd.forecast import Merged, per_slot, repeat_last_day
+from hpd.forecasting.dro import METHODS_WITH_LEVEL
+from hpd.forecasting.forecasts import Merged, per_slot, repeat_last_day
+from hpd.forecasting.lead_times import Errors, usual_errors
 from hpd.inputs.forecasts import expected_net_load, expected_outdoor, lead_hours
 from hpd.inputs.weather import FROM_PV, expected_irradiance
-from hpd.risk.lead_times import Errors, usual_errors
-from hpd.risk.methods import METHODS_WITH_LEVEL
 from hpd.scheduling.horizon import Horizon
 from hpd.scheduling.zone_inputs import Forecast
 from hpd.store.realised_errors import SITE, ErrorKind, read_forecast_errors

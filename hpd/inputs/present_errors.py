@@ -8,10 +8,10 @@ from sqlalchemy import Connection
 from hpd.config import Config
 from hpd.core.arrays import Floats
 from hpd.core.timegrid import HOUR, Grid, Stamp
+from hpd.forecasting.dro import METHODS_WITH_LEVEL
 from hpd.inputs.forecasts import expected_outdoor
 from hpd.inputs.measurements import Measurements
 from hpd.inputs.weather import actual_irradiance, expected_irradiance
-from hpd.risk.methods import METHODS_WITH_LEVEL
 from hpd.scheduling.horizon import Horizon
 from hpd.scheduling.zone_inputs import Forecast
 

@@ -11,7 +11,7 @@ from hpd.core.quantities import Key, Quantity
 from hpd.core.series import first_known
 from hpd.core.timegrid import DAY, HOUR, Grid, Stamp
 from hpd.domain.plans import Note
-from hpd.forecast import repeat_last_day
+from hpd.forecasting.forecasts import repeat_last_day
 from hpd.store.time_series import read_readings
 
 _LOOK_BACK_S = 7 * DAY

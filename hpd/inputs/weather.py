@@ -11,7 +11,7 @@ from hpd.core.quantities import MEASURED, Quantity
 from hpd.core.series import bridged, first_known, slot_means
 from hpd.core.timegrid import Grid, Stamp, local_hours
 from hpd.domain.feeder import Zone
-from hpd.forecast import Merged
+from hpd.forecasting.forecasts import Merged
 from hpd.inputs.forecasts import expected_mean, expected_outdoor
 from hpd.inputs.measurements import Measurements, Sourced
 from hpd.store.realised_errors import SITE

@@ -12,7 +12,7 @@ from hpd.core.arrays import Bools
 from hpd.core.timegrid import DAY, HOUR, MINUTE, Grid, local_hours
 from hpd.domain.feeder import Zone, band_of, may_boost
 from hpd.domain.plans import LeftAlone, Note, Plan
-from hpd.forecast import LOAD_HISTORY_DAYS, per_slot
+from hpd.forecasting.forecasts import LOAD_HISTORY_DAYS, per_slot
 from hpd.inputs.comfort import read_band, read_controlled, read_thermostat
 from hpd.inputs.commands import read_ledger
 from hpd.inputs.loading import read_orders, read_other_load_kw, read_terms

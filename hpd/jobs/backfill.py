@@ -9,9 +9,9 @@ from sqlalchemy import Connection
 
 from hpd.config import Config
 from hpd.core.timegrid import HOUR, ONE_DAY, Stamp, days, local_date, midnight
+from hpd.forecasting.lead_times import Errors
 from hpd.inputs.plan_forecasts import read_errors
 from hpd.jobs.score import catch_up_errors, score_day
-from hpd.risk.lead_times import Errors
 from hpd.sources.providers import Providers, Values
 from hpd.store.bulk import insert_tuples
 from hpd.store.database import Database

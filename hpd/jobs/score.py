@@ -7,7 +7,7 @@ from hpd.config import Config
 from hpd.core.quantities import Key, Quantity
 from hpd.core.timegrid import ONE_DAY, Stamp, days, local_date
 from hpd.domain.feeder import Zone
-from hpd.forecast import LOAD_HISTORY_DAYS
+from hpd.forecasting.forecasts import LOAD_HISTORY_DAYS
 from hpd.inputs import forecast_errors
 from hpd.inputs.measurements import Measurements
 from hpd.jobs.screen import screen

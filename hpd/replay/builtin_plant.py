@@ -11,7 +11,7 @@ from hpd.core.quantities import Quantity
 from hpd.core.timegrid import Stamp
 from hpd.domain.command import Command, Commands
 from hpd.domain.feeder import Zone, band_of, fleet_of, initial_state, output_of
-from hpd.forecast import per_slot
+from hpd.forecasting.forecasts import per_slot
 from hpd.replay import unmodelled
 from hpd.replay.history import ActualDay
 from hpd.replay.plant import Readings

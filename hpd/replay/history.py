@@ -14,7 +14,7 @@ from hpd.core.quantities import Key, Quantity
 from hpd.core.series import Series, bridged, coverage, first_known, slot_means
 from hpd.core.timegrid import DAY, HOUR, ONE_DAY, Grid, Stamp, days
 from hpd.domain.feeder import Zone
-from hpd.forecast import LOAD_HISTORY_DAYS, repeat_last_day
+from hpd.forecasting.forecasts import LOAD_HISTORY_DAYS, repeat_last_day
 from hpd.inputs.forecast_errors import actual_net_load
 from hpd.inputs.forecasts import expected_outdoor
 from hpd.inputs.measurements import Measurements

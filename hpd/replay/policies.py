@@ -7,7 +7,7 @@ from typing import get_args
 from hpd.config import Config
 from hpd.config.planning import Trial
 from hpd.core.errors import InputError, suggest
-from hpd.risk.methods import METHODS_WITH_LEVEL, Method
+from hpd.forecasting.dro import METHODS_WITH_LEVEL, Method
 from hpd.store.replays import Scenario
 
 THERMOSTAT, TANK_HYSTERESIS = "thermostat", "tank-hysteresis"

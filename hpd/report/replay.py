@@ -8,12 +8,12 @@ import numpy as np
 from hpd.config import Config
 from hpd.core.arrays import Floats
 from hpd.core.timegrid import iso
+from hpd.forecasting.dro import Method
 from hpd.report.axes import number_axis
 from hpd.report.charts import Chart, Label, Layer
 from hpd.report.tables import Column, Row, Table
 from hpd.report.view import Tile, View
 from hpd.report.words import count, days_text, number
-from hpd.risk.methods import Method
 from hpd.store.replays import PLANTS, Replay, Summary, describe
 from hpd.store.summaries import Period
 

@@ -13,12 +13,12 @@ from hpd.core.arrays import Floats
 from hpd.core.quantities import DASH, MEASURED
 from hpd.core.timegrid import days, midnight
 from hpd.domain.plans import MarginKind
+from hpd.forecasting.dro import METHODS_WITH_LEVEL
 from hpd.report.axes import calendar_axis, number_axis
 from hpd.report.charts import Chart, Layer, level
 from hpd.report.tables import Column, Table
 from hpd.report.view import Block, Tile, View
 from hpd.report.words import count, days_text, number, short_day
-from hpd.risk.methods import METHODS_WITH_LEVEL
 from hpd.store.realised_errors import SITE, ErrorKind
 from hpd.store.summaries import MarginDay, Period, read_errors, read_margins
 

@@ -9,10 +9,10 @@ from hpd.core.arrays import Bools, Floats, take
 from hpd.core.errors import some
 from hpd.core.timegrid import iso
 from hpd.domain.plans import MarginKind, MarginUsed, Note
-from hpd.forecast import per_slot
-from hpd.risk.lead_times import forecast_margins, model_margins, with_scatter
-from hpd.risk.methods import RiskSettings
-from hpd.risk.outliers import lone_outliers
+from hpd.forecasting.dro import RiskSettings
+from hpd.forecasting.forecasts import per_slot
+from hpd.forecasting.lead_times import forecast_margins, model_margins, with_scatter
+from hpd.forecasting.outliers import lone_outliers
 from hpd.scheduling.zone_inputs import Forecast, ZoneInputs
 
 _SUN_BANDWIDTH_W_M2, _SUN_PRIOR_W_M2 = 10, 200

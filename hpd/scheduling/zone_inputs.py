@@ -10,8 +10,8 @@ from hpd.domain.command import Commands
 from hpd.domain.contract import BlockLedger
 from hpd.domain.feeder import Band, Zone, output_of
 from hpd.domain.plans import LeftAlone, Note, Plan
+from hpd.forecasting.lead_times import Errors
 from hpd.planner.problem import Solution
-from hpd.risk.lead_times import Errors
 from hpd.scheduling.horizon import Horizon
 from hpd.scheduling.terms import Terms
 from hpd.thermal.heat_pump import Output

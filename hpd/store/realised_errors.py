@@ -10,7 +10,7 @@ from sqlalchemy import Connection, bindparam, delete, select
 
 from hpd.core.arrays import Floats
 from hpd.core.timegrid import DAY, Stamp
-from hpd.risk.lead_times import Errors
+from hpd.forecasting.lead_times import Errors
 from hpd.store.bulk import select_numbers, upsert
 from hpd.store.packing import pack_temperatures, unpack_temperatures
 from hpd.store.schema import forecast_errors, house_errors, scored_days

@@ -26,7 +26,7 @@ from hpd.core.quantities import MEASURED, Key, Quantity
 from hpd.core.series import EMPTY, Series
 from hpd.core.timegrid import DAY, Grid, Stamp, local_date
 from hpd.estimation.screening.marks import Mark, are_bad
-from hpd.forecast import Issue
+from hpd.forecasting.forecasts import Issue
 from hpd.store.bulk import insert_new, insert_tuples, select_numbers, select_tuples, upsert
 from hpd.store.marks import insert_marks, marks_by_series
 from hpd.store.schema import (

@@ -15,8 +15,8 @@ from hpd.domain.command import Commands
 from hpd.domain.feeder import Zone
 from hpd.domain.plans import Note
 from hpd.executor import Executor, TaskFailed
+from hpd.forecasting.dro import METHODS_WITH_LEVEL, Method
 from hpd.replay.policies import TANK_HYSTERESIS, THERMOSTAT
-from hpd.risk.methods import METHODS_WITH_LEVEL, Method
 from hpd.scheduling.candidates import Candidate
 from hpd.scheduling.evaluate import Evaluator
 from hpd.scheduling.margins import margins_for

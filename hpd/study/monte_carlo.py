@@ -12,7 +12,7 @@ from scipy.linalg import toeplitz
 
 from hpd.core.arrays import Floats
 from hpd.domain.feeder import output_of
-from hpd.forecast import per_slot
+from hpd.forecasting.forecasts import per_slot
 from hpd.scheduling.zone_inputs import ZoneInputs
 from hpd.study.draws import ErrorDays
 from hpd.thermal.model import HEAT, INDOOR, OUTDOOR, exact_step

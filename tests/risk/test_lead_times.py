@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from hpd.risk.lead_times import Errors, forecast_margins, model_margins
-from hpd.risk.methods import RiskSettings
+from hpd.forecasting.dro import RiskSettings
+from hpd.forecasting.lead_times import Errors, forecast_margins, model_margins
 
 CAUTION = RiskSettings("gaussian", level=0.1, bandwidth=0.1, prior=4, min_days=10)
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize
 from scipy.stats import norm
 
-from hpd.risk.methods import RiskSettings, margin
+from hpd.forecasting.dro import RiskSettings, margin
 
 ERRORS = np.array([-1.2, -0.4, 0, 0.3, 0.5, 0.9, 2.1])
 KDE = RiskSettings("kde", level=0.1, bandwidth=0.1, prior=4, min_days=10)

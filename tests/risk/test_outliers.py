@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hpd.risk.outliers import lone_outliers
+from hpd.forecasting.outliers import lone_outliers
 
 HOUR = np.arange(30 * 24)
 

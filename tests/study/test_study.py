@@ -6,7 +6,7 @@ import pytest
 from hpd.core.errors import InputError
 from hpd.domain.command import Commands
 from hpd.domain.feeder import output_of
-from hpd.forecast import per_slot
+from hpd.forecasting.forecasts import per_slot
 from hpd.study.draws import ErrorDays, draw
 from hpd.study.experiments import study_zone
 from hpd.study.monte_carlo import under_errors

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpd.core.arrays import Floats, Ints
-from hpd.risk.methods import RiskSettings, margin
+from hpd.forecasting.dro import RiskSettings, margin
 
 _PRIOR_RISE_HOURS = 6
 

@@ -1,1 +1,0 @@
-"""From past errors to safety margins."""
