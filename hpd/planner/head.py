@@ -6,10 +6,10 @@ import numpy as np
 
 from hpd.core.arrays import Floats, Ints
 from hpd.core.errors import HpdError
-from hpd.planner.linear_program import LinearProgram
-from hpd.planner.model import Model
+from hpd.planner.lp.linear_program import LinearProgram
+from hpd.planner.lp.model import Model
+from hpd.planner.lp.relax import blocks_of
 from hpd.planner.problem import Head, Problem, Split
-from hpd.planner.relax import blocks_of
 from hpd.planner.superposition import (
     DAY,
     LOOKAHEAD,

@@ -7,14 +7,14 @@ import numpy as np
 
 from hpd.core.arrays import Floats
 from hpd.domain.contract import BlockLedger, Contract
-from hpd.planner.blocking import choose_blocks
-from hpd.planner.bound import lower_bound
 from hpd.planner.deadline import Deadline
-from hpd.planner.groups import relax_in_groups
-from hpd.planner.improve import improve, polish
+from hpd.planner.lp.bound import lower_bound
+from hpd.planner.lp.groups import relax_in_groups
+from hpd.planner.lp.relax import Relaxed, without_lp
 from hpd.planner.problem import SMALL_ZONE_HOUSES, Effort, Problem, Solution, Wiring
-from hpd.planner.relax import Relaxed, without_lp
-from hpd.planner.rounding import round_for_targets
+from hpd.planner.search.blocking import choose_blocks
+from hpd.planner.search.improve import improve, polish
+from hpd.planner.search.rounding import round_for_targets
 from hpd.planner.superposition import Superposition, superpose, usual_load_price
 from hpd.planner.verify import verify
 from hpd.planner.warm_start import relax_from_last_schedule

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from hpd.domain.contract import Contract
-from hpd.planner import bound, groups
 from hpd.planner.deadline import Deadline
 from hpd.planner.exact.solver import solve_exactly
+from hpd.planner.lp import bound, groups
 from hpd.planner.solve import solve
 from hpd.planner.superposition import superpose
 from hpd.planner.verify import verify

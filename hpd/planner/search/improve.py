@@ -17,10 +17,10 @@ from itertools import product
 import numpy as np
 
 from hpd.core.arrays import Bools, Floats
-from hpd.planner.anneal import anneal, cost_cache_for
 from hpd.planner.deadline import Deadline
-from hpd.planner.moves import candidate_of
-from hpd.planner.rounding import Start
+from hpd.planner.search.anneal import anneal, cost_cache_for
+from hpd.planner.search.moves import candidate_of
+from hpd.planner.search.rounding import Start
 from hpd.planner.superposition import (
     Feeder,
     Superposition,

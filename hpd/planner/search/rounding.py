@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpd.core.arrays import Bools, Floats, Ints
-from hpd.planner.compiled import add_pulse, inlined, kernel
+from hpd.planner.search.compiled import add_pulse, inlined, kernel
 from hpd.planner.superposition import Houses, Superposition, committed, pumps_kw
 
 _SLACK_KW = 1e-9

@@ -6,8 +6,8 @@ import numpy as np
 
 from hpd.core.arrays import Ints
 from hpd.planner.deadline import Deadline
+from hpd.planner.lp.relax import Relaxation, Relaxed
 from hpd.planner.problem import SMALL_ZONE_HOUSES
-from hpd.planner.relax import Relaxation, Relaxed
 from hpd.planner.superposition import Houses, Superposition, committed, pumps_kw
 
 GROUP_HOUSES = 10

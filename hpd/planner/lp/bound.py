@@ -1,6 +1,6 @@
 """Bound: prove a cost that no schedule can beat, by Lagrangian relaxation.
 
-Once `hpd.planner.pricing` has replaced the temperature bounds by prices, each ON slot has a cost of
+Once `hpd.planner.lp.pricing` has replaced the temperature bounds by prices, each ON slot has a cost of
 its own, and only the peaks tie the slots together. Under a given peak, each metering interval is
 then a knapsack problem: fill its headroom with the cheapest heat pumps. So::
 
@@ -15,10 +15,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hpd.core.arrays import Floats, Ints
-from hpd.planner.compiled import inlined, kernel
-from hpd.planner.pricing import price_temperatures, with_smooth_prices
+from hpd.planner.lp.pricing import price_temperatures, with_smooth_prices
+from hpd.planner.lp.relax import Relaxed
 from hpd.planner.problem import SMALL_ZONE_HOUSES
-from hpd.planner.relax import Relaxed
+from hpd.planner.search.compiled import inlined, kernel
 from hpd.planner.superposition import Feeder, Superposition, committed, peaks_kw
 
 _STEPS = 4096  # Rounding then errs by 0.025 % of the heat pumps' total power at a time.

@@ -10,7 +10,7 @@ import numpy as np
 
 from hpd.core.arrays import Bools, Floats, Ints
 from hpd.domain.contract import UNLIMITED
-from hpd.planner.compiled import inlined, kernel
+from hpd.planner.search.compiled import inlined, kernel
 from hpd.planner.superposition import Superposition, Thermostats, convolve
 
 _TIE_K = 1e-9

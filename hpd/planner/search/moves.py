@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpd.core.arrays import Bools, Floats, Ints
-from hpd.planner.compiled import inlined
+from hpd.planner.search.compiled import inlined
 from hpd.planner.superposition import Houses, Superposition
 
 # Chances, in per cent. The result hardly depends on them.

@@ -6,8 +6,8 @@ import numpy as np
 
 from hpd.core.arrays import Floats
 from hpd.planner.deadline import Deadline
-from hpd.planner.linear_program import LinearProgram
-from hpd.planner.model import Blocks, Model
+from hpd.planner.lp.linear_program import LinearProgram
+from hpd.planner.lp.model import Blocks, Model
 from hpd.planner.superposition import Feeder, Superposition, convolve, peaks_kw, pumps_kw
 from hpd.thermal.model import TANK
 

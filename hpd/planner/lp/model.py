@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpd.core.arrays import Floats, Ints
-from hpd.planner.linear_program import LinearProgram
+from hpd.planner.lp.linear_program import LinearProgram
 from hpd.planner.superposition import Superposition, committed, metered_kw
 from hpd.thermal.model import INDOOR, TANK
 

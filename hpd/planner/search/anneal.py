@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpd.core.arrays import Bools, Floats
-from hpd.planner.blocking import BlockTable, best_cover, block_table_for
-from hpd.planner.compiled import add_pulse, inlined, kernel
-from hpd.planner.moves import Candidate, draw, list_switches, propose, undo
+from hpd.planner.search.blocking import BlockTable, best_cover, block_table_for
+from hpd.planner.search.compiled import add_pulse, inlined, kernel
+from hpd.planner.search.moves import Candidate, draw, list_switches, propose, undo
 from hpd.planner.superposition import Houses, Superposition
 
 _Singles = NDArray[np.float32]

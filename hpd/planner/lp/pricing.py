@@ -8,7 +8,7 @@ close one.
 from dataclasses import replace
 
 from hpd.core.arrays import Floats
-from hpd.planner.relax import Relaxed
+from hpd.planner.lp.relax import Relaxed
 from hpd.planner.superposition import Superposition, convolve
 
 

@@ -1,0 +1,1 @@
+"""The linear relaxation, and the lower bound that its prices give."""

@@ -1,0 +1,1 @@
+"""The search for a good ON and OFF schedule, compiled by Numba."""
