@@ -18,14 +18,14 @@ import requests
 from measuring import run_hpd, write_feeder
 
 from hpd.config import Config, load_config
+from hpd.connectors.publish.active_schedule import ActiveSchedule
+from hpd.connectors.telemetry.collector import Collector
 from hpd.core.logs import configure_logging
 from hpd.demo.weather import write_history
-from hpd.publish.active_schedule import ActiveSchedule
 from hpd.store.database import Database
 from hpd.store.outcomes import add_outcome, read_outcomes
 from hpd.store.plans import add_plan, read_plan
 from hpd.store.runs import read_plan_runs
-from hpd.telemetry.collector import Collector
 from hpd.web.app import create_app
 from hpd.web.server import serve
 from hpd.web.service import Service

@@ -9,19 +9,19 @@ import numpy as np
 from measuring import DAY, run_hpd, write_feeder, write_past
 
 from hpd.config import load_config
+from hpd.connectors.publish.active_schedule import ActiveSchedule
+from hpd.connectors.publish.command_log import CommandLog
+from hpd.connectors.telemetry.collector import Collector
 from hpd.core.quantities import Key, Quantity
 from hpd.core.series import Series
 from hpd.core.timegrid import Grid
 from hpd.domain.command import THERMOSTAT
 from hpd.jobs.dispatch import DispatchJob
-from hpd.publish.active_schedule import ActiveSchedule
-from hpd.publish.command_log import CommandLog
 from hpd.replay.builtin_plant import BuiltinPlant
 from hpd.replay.history import read_actuals
 from hpd.store.database import Database
 from hpd.store.replays import Scenario
 from hpd.store.time_series import add_readings
-from hpd.telemetry.collector import Collector
 
 FIT_DAYS = 28
 _SLOTS_TIMED = 12

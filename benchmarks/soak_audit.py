@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 from soak_faults import FLAKY_RELAY
 from soak_site import Site
 
+from hpd.connectors.publish.payload import payload
 from hpd.core.timegrid import ONE_DAY, days, iso
-from hpd.publish.payload import payload
 from hpd.store.plans import read_plan
 from tests.support.publishing import rows
 

@@ -24,13 +24,13 @@ from measuring import ZONE_HOUSES
 from sqlalchemy import func, select
 
 from hpd.config import Config, load_config
+from hpd.connectors.mqtt import Broker, Message
+from hpd.connectors.telemetry.collector import Collector
+from hpd.connectors.telemetry.topics import listen
 from hpd.core.logs import configure_logging
 from hpd.core.timegrid import MINUTE
-from hpd.mqtt import Broker, Message
 from hpd.store.database import Database
 from hpd.store.schema import readings
-from hpd.telemetry.collector import Collector
-from hpd.telemetry.topics import listen
 
 VALUES = {"indoor_temp_c": 20.5, "tank_temp_c": 41.0, "heat_pump_kw": 3.2}
 PATIENCE_S = 60

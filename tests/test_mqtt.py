@@ -4,8 +4,8 @@ from contextlib import closing
 import pytest
 
 from hpd.config.messaging import Mqtt
+from hpd.connectors.mqtt import Broker, Message, connected, probe
 from hpd.core.errors import HpdError, InputError
-from hpd.mqtt import Broker, Message, connected, probe
 from tests.support.broker import Mosquitto
 from tests.support.needs import free_port, program
 from tests.support.waiting import wait_for

@@ -6,7 +6,7 @@ from contextlib import ExitStack, closing
 import pytest
 
 from hpd.config.messaging import Mqtt
-from hpd.mqtt import Broker, Message
+from hpd.connectors.mqtt import Broker, Message
 from tests.support.broker import Mosquitto
 from tests.support.proxy import Proxy
 from tests.support.waiting import wait_for

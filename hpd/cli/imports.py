@@ -15,7 +15,7 @@ from hpd.cli.progress import progress_share
 from hpd.core.errors import InputError
 
 if TYPE_CHECKING:
-    from hpd.importing.options import Kind
+    from hpd.connectors.importing.options import Kind
 
 app = typer.Typer()
 
@@ -84,11 +84,11 @@ def load(
     ] = False,
     json: JsonFlag = False,
 ) -> None:
-    from hpd.importing.options import Options, rules_of
-    from hpd.importing.reading import read_file
-    from hpd.importing.saving import save
-    from hpd.importing.summary import csv_of, summary_of
-    from hpd.importing.zones import zone_named
+    from hpd.connectors.importing.options import Options, rules_of
+    from hpd.connectors.importing.reading import read_file
+    from hpd.connectors.importing.saving import save
+    from hpd.connectors.importing.summary import csv_of, summary_of
+    from hpd.connectors.importing.zones import zone_named
     from hpd.store.database import Database
 
     config = read_config(context)

@@ -45,14 +45,14 @@ def plan(
     json: JsonFlag = False,
 ) -> None:
     """Plan a day, store the plan and publish it. A past day is planned from what was known then."""
+    from hpd.connectors.publish.files import Files
+    from hpd.connectors.publish.outbox import deliver_once
     from hpd.executor import open_executor
     from hpd.jobs.clear_alerts import clear_alerts
     from hpd.jobs.fetch import fetch_forecasts
     from hpd.jobs.follow_config import withdraw_strays
     from hpd.jobs.plan import plan_day
     from hpd.jobs.trigger import Trigger
-    from hpd.publish.files import Files
-    from hpd.publish.outbox import deliver_once
     from hpd.store.lock import planning_lock
     from hpd.store.runs import read_plan_runs
 

@@ -37,9 +37,9 @@ def watch(
 ) -> None:
     """Show MQTT messages as they arrive, with the value that hpd makes of each. None is stored."""
     from hpd.config.cross_checks import check_messaging
-    from hpd.mqtt import Broker
-    from hpd.telemetry.collector import Collector
-    from hpd.telemetry.watching import watch
+    from hpd.connectors.mqtt import Broker
+    from hpd.connectors.telemetry.collector import Collector
+    from hpd.connectors.telemetry.watching import watch
 
     with opened_to_read(context) as (config, database):
         check_messaging(config)

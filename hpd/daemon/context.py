@@ -6,10 +6,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from hpd.config import Config
+from hpd.connectors.publish.alerts import Alerter
 from hpd.core.timegrid import Stamp
 from hpd.daemon.scheduler import report_failure
 from hpd.executor import Closed, Executor
-from hpd.publish.alerts import Alerter
 from hpd.store.database import Database, DatabaseError
 
 

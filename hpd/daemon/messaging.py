@@ -4,6 +4,14 @@ import time
 from contextlib import ExitStack
 from functools import partial
 
+from hpd.connectors.devices import Relays
+from hpd.connectors.mqtt import Broker
+from hpd.connectors.publish.active_schedule import ActiveSchedule
+from hpd.connectors.publish.command_log import CommandLog, Delivery
+from hpd.connectors.publish.current_state import StatePublisher
+from hpd.connectors.publish.outbox import Deliverer, open_channel
+from hpd.connectors.telemetry.collector import Collector
+from hpd.connectors.telemetry.topics import listen
 from hpd.core.errors import some
 from hpd.core.timegrid import MINUTE, local_date
 from hpd.daemon.context import Context
@@ -11,15 +19,7 @@ from hpd.daemon.scheduler import Duty
 from hpd.domain.command import THERMOSTAT
 from hpd.domain.plans import Note
 from hpd.jobs.dispatch import DispatchJob
-from hpd.mqtt import Broker
-from hpd.publish.active_schedule import ActiveSchedule
-from hpd.publish.command_log import CommandLog, Delivery
-from hpd.publish.current_state import StatePublisher
-from hpd.publish.outbox import Deliverer, open_channel
-from hpd.publish.relays import Relays
 from hpd.store.outbox import requeue
-from hpd.telemetry.collector import Collector
-from hpd.telemetry.topics import listen
 
 _DELIVERY_ROUND_S = MINUTE
 _BROKER_PATIENCE_S = 5 * MINUTE

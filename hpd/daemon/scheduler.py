@@ -21,12 +21,12 @@ from apscheduler.jobstores.base import JobLookupError
 from apscheduler.schedulers.background import BackgroundScheduler
 from apscheduler.triggers.base import BaseTrigger
 
+from hpd.connectors.publish.alerts import Alerter
 from hpd.core.errors import HpdError
 from hpd.core.logs import logged_run
 from hpd.core.timegrid import MINUTE, Stamp
 from hpd.domain.plans import Note
 from hpd.executor import Closed
-from hpd.publish.alerts import Alerter
 from hpd.store.database import DatabaseError
 
 log = structlog.get_logger()

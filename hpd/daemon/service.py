@@ -11,6 +11,11 @@ from hpd import __version__
 from hpd.config import Config, load_config
 from hpd.config.changes import describe_changes
 from hpd.config.cross_checks import check_messaging
+from hpd.connectors.publish.active_schedule import ActiveSchedule
+from hpd.connectors.publish.alerts import Alerter
+from hpd.connectors.publish.command_log import CommandLog
+from hpd.connectors.publish.webhook import check_webhooks
+from hpd.connectors.telemetry.collector import Collector
 from hpd.core.errors import InputError
 from hpd.core.timegrid import DAY, HOUR, MINUTE, Stamp
 from hpd.daemon.clock_steps import ClockWatch
@@ -25,14 +30,9 @@ from hpd.executor import open_executor
 from hpd.jobs.clear_alerts import clear_alerts
 from hpd.jobs.dispatch import DispatchJob
 from hpd.jobs.follow_config import rename_houses
-from hpd.publish.active_schedule import ActiveSchedule
-from hpd.publish.alerts import Alerter
-from hpd.publish.command_log import CommandLog
-from hpd.publish.webhook import check_webhooks
 from hpd.store.database import Database, DatabaseError
 from hpd.store.key_value import read_stored, write_stored
 from hpd.store.lock import AlreadyRunning, Lock, daemon_lock
-from hpd.telemetry.collector import Collector
 from hpd.web.app import create_app
 from hpd.web.service import Service
 

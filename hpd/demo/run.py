@@ -8,6 +8,7 @@ from datetime import timedelta
 from pathlib import Path
 
 from hpd.config import Config, load_config
+from hpd.connectors.publish.outbox import deliver_once
 from hpd.core.errors import HpdError, InputError
 from hpd.core.timegrid import ONE_DAY, Stamp, local_date
 from hpd.demo.feeder import MARK, synthetic_config
@@ -15,7 +16,6 @@ from hpd.demo.weather import write_history
 from hpd.domain.outcomes import ZoneOutcome
 from hpd.domain.plans import Plan
 from hpd.executor import open_executor
-from hpd.publish.outbox import deliver_once
 from hpd.replay.builtin_plant import BuiltinPlant
 from hpd.replay.history import read_actuals
 from hpd.replay.policies import Policy

@@ -8,11 +8,11 @@ import numpy as np
 from sqlalchemy import Connection
 
 from hpd.config import Config
+from hpd.connectors.sources.providers import Providers, Values
 from hpd.core.timegrid import HOUR, ONE_DAY, Stamp, days, local_date, midnight
 from hpd.forecasting.lead_times import Errors
 from hpd.inputs.plan_forecasts import read_errors
 from hpd.jobs.score import catch_up_errors, score_day
-from hpd.sources.providers import Providers, Values
 from hpd.store.bulk import insert_tuples
 from hpd.store.database import Database
 from hpd.store.realised_errors import SITE, ErrorKind

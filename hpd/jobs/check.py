@@ -9,9 +9,11 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from hpd import mqtt
 from hpd.config import Config
 from hpd.config.cross_checks import check_messaging
+from hpd.connectors import mqtt
+from hpd.connectors.publish.webhook import check_webhooks
+from hpd.connectors.sources.providers import Providers
 from hpd.core.errors import HpdError, some
 from hpd.core.quantities import IMPORTED
 from hpd.core.timegrid import Stamp, local_date
@@ -19,8 +21,6 @@ from hpd.domain.feeder import House, fleet_of, output_of
 from hpd.jobs.backfill import error_history
 from hpd.jobs.fetch import Need, ask_for, needs_of
 from hpd.jobs.score import catch_up_errors
-from hpd.publish.webhook import check_webhooks
-from hpd.sources.providers import Providers
 from hpd.store.database import Database, name_of, resolve_url
 from hpd.thermal.model import steady_heat_kw, steady_tank_c
 

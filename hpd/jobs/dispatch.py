@@ -14,6 +14,7 @@ from math import inf
 import numpy as np
 
 from hpd.config import Config
+from hpd.connectors.publish.active_schedule import ActiveSchedule
 from hpd.control.dispatch import Decision, hold_limits
 from hpd.control.memory import Memory
 from hpd.core.arrays import Floats
@@ -31,7 +32,6 @@ from hpd.inputs.sensor_faults import read_faulty
 from hpd.inputs.state_estimation import read_fleet
 from hpd.jobs.overload_alerts import OverloadAlerts
 from hpd.jobs.zone_dispatcher import ZoneDispatcher
-from hpd.publish.active_schedule import ActiveSchedule
 from hpd.scheduling.head_shares import weights_of
 from hpd.scheduling.horizon import Horizon
 from hpd.scheduling.plan_builder import thermostat_plan

@@ -11,6 +11,9 @@ import numpy as np
 import structlog
 
 from hpd.config import Config
+from hpd.connectors.sources import met_norway
+from hpd.connectors.sources.http import SourceError, Stopped
+from hpd.connectors.sources.providers import Providers, Values
 from hpd.core.errors import InputError
 from hpd.core.logs import logged_run
 from hpd.core.quantities import IMPORTED, Key, Quantity
@@ -19,9 +22,6 @@ from hpd.core.timegrid import DAY, HOUR, Grid, Stamp
 from hpd.domain.plans import Note
 from hpd.inputs.prices import USUALLY_UNPUBLISHED_S
 from hpd.scheduling.horizon import Horizon
-from hpd.sources import met_norway
-from hpd.sources.http import SourceError, Stopped
-from hpd.sources.providers import Providers, Values
 from hpd.store.alerts import raise_alert
 from hpd.store.database import Database
 from hpd.store.runs import Status, add_run, run_of

@@ -5,6 +5,9 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from hpd.config import Config
+from hpd.connectors.publish.active_schedule import ActiveSchedule
+from hpd.connectors.publish.command_log import CommandLog
+from hpd.connectors.telemetry.collector import Collector
 from hpd.core.quantities import Key, Quantity
 from hpd.core.timegrid import DAY, HOUR, MINUTE, ONE_DAY, Grid
 from hpd.executor import Executor
@@ -14,14 +17,11 @@ from hpd.jobs.guard import guard
 from hpd.jobs.plan import plan_day
 from hpd.jobs.reduce import follow_reductions
 from hpd.jobs.settle import settle_day
-from hpd.publish.active_schedule import ActiveSchedule
-from hpd.publish.command_log import CommandLog
 from hpd.replay.history import ActualDay
 from hpd.replay.plant import Plant
 from hpd.store.database import Database
 from hpd.store.reductions import read_reductions
 from hpd.store.simulated import mark_simulated
-from hpd.telemetry.collector import Collector
 
 
 class Simulation:

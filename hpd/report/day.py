@@ -8,11 +8,11 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from sqlalchemy import Connection
 
+from hpd.connectors.publish.payload import payload
 from hpd.core.arrays import finite
 from hpd.core.timegrid import ONE_DAY, Stamp, iso, local_date
 from hpd.domain.outcomes import comfort_of
 from hpd.domain.plans import HousePlan, Plan
-from hpd.publish.payload import payload
 from hpd.report.tables import plain
 from hpd.store.summaries import Period, planned_days
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from sqlalchemy import Connection
 
 from hpd.config import Config
+from hpd.connectors.sources.memory import read_licences
 from hpd.core.atomic import write_atomically
 from hpd.core.errors import InputError, some
 from hpd.core.timegrid import Stamp, local_date, local_text
@@ -27,7 +28,6 @@ from hpd.report.trial import trial_view
 from hpd.report.view import View
 from hpd.report.words import days_text
 from hpd.settlement.trial import trial_result
-from hpd.sources.memory import read_licences
 from hpd.store.database import Database
 from hpd.store.replays import Replay, open_archive, read_replays
 from hpd.store.simulated import is_simulated

@@ -9,6 +9,7 @@ import numpy as np
 from sqlalchemy import Connection
 
 from hpd.config import Config
+from hpd.connectors.publish.active_schedule import command_at, next_switch
 from hpd.core.arrays import finite
 from hpd.core.quantities import Key, Quantity
 from hpd.core.timegrid import DAY, ONE_DAY, Grid, Stamp, iso, local_date
@@ -19,7 +20,6 @@ from hpd.domain.plans import Plan
 from hpd.inputs.comfort import read_band
 from hpd.inputs.loading import read_limits
 from hpd.inputs.measurements import POWER_HOLD_S, TEMPERATURE_BRIDGE_S
-from hpd.publish.active_schedule import command_at, next_switch
 from hpd.report.tables import plain
 from hpd.report.told import Told, keys_of, read_duties, read_latest, read_told
 from hpd.report.why import AGAINST_THE_PLAN, HPD_AWAY, NO_PLAN, Why

@@ -8,6 +8,7 @@ import numpy as np
 from sqlalchemy import Connection
 
 from hpd.config import Config
+from hpd.connectors.publish.active_schedule import StateInterval, intervals_of, overlaid
 from hpd.core.arrays import Floats
 from hpd.core.quantities import Key, Quantity
 from hpd.core.series import first_known
@@ -17,7 +18,6 @@ from hpd.domain.feeder import House, ratings_kw
 from hpd.domain.plans import Plan
 from hpd.inputs.commands import read_commands
 from hpd.inputs.measurements import POWER_HOLD_S, STATE_HOLD_S
-from hpd.publish.active_schedule import StateInterval, intervals_of, overlaid
 from hpd.store.commands import read_driven_periods, read_sent
 from hpd.store.time_series import read_readings
 from hpd.thermal.operation import RUNNING_DUTY

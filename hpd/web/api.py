@@ -2,14 +2,14 @@
 
 from flask import Blueprint, Response, abort, jsonify, request
 
-from hpd.publish.payload import encode, payload
+from hpd.connectors.publish.payload import encode, payload
+from hpd.connectors.telemetry.posts import accept_post
 from hpd.report.day import plan_document
 from hpd.report.exports import KEYS, read_rows
 from hpd.report.live import read_live
 from hpd.report.status import Status, alert_row
 from hpd.report.tables import Row, as_csv, plain
 from hpd.store.alerts import read_open_alerts
-from hpd.telemetry.posts import accept_post
 from hpd.web.service import caller, json_body, service
 
 api = Blueprint("api", __name__, url_prefix="/api")

@@ -7,9 +7,9 @@ from flask import Flask, Response, abort, g, jsonify, request
 from werkzeug.exceptions import HTTPException
 
 from hpd.config.web import is_loopback
+from hpd.connectors.telemetry.posts import ForbiddenError
 from hpd.core.errors import InputError
 from hpd.store.database import DatabaseError
-from hpd.telemetry.posts import ForbiddenError
 from hpd.web.access import Caller, Tokens
 from hpd.web.api import api
 from hpd.web.metrics import metrics

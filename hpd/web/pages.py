@@ -6,6 +6,7 @@ from datetime import date
 
 from flask import Blueprint, Response, abort, request, url_for
 
+from hpd.connectors.sources.memory import read_licences
 from hpd.core.timegrid import ONE_DAY, local_date, local_text
 from hpd.report.day import day_to_show
 from hpd.report.head import head_views
@@ -23,7 +24,6 @@ from hpd.report.tables import Row
 from hpd.report.totals import house_totals
 from hpd.report.view import View
 from hpd.report.words import days_text
-from hpd.sources.memory import read_licences
 from hpd.store.replays import read_replays
 from hpd.store.summaries import (
     Period,

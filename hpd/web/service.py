@@ -9,15 +9,15 @@ from typing import Any
 from flask import abort, current_app, g, request
 
 from hpd.config import Config
+from hpd.connectors.publish.active_schedule import ActiveSchedule
+from hpd.connectors.telemetry.collector import Collector
 from hpd.core.errors import InputError
 from hpd.core.timegrid import ONE_DAY, Stamp, local_date
 from hpd.domain.plans import Plan
-from hpd.publish.active_schedule import ActiveSchedule
 from hpd.report.history import period_to_show
 from hpd.store.database import Database, DatabaseError
 from hpd.store.plans import read_plan
 from hpd.store.summaries import Period
-from hpd.telemetry.collector import Collector
 from hpd.web.access import Caller
 
 

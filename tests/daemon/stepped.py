@@ -16,12 +16,12 @@ from apscheduler.events import EVENT_JOB_EXECUTED
 from sqlalchemy import event
 
 from hpd.config import load_config
+from hpd.connectors.mqtt import quarantine
 from hpd.core.errors import HpdError
 from hpd.core.logs import configure_logging
 from hpd.daemon import service
 from hpd.daemon.scheduler import Clock
 from hpd.daemon.signals import reload_on_hangup, stop_on_signals
-from hpd.mqtt import quarantine
 from hpd.store.database import Database, resolve_url
 from tests.support.waiting import wait_for
 

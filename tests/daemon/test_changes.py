@@ -8,11 +8,11 @@ import pytest
 import requests
 
 from hpd.config import load_config
+from hpd.connectors.publish.outbox import deliver_once
 from hpd.core.quantities import IMPORTED, Key, Quantity
 from hpd.core.series import Series
 from hpd.core.timegrid import HOUR, ONE_DAY, Grid, local_date
 from hpd.jobs.reduce import order_reduction
-from hpd.publish.outbox import deliver_once
 from hpd.store.alerts import acknowledge
 from hpd.store.overrides import Override, add_override
 from hpd.store.plans import read_plan

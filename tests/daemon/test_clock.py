@@ -5,9 +5,9 @@ from datetime import datetime, timedelta
 
 import pytest
 
+from hpd.connectors.publish.alerts import Alerter
 from hpd.core.timegrid import DAY, HOUR, MINUTE
 from hpd.daemon.scheduler import Clock, Duty, Scheduler
-from hpd.publish.alerts import Alerter
 from tests.support.publishing import rows
 from tests.support.waiting import wait_for
 

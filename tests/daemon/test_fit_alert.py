@@ -3,12 +3,12 @@
 import threading
 from contextlib import contextmanager
 
+from hpd.connectors.publish.alerts import Alerter
 from hpd.core.errors import HpdError
 from hpd.core.timegrid import HOUR
 from hpd.daemon import settlement
 from hpd.daemon.context import Context
 from hpd.daemon.scheduler import Clock, Duty, Scheduler
-from hpd.publish.alerts import Alerter
 from hpd.store.alerts import read_open_alerts
 from tests.support.history import DAY, Inline
 from tests.support.waiting import wait_for

@@ -4,8 +4,8 @@ import json
 from contextlib import closing
 
 from hpd.config import load_config
+from hpd.connectors.publish.payload import payload
 from hpd.core.timegrid import HOUR, MINUTE, ONE_DAY, days
-from hpd.publish.payload import payload
 from hpd.report.status import Status
 from hpd.store.database import Database
 from hpd.store.plans import read_plan

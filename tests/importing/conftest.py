@@ -3,9 +3,9 @@ from pathlib import Path
 
 import pytest
 
-from hpd.importing.options import Options, rules_of
-from hpd.importing.reading import read_file
-from hpd.importing.zones import zone_named
+from hpd.connectors.importing.options import Options, rules_of
+from hpd.connectors.importing.reading import read_file
+from hpd.connectors.importing.zones import zone_named
 
 
 @pytest.fixture

@@ -6,11 +6,11 @@ import pytest
 from typer.testing import CliRunner
 
 from hpd.cli import app
+from hpd.connectors.importing import saving
+from hpd.connectors.importing.saving import save
 from hpd.core.quantities import IMPORTED, Key, Quantity
 from hpd.core.series import Series
 from hpd.core.timegrid import DAY, HOUR
-from hpd.importing import saving
-from hpd.importing.saving import save
 from hpd.store.database import Database, DatabaseError
 from hpd.store.time_series import Added, add_readings, read_readings
 from tests.support.publishing import rows

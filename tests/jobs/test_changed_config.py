@@ -4,14 +4,14 @@ from datetime import date, timedelta
 import numpy as np
 import pytest
 
+from hpd.connectors.publish.active_schedule import ActiveSchedule
+from hpd.connectors.publish.payload import payload
 from hpd.core.errors import InputError
 from hpd.core.quantities import Quantity
 from hpd.core.timegrid import HOUR, ONE_DAY, iso
 from hpd.inputs.outdated import why_outdated
 from hpd.jobs.clear_alerts import clear_alerts
 from hpd.jobs.follow_config import rename_houses
-from hpd.publish.active_schedule import ActiveSchedule
-from hpd.publish.payload import payload
 from hpd.report.document import write_report
 from hpd.store.overrides import Override, add_override
 from hpd.store.parameters import add_versions, read_in_force

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from hpd.config import load_config
+from hpd.connectors.publish.payload import encode, payload, schema
 from hpd.core.arrays import true_runs
 from hpd.core.errors import InputError
 from hpd.core.quantities import Quantity
@@ -17,7 +18,6 @@ from hpd.domain.command import OFF, SentCommand
 from hpd.executor import TaskFailed
 from hpd.jobs.check import check
 from hpd.jobs.trigger import Trigger
-from hpd.publish.payload import encode, payload, schema
 from hpd.report.blocks import blocks_table
 from hpd.store.commands import add_sent
 from tests.support.history import DAY, SHORT_MEMORY, Feeder, Inline, codes

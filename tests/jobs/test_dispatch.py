@@ -5,6 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from hpd.connectors.publish.active_schedule import ActiveSchedule
+from hpd.connectors.publish.command_log import CommandLog, Delivery
+from hpd.connectors.telemetry.collector import Collector
 from hpd.core.quantities import Key, Quantity
 from hpd.core.series import Series
 from hpd.core.timegrid import HOUR, MINUTE
@@ -14,15 +17,12 @@ from hpd.inputs.commands import read_commands
 from hpd.jobs.dispatch import DispatchJob
 from hpd.jobs.reduce import order_reduction
 from hpd.jobs.zone_dispatcher import ZoneDispatcher
-from hpd.publish.active_schedule import ActiveSchedule
-from hpd.publish.command_log import CommandLog, Delivery
 from hpd.report.blocks import blocks_table
 from hpd.report.live import read_live
 from hpd.report.sent import sent_table
 from hpd.store.overrides import Override, add_override
 from hpd.store.parameters import record_configured
 from hpd.store.time_series import add_marks, add_readings
-from hpd.telemetry.collector import Collector
 from tests.support.publishing import DAY, rows, store_plan
 from tests.support.site import edited_config, make_config
 

@@ -3,8 +3,8 @@ from contextlib import closing
 
 import pytest
 
+from hpd.connectors.publish.alerts import Alerter
 from hpd.domain.plans import Note
-from hpd.publish.alerts import Alerter
 from hpd.store.database import Database
 from tests.support.publishing import DAY, rows
 from tests.support.site import make_config

@@ -4,10 +4,10 @@ from contextlib import closing
 
 import jinja2
 
+from hpd.connectors.mqtt import connected
+from hpd.connectors.publish.active_schedule import ActiveSchedule
+from hpd.connectors.publish.current_state import StatePublisher
 from hpd.core.timegrid import HOUR, ONE_DAY
-from hpd.mqtt import connected
-from hpd.publish.active_schedule import ActiveSchedule
-from hpd.publish.current_state import StatePublisher
 from tests.support.broker import Mosquitto
 from tests.support.publishing import DAY, store_plan
 from tests.support.site import make_config

@@ -6,10 +6,10 @@ from datetime import date
 import jsonschema
 import pytest
 
+from hpd.connectors.publish.files import Files
+from hpd.connectors.publish.outbox import Deliverer, deliver_once, open_channel
+from hpd.connectors.publish.payload import payload, schema
 from hpd.core.timegrid import HOUR, ONE_DAY
-from hpd.publish.files import Files
-from hpd.publish.outbox import Deliverer, deliver_once, open_channel
-from hpd.publish.payload import payload, schema
 from tests.support.publishing import DAY, make_plan, rows, store_plan
 from tests.support.site import make_config
 

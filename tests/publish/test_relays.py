@@ -5,10 +5,10 @@ from contextlib import closing
 import numpy as np
 import pytest
 
+from hpd.connectors.devices import Relays
+from hpd.connectors.mqtt import Broker, Message
+from hpd.connectors.publish.active_schedule import ActiveSchedule
 from hpd.core.timegrid import DAY, HOUR, MINUTE, ONE_DAY
-from hpd.mqtt import Broker, Message
-from hpd.publish.active_schedule import ActiveSchedule
-from hpd.publish.relays import Relays
 from tests.support.publishing import DAY as FIRST_DAY
 from tests.support.publishing import store_plan
 from tests.support.relays import Shelly, Tasmota

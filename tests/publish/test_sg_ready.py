@@ -7,10 +7,10 @@ from itertools import groupby
 
 import pytest
 
+from hpd.connectors.devices import Relays
+from hpd.connectors.mqtt import Broker, Message
+from hpd.connectors.publish.active_schedule import ActiveSchedule
 from hpd.core.timegrid import HOUR, MINUTE
-from hpd.mqtt import Broker, Message
-from hpd.publish.active_schedule import ActiveSchedule
-from hpd.publish.relays import Relays
 from tests.support.publishing import store_plan
 from tests.support.relays import Shelly
 from tests.support.site import edited_config, make_config

@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from hpd.connectors.publish.outbox import deliver_once
 from hpd.core.quantities import Quantity
 from hpd.core.timegrid import HOUR, ONE_DAY
 from hpd.domain.command import ON, SentCommand
-from hpd.publish.outbox import deliver_once
 from hpd.report.live import read_live
 from hpd.report.now import houses_now
 from hpd.report.overview import facts, headline

@@ -2,9 +2,9 @@ import csv
 
 import pytest
 
+from hpd.connectors.publish.outbox import deliver_once
 from hpd.core.quantities import Quantity
 from hpd.core.timegrid import HOUR
-from hpd.publish.outbox import deliver_once
 from hpd.report.status import Status
 from hpd.report.tables import as_csv
 from hpd.report.words import number

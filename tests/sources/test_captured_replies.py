@@ -6,9 +6,9 @@ from datetime import datetime
 import numpy as np
 import pytest
 
+from hpd.connectors.sources.http import SourceError
 from hpd.core.quantities import Quantity
 from hpd.core.timegrid import DAY, HOUR
-from hpd.sources.http import SourceError
 from tests.support.needs import shared
 from tests.support.providers import Answer
 from tests.support.reading import table

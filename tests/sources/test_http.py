@@ -1,8 +1,8 @@
 import pytest
 
+from hpd.connectors.sources.http import MAX_REPLY_BYTES, SourceError
 from hpd.core.quantities import Quantity
 from hpd.core.timegrid import DAY, HOUR
-from hpd.sources.http import MAX_REPLY_BYTES, SourceError
 from tests.support.providers import Answer
 from tests.support.publishing import rows
 

@@ -2,9 +2,9 @@
 
 import pytest
 
+from hpd.connectors.sources.http import SourceError
 from hpd.core.quantities import Quantity
 from hpd.report.document import write_report
-from hpd.sources.http import SourceError
 from tests.support.providers import Answer
 from tests.support.publishing import store_plan
 

@@ -7,9 +7,9 @@ from datetime import date
 import pytest
 
 from hpd.config import load_config
+from hpd.connectors.sources.providers import Providers
 from hpd.core.quantities import Quantity
 from hpd.jobs.fetch import fetch_forecasts
-from hpd.sources.providers import Providers
 from hpd.store.runs import read_runs
 from tests.support.providers import FakeProviders
 from tests.support.publishing import rows

@@ -6,14 +6,14 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
+from hpd.connectors.telemetry.collector import Collector
+from hpd.connectors.telemetry.posts import ForbiddenError, accept_post
+from hpd.connectors.telemetry.values import FaultyReading, ValueFormat, read_time, read_value
 from hpd.core.errors import InputError
 from hpd.core.quantities import Key, Quantity
 from hpd.core.timegrid import DAY, HOUR
 from hpd.store.database import Database, DatabaseError
 from hpd.store.time_series import read_readings
-from hpd.telemetry.collector import Collector
-from hpd.telemetry.posts import ForbiddenError, accept_post
-from hpd.telemetry.values import FaultyReading, ValueFormat, read_time, read_value
 from tests.support.publishing import rows
 from tests.support.site import make_config
 

@@ -1,8 +1,8 @@
 from contextlib import closing
 
-from hpd.mqtt import Broker
-from hpd.telemetry.collector import Collector
-from hpd.telemetry.topics import listen
+from hpd.connectors.mqtt import Broker
+from hpd.connectors.telemetry.collector import Collector
+from hpd.connectors.telemetry.topics import listen
 from tests.support.publishing import rows
 from tests.support.site import make_config
 from tests.support.waiting import wait_for

@@ -3,9 +3,9 @@ from contextlib import ExitStack, closing
 import pytest
 
 from hpd.config import load_config
-from hpd.publish.active_schedule import ActiveSchedule
+from hpd.connectors.publish.active_schedule import ActiveSchedule
+from hpd.connectors.telemetry.collector import Collector
 from hpd.store.database import Database
-from hpd.telemetry.collector import Collector
 from hpd.web.app import create_app
 from hpd.web.server import serve
 from hpd.web.service import Service

@@ -10,9 +10,9 @@ import pytest
 import requests
 from prometheus_client.parser import text_string_to_metric_families
 
+from hpd.connectors.publish.payload import schema
 from hpd.core.errors import InputError
 from hpd.domain.plans import Note
-from hpd.publish.payload import schema
 from hpd.store.alerts import clear, raise_alert
 from hpd.web.app import create_app
 from hpd.web.service import Service

@@ -3,11 +3,11 @@
 import pytest
 
 from hpd.config.sources import Sources
+from hpd.connectors.publish.active_schedule import ActiveSchedule
+from hpd.connectors.telemetry.collector import Collector
 from hpd.jobs.plan import plan_day
 from hpd.jobs.reduce import order_reduction
-from hpd.publish.active_schedule import ActiveSchedule
 from hpd.report.document import write_report
-from hpd.telemetry.collector import Collector
 from hpd.web.app import create_app
 from hpd.web.server import serve
 from hpd.web.service import Service

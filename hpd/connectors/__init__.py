@@ -1,0 +1,1 @@
+"""The outside world: sources, telemetry, imported files, publishing and devices."""

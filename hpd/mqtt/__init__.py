@@ -1,6 +1,0 @@
-"""The connection to the MQTT broker."""
-
-from hpd.mqtt.broker import Broker, BrokerError, Handler, connected, probe, status_topic
-from hpd.mqtt.limits import Message
-
-__all__ = ["Broker", "BrokerError", "Handler", "Message", "connected", "probe", "status_topic"]

@@ -1,5 +1,0 @@
-"""Shelly and Tasmota relays that can block a heat pump, or give it SG Ready states."""
-
-from hpd.publish.relays.driver import Relays
-
-__all__ = ["Relays"]
