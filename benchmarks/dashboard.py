@@ -21,7 +21,7 @@ from hpd.config import Config, load_config
 from hpd.connectors.publish.active_schedule import ActiveSchedule
 from hpd.connectors.telemetry.collector import Collector
 from hpd.core.logs import configure_logging
-from hpd.demo.weather import write_history
+from hpd.simulation.demo.weather import write_history
 from hpd.store.database import Database
 from hpd.store.outcomes import add_outcome, read_outcomes
 from hpd.store.plans import add_plan, read_plan

@@ -17,8 +17,8 @@ from hpd.core.series import Series
 from hpd.core.timegrid import Grid
 from hpd.domain.command import THERMOSTAT
 from hpd.jobs.dispatch import DispatchJob
-from hpd.replay.builtin_plant import BuiltinPlant
-from hpd.replay.history import read_actuals
+from hpd.simulation.replay.builtin_plant import BuiltinPlant
+from hpd.simulation.replay.history import read_actuals
 from hpd.store.database import Database
 from hpd.store.replays import Scenario
 from hpd.store.time_series import add_readings

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpd.config import load_config
-from hpd.demo.weather import write_history
+from hpd.simulation.demo.weather import write_history
 from hpd.store.database import Database
 from hpd.store.parameters import add_versions, read_versions, record_configured
 

@@ -17,8 +17,8 @@ from statistics import fmean
 
 from hpd.config import Config, load_config
 from hpd.executor import open_executor
-from hpd.replay.backtest import replay
-from hpd.replay.policies import Policy
+from hpd.simulation.replay.backtest import replay
+from hpd.simulation.replay.policies import Policy
 from hpd.store.database import Database
 from hpd.store.outcomes import read_outcomes
 from hpd.store.replays import Scenario, open_archive

@@ -20,8 +20,8 @@ from typing import Any
 
 from hpd.cli.common import print_figures
 from hpd.config import load_config
-from hpd.demo.feeder import synthetic_config
-from hpd.demo.weather import write_history
+from hpd.simulation.demo.feeder import synthetic_config
+from hpd.simulation.demo.weather import write_history
 from hpd.store.database import Database
 
 FIRST, HISTORY_DAYS = date(2025, 1, 6), 45

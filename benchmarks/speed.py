@@ -46,7 +46,7 @@ _WRITE_PAST = f"""
 from datetime import date, timedelta
 from pathlib import Path
 from hpd.config import load_config
-from hpd.demo.history import write_history
+from hpd.simulation.demo.history import write_history
 from hpd.store.database import Database
 config, day = load_config(Path("hpd.toml")), date.fromisoformat("{DAY}")
 write_history(config, Database.open(config.database), day - timedelta({HISTORY_DAYS}), day, seed=0)

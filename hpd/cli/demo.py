@@ -12,7 +12,7 @@ from hpd.core.quantities import figure
 from hpd.core.waits import progress
 
 if TYPE_CHECKING:
-    from hpd.demo.run import Demo
+    from hpd.simulation.demo.run import Demo
 
 app = typer.Typer()
 
@@ -26,8 +26,8 @@ def demo(
     seed: Annotated[int, typer.Option(min=0, max=2**31 - 1, help="For houses and weather.")] = 0,
 ) -> None:
     """Run the nightly jobs on a synthetic feeder, and show tomorrow's plan and the savings."""
-    from hpd.demo.run import SYNTHETIC, run_demo
     from hpd.report.terminal import plan_lines
+    from hpd.simulation.demo.run import SYNTHETIC, run_demo
 
     out = console()
     out.print(SYNTHETIC, style="bold")

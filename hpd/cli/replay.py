@@ -102,9 +102,9 @@ def replay(
 ) -> None:
     """Run the nightly jobs over past days, with simulated houses in the real weather."""
     from hpd.executor import open_executor
-    from hpd.replay import backtest
-    from hpd.replay.policies import THERMOSTAT, Policy, policies_of
     from hpd.report.tables import as_csv, plain
+    from hpd.simulation.replay import backtest
+    from hpd.simulation.replay.policies import THERMOSTAT, Policy, policies_of
     from hpd.store.replays import PLANTS, Scenario, describe
 
     with opened(context) as (config, database), open_executor(config.executor) as executor:

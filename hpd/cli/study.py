@@ -24,8 +24,8 @@ from hpd.core.waits import progress
 
 if TYPE_CHECKING:
     from hpd.config import Config
+    from hpd.simulation.study.experiments import Operation, Study, Trial
     from hpd.store.database import Database
-    from hpd.study.experiments import Operation, Study, Trial
 
 app = typer.Typer()
 
@@ -72,7 +72,7 @@ def study(
 ) -> None:
     """Compare methods and risk levels on one day, by Monte Carlo. Nothing is stored."""
     from hpd.executor import open_executor
-    from hpd.study.experiments import policies_of, study_zone
+    from hpd.simulation.study.experiments import policies_of, study_zone
 
     generated = day is None
     with _subject(context, day) as (config, database, day), open_executor(config.executor) as pool:
@@ -103,7 +103,7 @@ def _subject(
         with opened_to_read(context) as (config, database):
             yield config, database, day
     else:
-        from hpd.study.generated import generated_day
+        from hpd.simulation.study.generated import generated_day
 
         with generated_day() as subject:
             yield subject

@@ -8,9 +8,9 @@ from hpd.core.quantities import IMPORTED, Key, Quantity
 from hpd.core.series import Series, slot_means
 from hpd.core.timegrid import ONE_DAY, days
 from hpd.inputs.forecasts import expected_outdoor
-from hpd.replay.backtest import replay
-from hpd.replay.history import read_actuals
-from hpd.replay.policies import policies_of
+from hpd.simulation.replay.backtest import replay
+from hpd.simulation.replay.history import read_actuals
+from hpd.simulation.replay.policies import policies_of
 from hpd.store.plans import read_plan
 from hpd.store.replays import Scenario, open_archive, read_replays
 from hpd.store.time_series import add_forecasts, add_readings

@@ -11,11 +11,11 @@ import pytest
 from hpd.config import load_config
 from hpd.core.errors import InputError
 from hpd.core.timegrid import HOUR
-from hpd.demo.feeder import synthetic_config
-from hpd.energyplus.heat_pump import HeatPump
-from hpd.replay import energyplus_plant
-from hpd.replay.energyplus_plant import check_energyplus, site_of
-from hpd.replay.history import read_actuals
+from hpd.simulation.demo.feeder import synthetic_config
+from hpd.simulation.energyplus.heat_pump import HeatPump
+from hpd.simulation.replay import energyplus_plant
+from hpd.simulation.replay.energyplus_plant import check_energyplus, site_of
+from hpd.simulation.replay.history import read_actuals
 from tests.support.history import DAY, SHORT_MEMORY, Feeder
 from tests.support.needs import lacking
 from tests.support.site import hpd, make_config
@@ -44,7 +44,7 @@ def site(tmp_path, database):
 
 def lived(site, command, hours=24):
     """Room, tank and power as (slot, house), and the plant's own score."""
-    from hpd.energyplus.street import Street
+    from hpd.simulation.energyplus.street import Street
 
     seen = []
 

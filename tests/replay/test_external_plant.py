@@ -5,8 +5,8 @@ import sys
 import pytest
 
 from hpd.core.errors import HpdError, InputError
-from hpd.replay.backtest import replay
-from hpd.replay.policies import policies_of
+from hpd.simulation.replay.backtest import replay
+from hpd.simulation.replay.policies import policies_of
 from hpd.store.replays import Scenario, open_archive
 from tests.support.history import DAY, SELDOM_GUARDED, Feeder, Inline
 from tests.support.publishing import rows

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from hpd.inputs.trial_days import read_trial_days
-from hpd.replay.backtest import replay, trial_of
-from hpd.replay.policies import policies_of
 from hpd.report.document import write_report
 from hpd.scheduling.trial import arm_of
 from hpd.settlement.trial import TrialDay, trial_result
+from hpd.simulation.replay.backtest import replay, trial_of
+from hpd.simulation.replay.policies import policies_of
 from hpd.store.replays import Scenario
 from tests.support.history import DAY, SHORT_MEMORY, Feeder, Inline
 from tests.support.living import Living

@@ -7,10 +7,10 @@ from hpd.core.errors import InputError
 from hpd.domain.command import Commands
 from hpd.domain.feeder import output_of
 from hpd.forecasting.forecasts import per_slot
-from hpd.study.draws import ErrorDays, draw
-from hpd.study.experiments import study_zone
-from hpd.study.monte_carlo import under_errors
-from hpd.study.setting import read_setting
+from hpd.simulation.study.draws import ErrorDays, draw
+from hpd.simulation.study.experiments import study_zone
+from hpd.simulation.study.monte_carlo import under_errors
+from hpd.simulation.study.setting import read_setting
 from tests.support.history import DAY, SHORT_MEMORY, Feeder, Inline
 from tests.support.problems import simulate
 from tests.support.publishing import rows

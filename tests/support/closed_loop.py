@@ -14,8 +14,8 @@ from hpd.config import load_config
 from hpd.core.quantities import Key, Quantity
 from hpd.core.timegrid import HOUR
 from hpd.jobs.reduce import order_reduction
-from hpd.replay.history import read_actuals
-from hpd.replay.simulation import Simulation
+from hpd.simulation.replay.history import read_actuals
+from hpd.simulation.replay.simulation import Simulation
 from tests.support.history import DAY, SHORT_MEMORY, Feeder, Inline
 from tests.support.publishing import rows
 

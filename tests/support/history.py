@@ -6,10 +6,10 @@ import numpy as np
 
 from hpd.core.quantities import Key
 from hpd.core.series import Series
-from hpd.demo.weather import write_history
 from hpd.executor import Executor
 from hpd.jobs.plan import plan_day
 from hpd.jobs.settle import settle_day
+from hpd.simulation.demo.weather import write_history
 from hpd.store.plans import read_plan
 from hpd.store.time_series import add_readings
 

@@ -2,11 +2,11 @@
 
 from datetime import timedelta
 
-from hpd.replay.backtest import replay
-from hpd.replay.builtin_plant import BuiltinPlant
-from hpd.replay.history import read_actuals
-from hpd.replay.policies import policies_of
-from hpd.replay.simulation import Simulation
+from hpd.simulation.replay.backtest import replay
+from hpd.simulation.replay.builtin_plant import BuiltinPlant
+from hpd.simulation.replay.history import read_actuals
+from hpd.simulation.replay.policies import policies_of
+from hpd.simulation.replay.simulation import Simulation
 from hpd.store.replays import Scenario
 from tests.support.history import DAY, Feeder, Inline
 

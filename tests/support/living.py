@@ -7,9 +7,9 @@ import numpy as np
 from hpd.config import load_config
 from hpd.core.quantities import Quantity
 from hpd.domain.command import Command
-from hpd.replay.builtin_plant import BuiltinPlant
-from hpd.replay.history import read_actuals
-from hpd.replay.simulation import Simulation
+from hpd.simulation.replay.builtin_plant import BuiltinPlant
+from hpd.simulation.replay.history import read_actuals
+from hpd.simulation.replay.simulation import Simulation
 from hpd.store.replays import Scenario
 from tests.support.history import DAY, SHORT_MEMORY, Feeder, Inline
 from tests.support.publishing import rows

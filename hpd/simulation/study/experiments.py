@@ -16,7 +16,6 @@ from hpd.domain.feeder import Zone
 from hpd.domain.plans import Note
 from hpd.executor import Executor, TaskFailed
 from hpd.forecasting.dro import METHODS_WITH_LEVEL, Method
-from hpd.replay.policies import TANK_HYSTERESIS, THERMOSTAT
 from hpd.scheduling.candidates import Candidate
 from hpd.scheduling.evaluate import Evaluator
 from hpd.scheduling.margins import margins_for
@@ -24,10 +23,11 @@ from hpd.scheduling.plan_builder import build_plan
 from hpd.scheduling.problem_builder import build_problem
 from hpd.scheduling.solver_task import solve_task
 from hpd.scheduling.zone_inputs import ZoneInputs
+from hpd.simulation.replay.policies import TANK_HYSTERESIS, THERMOSTAT
+from hpd.simulation.study.draws import Draws, ErrorDays, draw
+from hpd.simulation.study.monte_carlo import Days, under_errors
+from hpd.simulation.study.setting import read_setting
 from hpd.store.database import Database
-from hpd.study.draws import Draws, ErrorDays, draw
-from hpd.study.monte_carlo import Days, under_errors
-from hpd.study.setting import read_setting
 from hpd.thermal.operation import Trace, tank_hysteresis
 
 METHODS: tuple[Method, ...] = "deterministic", "kde", "gaussian", "robust"

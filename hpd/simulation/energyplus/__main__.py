@@ -6,9 +6,9 @@ import sys
 from collections.abc import Mapping
 from pathlib import Path
 
-from hpd.energyplus.engine import EngineError
-from hpd.energyplus.site import Site
-from hpd.energyplus.street import Readings, Street
+from hpd.simulation.energyplus.engine import EngineError
+from hpd.simulation.energyplus.site import Site
+from hpd.simulation.energyplus.street import Readings, Street
 
 
 def main(site: Path, scores: Path) -> None:

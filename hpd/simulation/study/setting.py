@@ -11,12 +11,12 @@ from hpd.core.errors import InputError
 from hpd.domain.feeder import Zone, initial_state
 from hpd.inputs.plan_forecasts import NoForecast
 from hpd.inputs.zone import read_zone_inputs
-from hpd.replay.history import prepare
 from hpd.scheduling.horizon import Horizon
 from hpd.scheduling.zone_inputs import ZoneInputs
+from hpd.simulation.replay.history import prepare
+from hpd.simulation.study.draws import ErrorDays, read_error_days
 from hpd.store.database import Database
 from hpd.store.parameters import record_configured
-from hpd.study.draws import ErrorDays, read_error_days
 
 
 def read_setting(

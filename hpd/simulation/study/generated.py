@@ -9,8 +9,8 @@ from tempfile import TemporaryDirectory
 from hpd.config import Config, load_config
 from hpd.core.resources import bundled
 from hpd.core.timegrid import days
-from hpd.demo.weather import write_history
 from hpd.inputs.forecasts import expected_outdoor
+from hpd.simulation.demo.weather import write_history
 from hpd.store.database import Database
 
 _FIRST, _MIDWINTER, _LAST = date(2024, 11, 1), date(2025, 1, 15), date(2025, 2, 15)

@@ -16,7 +16,7 @@ from hpd.core.errors import HpdError, InputError, suggest
 from hpd.core.quantities import Quantity
 from hpd.core.timegrid import Stamp, iso
 from hpd.domain.command import Command
-from hpd.replay.plant import Readings
+from hpd.simulation.replay.plant import Readings
 
 _LONGEST_LINE_BYTES = 32 * 2**20
 _QUOTED_CHARACTERS = 300

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from hpd.energyplus.controller import Controller
-from hpd.energyplus.heat_pump import HeatPump
-from hpd.energyplus.site import ROOM_C, Dwelling
+from hpd.simulation.energyplus.controller import Controller
+from hpd.simulation.energyplus.heat_pump import HeatPump
+from hpd.simulation.energyplus.site import ROOM_C, Dwelling
 
 _KWH_PER_LITRE_K = 0.001163
 _PIPE_LITRES_PER_KW = 5

@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 
 from hpd.core.arrays import Floats
-from hpd.energyplus.site import Site
+from hpd.simulation.energyplus.site import Site
 
 RUN_IN_DAYS = 5  # each with the weather of the first day
 HOUR, DAY = 3600, 86400

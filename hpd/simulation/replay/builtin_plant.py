@@ -12,9 +12,9 @@ from hpd.core.timegrid import Stamp
 from hpd.domain.command import Command, Commands
 from hpd.domain.feeder import Zone, band_of, fleet_of, initial_state, output_of
 from hpd.forecasting.forecasts import per_slot
-from hpd.replay import unmodelled
-from hpd.replay.history import ActualDay
-from hpd.replay.plant import Readings
+from hpd.simulation.replay import unmodelled
+from hpd.simulation.replay.history import ActualDay
+from hpd.simulation.replay.plant import Readings
 from hpd.store.replays import Scenario
 from hpd.thermal.model import GAIN, TANK
 from hpd.thermal.operation import Operation, Trace, tank_hysteresis

@@ -8,8 +8,8 @@ import numpy as np
 from pyenergyplus.api import EnergyPlusAPI
 
 from hpd.core.arrays import Floats
-from hpd.energyplus.building import STOREYS
-from hpd.energyplus.site import ROOM_C
+from hpd.simulation.energyplus.building import STOREYS
+from hpd.simulation.energyplus.site import ROOM_C
 
 Step = Callable[[Floats], Floats | None]
 """From each (dwelling, storey)'s temperature to its kW through the next step; or None to stop."""

@@ -17,8 +17,8 @@ from hpd.jobs.guard import guard
 from hpd.jobs.plan import plan_day
 from hpd.jobs.reduce import follow_reductions
 from hpd.jobs.settle import settle_day
-from hpd.replay.history import ActualDay
-from hpd.replay.plant import Plant
+from hpd.simulation.replay.history import ActualDay
+from hpd.simulation.replay.plant import Plant
 from hpd.store.database import Database
 from hpd.store.reductions import read_reductions
 from hpd.store.simulated import mark_simulated

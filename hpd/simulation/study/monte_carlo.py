@@ -14,7 +14,7 @@ from hpd.core.arrays import Floats
 from hpd.domain.feeder import output_of
 from hpd.forecasting.forecasts import per_slot
 from hpd.scheduling.zone_inputs import ZoneInputs
-from hpd.study.draws import ErrorDays
+from hpd.simulation.study.draws import ErrorDays
 from hpd.thermal.model import HEAT, INDOOR, OUTDOOR, exact_step
 from hpd.thermal.operation import Trace
 

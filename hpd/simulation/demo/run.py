@@ -11,16 +11,16 @@ from hpd.config import Config, load_config
 from hpd.connectors.publish.outbox import deliver_once
 from hpd.core.errors import HpdError, InputError
 from hpd.core.timegrid import ONE_DAY, Stamp, local_date
-from hpd.demo.feeder import MARK, synthetic_config
-from hpd.demo.weather import write_history
 from hpd.domain.outcomes import ZoneOutcome
 from hpd.domain.plans import Plan
 from hpd.executor import open_executor
-from hpd.replay.builtin_plant import BuiltinPlant
-from hpd.replay.history import read_actuals
-from hpd.replay.policies import Policy
-from hpd.replay.simulation import Simulation
 from hpd.report.document import write_report
+from hpd.simulation.demo.feeder import MARK, synthetic_config
+from hpd.simulation.demo.weather import write_history
+from hpd.simulation.replay.builtin_plant import BuiltinPlant
+from hpd.simulation.replay.history import read_actuals
+from hpd.simulation.replay.policies import Policy
+from hpd.simulation.replay.simulation import Simulation
 from hpd.store.database import Database
 from hpd.store.outcomes import read_outcomes
 from hpd.store.plans import read_plan

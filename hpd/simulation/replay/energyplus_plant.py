@@ -17,10 +17,10 @@ from hpd.config import Config
 from hpd.core.errors import InputError
 from hpd.core.timegrid import DAY, HOUR, MINUTE
 from hpd.domain.feeder import House
-from hpd.energyplus.site import Dwelling, Site
-from hpd.replay.external_plant import started_plant
-from hpd.replay.history import ActualDay
-from hpd.replay.plant import Plant
+from hpd.simulation.energyplus.site import Dwelling, Site
+from hpd.simulation.replay.external_plant import started_plant
+from hpd.simulation.replay.history import ActualDay
+from hpd.simulation.replay.plant import Plant
 
 ENERGYPLUS: Final = "energyplus"
 MOST_HOUSES = 200
@@ -59,7 +59,9 @@ def started_energyplus(
     with TemporaryDirectory(prefix="hpd-energyplus-") as folder:
         site.write(path := Path(folder, "site.json"))
         score = Path(folder, "score.json")
-        command = shlex.join([sys.executable, "-P", "-m", "hpd.energyplus", str(path), str(score)])
+        command = shlex.join(
+            [sys.executable, "-P", "-m", "hpd.simulation.energyplus", str(path), str(score)]
+        )
         patience_s = timeout_s + _SECONDS_A_HOUSE * len(houses)
         with started_plant(command, houses, patience_s, **opening) as plant:
             yield plant

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hpd.energyplus.site import Dwelling
+from hpd.simulation.energyplus.site import Dwelling
 
 _HYSTERESIS_K = 0.3
 _LEAST_RUN_MINUTES, _LEAST_REST_MINUTES = 6, 12

@@ -14,20 +14,20 @@ from hpd.core.errors import InputError
 from hpd.core.timegrid import Stamp
 from hpd.executor import Executor
 from hpd.inputs.trial_days import read_trial_days
-from hpd.replay.builtin_plant import BuiltinPlant
-from hpd.replay.energyplus_plant import (
+from hpd.settlement.trial import TrialResult, trial_result
+from hpd.simulation.replay.builtin_plant import BuiltinPlant
+from hpd.simulation.replay.energyplus_plant import (
     ENERGYPLUS,
     check_energyplus,
     site_of,
     started_energyplus,
 )
-from hpd.replay.external_plant import started_plant
-from hpd.replay.history import gaps_of, prepare, read_actuals
-from hpd.replay.plant import Plant
-from hpd.replay.policies import TANK_HYSTERESIS, Policy
-from hpd.replay.simulation import Simulation
-from hpd.replay.summary import summary_of
-from hpd.settlement.trial import TrialResult, trial_result
+from hpd.simulation.replay.external_plant import started_plant
+from hpd.simulation.replay.history import gaps_of, prepare, read_actuals
+from hpd.simulation.replay.plant import Plant
+from hpd.simulation.replay.policies import TANK_HYSTERESIS, Policy
+from hpd.simulation.replay.simulation import Simulation
+from hpd.simulation.replay.summary import summary_of
 from hpd.store.database import Database
 from hpd.store.replays import (
     Replay,

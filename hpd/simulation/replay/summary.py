@@ -15,8 +15,8 @@ from hpd.inputs.commands import read_commands
 from hpd.inputs.heating import read_heating
 from hpd.inputs.measurements import Measurements
 from hpd.inputs.weather import read_weather
-from hpd.replay.history import ActualDay
-from hpd.replay.policies import Policy
+from hpd.simulation.replay.history import ActualDay
+from hpd.simulation.replay.policies import Policy
 from hpd.store.commands import count_departures
 from hpd.store.outcomes import read_head_outcomes, read_outcomes
 from hpd.store.plans import read_revisions

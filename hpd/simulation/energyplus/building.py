@@ -9,7 +9,7 @@ from datetime import datetime
 
 import numpy as np
 
-from hpd.energyplus.site import ROOM_C, Dwelling
+from hpd.simulation.energyplus.site import ROOM_C, Dwelling
 
 STOREYS = "down", "up"
 

@@ -8,12 +8,12 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from hpd.core.arrays import Floats
-from hpd.energyplus.building import street_idf
-from hpd.energyplus.climate import Climate
-from hpd.energyplus.engine import simulate
-from hpd.energyplus.heating import Heating
-from hpd.energyplus.household import MINUTES, Household
-from hpd.energyplus.site import Site
+from hpd.simulation.energyplus.building import street_idf
+from hpd.simulation.energyplus.climate import Climate
+from hpd.simulation.energyplus.engine import simulate
+from hpd.simulation.energyplus.heating import Heating
+from hpd.simulation.energyplus.household import MINUTES, Household
+from hpd.simulation.energyplus.site import Site
 
 Readings = dict[str, dict[str, float]]
 Control = Callable[[int, Readings], Mapping[str, str] | None]

@@ -1,0 +1,1 @@
+"""Simulated houses: backtests, the EnergyPlus plant, the demo and the paper's study."""
