@@ -21,7 +21,7 @@ from hpd.core.errors import HpdError
 from hpd.core.timegrid import DAY, ONE_DAY, local_date
 
 if TYPE_CHECKING:
-    from hpd.jobs.revisions import Planned
+    from hpd.jobs.planning.revisions import Planned
     from hpd.jobs.settle import Settled
     from hpd.store.runs import Run
 
@@ -52,7 +52,7 @@ def plan(
     from hpd.jobs.fetch import fetch_forecasts
     from hpd.jobs.follow_config import withdraw_strays
     from hpd.jobs.plan import plan_day
-    from hpd.jobs.trigger import Trigger
+    from hpd.jobs.planning.trigger import Trigger
     from hpd.store.lock import planning_lock
     from hpd.store.runs import read_plan_runs
 

@@ -98,8 +98,8 @@ def list_(context: typer.Context, json: JsonFlag = False) -> None:
 def _plan_again(config: "Config", database: "Database", number: int, *, json: bool) -> None:
     from hpd.connectors.publish.outbox import deliver_once
     from hpd.executor import open_executor
+    from hpd.jobs.planning.shortfalls import describe_miss
     from hpd.jobs.reduce import follow_reductions
-    from hpd.jobs.shortfalls import describe_miss
     from hpd.report.reductions import read_reduction_rows, reductions_table
     from hpd.store.lock import planning_lock
 

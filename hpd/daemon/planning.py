@@ -18,8 +18,8 @@ from hpd.jobs.fetch import fetch_forecasts
 from hpd.jobs.follow_config import withdraw_strays
 from hpd.jobs.guard import guard
 from hpd.jobs.plan import plan_day
+from hpd.jobs.planning.trigger import Trigger
 from hpd.jobs.reduce import follow_reductions
-from hpd.jobs.trigger import Trigger
 from hpd.store.lock import planning_lock
 from hpd.store.overrides import read_overrides
 from hpd.store.plans import read_plan, read_revisions

@@ -9,8 +9,8 @@ from hpd.core.quantities import Key, Quantity
 from hpd.core.timegrid import DAY, ONE_DAY, Stamp, local_date
 from hpd.inputs.reductions import read_shortfall_kw
 from hpd.inputs.sensor_faults import is_outage, read_faulty, read_room_faults
+from hpd.jobs.planning.shortfalls import MISSED, subject_of
 from hpd.jobs.screen import SENSORS_SILENT
-from hpd.jobs.shortfalls import MISSED, subject_of
 from hpd.store.alerts import Alert, clear, read_open_alerts
 from hpd.store.database import Database
 from hpd.store.health import read_backlogs

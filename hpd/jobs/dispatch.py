@@ -30,8 +30,8 @@ from hpd.inputs.loading import limits_of, read_paid_peak_kw
 from hpd.inputs.measurements import POWER_HOLD_S
 from hpd.inputs.sensor_faults import read_faulty
 from hpd.inputs.state_estimation import read_fleet
-from hpd.jobs.overload_alerts import OverloadAlerts
-from hpd.jobs.zone_dispatcher import ZoneDispatcher
+from hpd.jobs.dispatching.overload_alerts import OverloadAlerts
+from hpd.jobs.dispatching.zone import ZoneDispatcher
 from hpd.scheduling.head_shares import weights_of
 from hpd.scheduling.horizon import Horizon
 from hpd.scheduling.plan_builder import thermostat_plan

@@ -21,9 +21,9 @@ from hpd.inputs.measurements import Measurements
 from hpd.inputs.sensor_faults import read_room_faults
 from hpd.inputs.weather import read_weather
 from hpd.jobs.plan import plan_day
-from hpd.jobs.revisions import Planned
+from hpd.jobs.planning.revisions import Planned
+from hpd.jobs.planning.trigger import Trigger
 from hpd.jobs.screen import EVERY_S, screen
-from hpd.jobs.trigger import Trigger
 from hpd.scheduling.horizon import Horizon
 from hpd.store.alerts import clear, raise_alert, read_open_alerts
 from hpd.store.database import Database

@@ -9,12 +9,12 @@ from hpd.core.timegrid import ONE_DAY, Stamp
 from hpd.domain.feeder import Zone
 from hpd.domain.plans import Note
 from hpd.executor import Executor
-from hpd.jobs.drafting import Drafter
-from hpd.jobs.revisions import Draft, Planned, Reviser
+from hpd.jobs.planning.drafting import Drafter
+from hpd.jobs.planning.revisions import Draft, Planned, Reviser
+from hpd.jobs.planning.shortfalls import alert_missed_reductions
+from hpd.jobs.planning.trigger import Trigger
 from hpd.jobs.score import catch_up
 from hpd.jobs.screen import screen
-from hpd.jobs.shortfalls import alert_missed_reductions
-from hpd.jobs.trigger import Trigger
 from hpd.scheduling.horizon import Horizon
 from hpd.store.database import Database
 from hpd.store.plans import read_revisions

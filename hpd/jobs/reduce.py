@@ -16,9 +16,9 @@ from hpd.executor import Executor
 from hpd.inputs.loading import read_orders
 from hpd.inputs.reductions import read_planned_kw
 from hpd.jobs.plan import plan_day, preview_day
-from hpd.jobs.revisions import Planned
-from hpd.jobs.shortfalls import alert_missed_reductions
-from hpd.jobs.trigger import Trigger
+from hpd.jobs.planning.revisions import Planned
+from hpd.jobs.planning.shortfalls import alert_missed_reductions
+from hpd.jobs.planning.trigger import Trigger
 from hpd.scheduling.horizon import Horizon
 from hpd.store.database import Database
 from hpd.store.plans import read_revisions

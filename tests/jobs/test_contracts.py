@@ -17,7 +17,7 @@ from hpd.core.timegrid import HOUR
 from hpd.domain.command import OFF, SentCommand
 from hpd.executor import TaskFailed
 from hpd.jobs.check import check
-from hpd.jobs.trigger import Trigger
+from hpd.jobs.planning.trigger import Trigger
 from hpd.report.blocks import blocks_table
 from hpd.store.commands import add_sent
 from tests.support.history import DAY, SHORT_MEMORY, Feeder, Inline, codes

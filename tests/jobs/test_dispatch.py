@@ -15,8 +15,8 @@ from hpd.domain.command import OFF, THERMOSTAT
 from hpd.estimation.screening.marks import Mark
 from hpd.inputs.commands import read_commands
 from hpd.jobs.dispatch import DispatchJob
+from hpd.jobs.dispatching.zone import ZoneDispatcher
 from hpd.jobs.reduce import order_reduction
-from hpd.jobs.zone_dispatcher import ZoneDispatcher
 from hpd.report.blocks import blocks_table
 from hpd.report.live import read_live
 from hpd.report.sent import sent_table

@@ -8,9 +8,9 @@ from hpd.core.quantities import Quantity
 from hpd.core.timegrid import HOUR, ONE_DAY
 from hpd.executor import TaskFailed
 from hpd.jobs.plan import plan_day
+from hpd.jobs.planning.trigger import Trigger
 from hpd.jobs.reduce import cancel, follow_reductions, order_reduction
 from hpd.jobs.settle import settle_day
-from hpd.jobs.trigger import Trigger
 from hpd.planner.problem import Head
 from hpd.report.reductions import read_reduction_rows
 from tests.support.history import DAY, SHORT_MEMORY, Feeder, Inline, codes

@@ -7,7 +7,7 @@ from hpd.core.quantities import IMPORTED, Key, Quantity
 from hpd.core.series import Series
 from hpd.core.timegrid import HOUR
 from hpd.jobs.guard import guard
-from hpd.jobs.trigger import Trigger
+from hpd.jobs.planning.trigger import Trigger
 from hpd.store.time_series import add_forecasts
 from tests.support.history import DAY, SHORT_MEMORY, Feeder, Inline, codes
 from tests.support.site import make_config, write_config

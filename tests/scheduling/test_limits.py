@@ -13,8 +13,8 @@ from hpd.inputs.trial_days import read_trial_days
 from hpd.inputs.zone import read_zone_inputs
 from hpd.jobs.clear_alerts import clear_alerts
 from hpd.jobs.guard import guard
+from hpd.jobs.planning.trigger import Trigger
 from hpd.jobs.reduce import cancel, follow_reductions, order_reduction
-from hpd.jobs.trigger import Trigger
 from hpd.report.reductions import read_reduction_rows
 from hpd.scheduling.horizon import Horizon
 from hpd.scheduling.margins import margins_for

@@ -12,7 +12,7 @@ from hpd.core.waits import progress
 from hpd.domain.feeder import Zone, ratings_kw
 from hpd.domain.plans import Note
 from hpd.executor import Executor, TaskFailed
-from hpd.jobs.revisions import Draft
+from hpd.jobs.planning.revisions import Draft
 from hpd.planner.problem import SMALL_ZONE_HOUSES, Head, Problem, Split
 from hpd.planner.verify import verify
 from hpd.scheduling.head_shares import Share, overload_kw, peak_by_slot_kw, shares_of, weights_of

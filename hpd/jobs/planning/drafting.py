@@ -22,11 +22,11 @@ from hpd.inputs.loading import read_limits
 from hpd.inputs.plan_forecasts import NoForecast
 from hpd.inputs.state_estimation import read_fleet
 from hpd.inputs.zone import read_zone_inputs
-from hpd.jobs.head import HeadJob
-from hpd.jobs.revisions import Draft, PlanInForce, read_plan_in_force
+from hpd.jobs.planning.head import HeadJob
+from hpd.jobs.planning.revisions import Draft, PlanInForce, read_plan_in_force
+from hpd.jobs.planning.trigger import Trigger
 from hpd.jobs.score import catch_up
 from hpd.jobs.screen import screen
-from hpd.jobs.trigger import Trigger
 from hpd.planner.condensing import condensed
 from hpd.planner.problem import Problem, proven_gap
 from hpd.scheduling.candidates import (

@@ -16,7 +16,7 @@ from hpd.inputs.comfort import read_band_changes
 from hpd.inputs.commands import read_ledger
 from hpd.inputs.loading import read_orders
 from hpd.inputs.trial import keep_draw, read_arm
-from hpd.jobs.trigger import Trigger
+from hpd.jobs.planning.trigger import Trigger
 from hpd.planner.problem import Problem, Solution
 from hpd.scheduling.head_shares import Share
 from hpd.scheduling.horizon import Horizon

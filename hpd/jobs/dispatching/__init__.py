@@ -1,0 +1,1 @@
+"""The parts of `hpd.jobs.dispatch`."""
