@@ -1,4 +1,4 @@
-"""The table of speeds, as ratios to hpd 0.1.0 in the same run. All houses are generated.
+"""The table of speeds, as ratios to commit 11d5c5e in the same run. All houses are generated.
 
     python benchmarks/speed.py CASES [--houses 10000] [--release FOLDER] [--only WORK ...]
 
@@ -46,7 +46,7 @@ _WRITE_PAST = f"""
 from datetime import date, timedelta
 from pathlib import Path
 from hpd.config import load_config
-from hpd.simulation.demo.history import write_history
+from hpd.demo.history import write_history
 from hpd.store.database import Database
 config, day = load_config(Path("hpd.toml")), date.fromisoformat("{DAY}")
 write_history(config, Database.open(config.database), day - timedelta({HISTORY_DAYS}), day, seed=0)
