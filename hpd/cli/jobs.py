@@ -50,7 +50,7 @@ def plan(
     from hpd.executor import open_executor
     from hpd.jobs.clear_alerts import clear_alerts
     from hpd.jobs.fetch import fetch_forecasts
-    from hpd.jobs.follow_config import withdraw_strays
+    from hpd.jobs.follow_config import withdraw_orphaned_plans
     from hpd.jobs.plan import plan_day
     from hpd.jobs.planning.trigger import Trigger
     from hpd.store.lock import planning_lock
@@ -69,7 +69,7 @@ def plan(
         day = day or today + ONE_DAY
         if today <= day <= today + ONE_DAY:
             fetch_forecasts(config, database, day, now=int(time.time()), fall_back=True)
-        withdraw_strays(config, database, now=int(time.time()))
+        withdraw_orphaned_plans(config, database, now=int(time.time()))
         results = plan_day(
             config, database, executor, day, now=int(time.time()), trigger=Trigger.OPERATOR
         )

@@ -1,7 +1,8 @@
 """Where the database and the plans are, if the config does not say.
 
-They belong beside the config, or in a service's state folder. hpd 0.1.0 kept them in the working
-folder, and left an empty database wherever a command was run. So the one with most in it is used.
+They belong beside the config, or in a service's state folder. Commit 11d5c5e kept them in the
+working folder, and left an empty database wherever a command was run. So the one with most in it is
+used.
 """
 
 import os

@@ -15,7 +15,7 @@ from hpd.domain.feeder import Zone
 from hpd.domain.plans import Note
 from hpd.inputs.outdated import CONFIG_CHANGED, stand_ins, why_outdated
 from hpd.jobs.fetch import fetch_forecasts
-from hpd.jobs.follow_config import withdraw_strays
+from hpd.jobs.follow_config import withdraw_orphaned_plans
 from hpd.jobs.guard import guard
 from hpd.jobs.plan import plan_day
 from hpd.jobs.planning.trigger import Trigger
@@ -63,7 +63,7 @@ class PlanningDuties:
         if is_review:
             if self._orders:  # a plan for one of them may have failed
                 self._follow_reductions()
-            withdraw_strays(self._config, self._context.database, now=now)
+            withdraw_orphaned_plans(self._config, self._context.database, now=now)
             for day in (today, today + ONE_DAY):
                 self._revise_if_outdated(day)
             self._reviewed_at = now

@@ -17,7 +17,7 @@ from hpd.domain.plans import Plan
 from hpd.inputs.commands import read_commands
 from hpd.inputs.measurements import Measurements
 from hpd.scheduling.horizon import Horizon
-from hpd.scheduling.terms import Terms
+from hpd.scheduling.terms import SupplyTerms
 from hpd.store.outcomes import read_billed_peaks
 from hpd.store.plans import read_plan
 from hpd.store.reductions import Reduction, read_in_force, read_reductions
@@ -25,10 +25,10 @@ from hpd.store.reductions import Reduction, read_in_force, read_reductions
 
 def read_terms(
     connection: Connection, config: Config, point: MeteredPoint, horizon: Horizon
-) -> Terms:
+) -> SupplyTerms:
     grid, charge, day = horizon.grid, point.peak_charge, horizon.day
     paid_kw = read_paid_peak_kw(connection, config, point, grid.start, horizon.as_of)
-    return Terms(
+    return SupplyTerms(
         limits=read_limits(connection, config, point, grid, horizon.as_of),
         charge=charge,
         price_per_kw=charge.price_at_stake(day),

@@ -125,7 +125,7 @@ def read_zone_inputs(
         thermostat=read_thermostat(connection, config, zone, usual.min_c, as_of),
         controlled=controlled,
         steerable=steerable,
-        watched=state.fresh & steerable & feels_heat_in_time(fleet),
+        has_feedback=state.fresh & steerable & feels_heat_in_time(fleet),
         has_fresh_reading=state.fresh & ~is_distrusted,
         left_alone=left_alone,
         notes=notes,

@@ -25,7 +25,7 @@ def rename_houses(config: Config, database: Database, *, now: Stamp) -> None:
                 log.info(f"House {new} has taken over the history of {old}.")
 
 
-def withdraw_strays(config: Config, database: Database, *, now: Stamp) -> None:
+def withdraw_orphaned_plans(config: Config, database: Database, *, now: Stamp) -> None:
     """End the live plans that no re-plan would replace, by a revision with no house in it.
 
     Those are a removed zone's, and yesterday's if the time zone has moved east.

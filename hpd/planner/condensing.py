@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from hpd.core.arrays import Floats, Ints
+from hpd.planner.lp.thermostat_bands import as_if_switched
 from hpd.planner.problem import Problem
-from hpd.planner.wiring import as_if_switched
 from hpd.thermal.model import Fleet, State
 
 

@@ -16,7 +16,7 @@ SMALL_ZONE_HOUSES = 25  # Up to this size, it matters which heat pumps fit under
 
 
 @dataclass(frozen=True, kw_only=True)
-class Wiring:
+class ControlLimits:
     """The limits on hpd's control of each house.
 
     Temperatures are (house, slot), under the forecast.
@@ -91,7 +91,7 @@ class Problem(Supply):
     comfort_min_c: Floats  # (house, slot)
     comfort_max_c: Floats  # (house, slot)
     tank_end_min_c: Floats | None = None  # (house,), at the end of the last slot: (13)
-    wiring: Wiring | None = None  # with none, each house is switched at will
+    control_limits: ControlLimits | None = None  # with none, each house is switched at will
 
     outdoor_c: Floats  # (slot,)
     cold_margin_k: Floats  # (slot,)

@@ -11,14 +11,14 @@ from hpd.planner.deadline import Deadline
 from hpd.planner.lp.bound import lower_bound
 from hpd.planner.lp.groups import relax_in_groups
 from hpd.planner.lp.relax import Relaxed, without_lp
-from hpd.planner.problem import SMALL_ZONE_HOUSES, Effort, Problem, Solution, Wiring
+from hpd.planner.lp.thermostat_bands import as_if_switched
+from hpd.planner.problem import SMALL_ZONE_HOUSES, ControlLimits, Effort, Problem, Solution
 from hpd.planner.search.blocking import choose_blocks
 from hpd.planner.search.improve import improve, polish
 from hpd.planner.search.rounding import round_for_targets
 from hpd.planner.superposition import Superposition, superpose, usual_load_price
 from hpd.planner.verify import verify
 from hpd.planner.warm_start import relax_from_last_schedule
-from hpd.planner.wiring import as_if_switched
 from hpd.thermal.model import Fleet, State
 
 
@@ -100,7 +100,7 @@ def _relax_and_bound(
     problem: Problem, linear: Superposition, block_slots: int, deadline: Deadline
 ) -> tuple[Relaxed, float]:
     """Where thermostats have a say, a second LP with narrower bands guides the search."""
-    if not problem.wiring:
+    if not problem.control_limits:
         relaxed = _relax(linear, block_slots, deadline)
         return relaxed, lower_bound(linear, relaxed)
     guide = _relax(superpose(as_if_switched(problem)), block_slots, deadline)
@@ -141,10 +141,10 @@ def warm_up() -> None:
         warm_price_per_kh=1,
     )
     ledger = BlockLedger.unused([Contract(max_blocks_per_day=1)], 3600)
-    wiring = Wiring(
+    control_limits = ControlLimits(
         calls_c=cell, stops_c=cell, alone_c=cell, ledger=ledger, shortest_block=ledger.gap
     )
-    solve(replace(problem, wiring=wiring), effort="quick")
+    solve(replace(problem, control_limits=control_limits), effort="quick")
 
 
 def _block_slots(problem: Problem, budget: _Budget) -> int:

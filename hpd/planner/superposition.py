@@ -11,7 +11,7 @@ import numpy as np
 
 from hpd.core.arrays import Bools, Floats, Ints
 from hpd.domain.contract import BlockLedger, Contract
-from hpd.planner.problem import Problem, Supply, Wiring
+from hpd.planner.problem import ControlLimits, Problem, Supply
 from hpd.thermal.model import HEAT, INDOOR, TANK, exact_step, steady_tank_c
 
 DAY, LOOKAHEAD = 0, 1
@@ -44,7 +44,7 @@ class Houses(NamedTuple):
 
 
 class Thermostats(NamedTuple):
-    """The problem's `Wiring`, as the compiled search reads it."""
+    """The problem's `ControlLimits`, as the compiled search reads it."""
 
     has_say: Bools  # by house
     calls_rise_k: Floats  # (house, slot)
@@ -197,20 +197,23 @@ def _houses(problem: Problem) -> Houses:
 
 def _thermostats(problem: Problem) -> Thermostats:
     far_k, count = np.full(problem.heat_kw.shape, _FAR_K), len(problem.fleet)
-    wiring = problem.wiring or Wiring(
+    control_limits = problem.control_limits or ControlLimits(
         calls_c=-far_k,
         stops_c=far_k,
         alone_c=far_k,
         ledger=BlockLedger.unused([Contract()] * count, 1),
         shortest_block=np.ones(count, np.int64),
     )
-    coasting_c, ledger = problem.as_forecast(0) if problem.wiring else 0, wiring.ledger
+    coasting_c, ledger = (
+        problem.as_forecast(0) if problem.control_limits else 0,
+        control_limits.ledger,
+    )
     return Thermostats(
-        has_say=ledger.has_limits | (wiring.stops_c < _FAR_K).any(axis=1),
-        calls_rise_k=_floats(wiring.calls_c.clip(min=-_FAR_K) - coasting_c),
-        stops_rise_k=_floats(wiring.stops_c.clip(max=_FAR_K) - coasting_c),
+        has_say=ledger.has_limits | (control_limits.stops_c < _FAR_K).any(axis=1),
+        calls_rise_k=_floats(control_limits.calls_c.clip(min=-_FAR_K) - coasting_c),
+        stops_rise_k=_floats(control_limits.stops_c.clip(max=_FAR_K) - coasting_c),
         has_limits=ledger.has_limits,
-        shortest=np.array(wiring.shortest_block, np.int64),
+        shortest=np.array(control_limits.shortest_block, np.int64),
         **{name: np.array(values, np.int64) for name, values in vars(ledger).items()},
     )
 

@@ -77,23 +77,33 @@ def verify(problem: Problem, on: Bools, blocked: Bools | None = None) -> Verifie
 
 
 def _against_thermostats_k(problem: Problem, on: Bools, blocked: Bools) -> float:
-    if not (wiring := problem.wiring):
+    if not (control_limits := problem.control_limits):
         return 0
     indoor_c = problem.as_forecast(problem.heat_kw * on)
-    over_k, under_k = (indoor_c - wiring.stops_c)[on], (wiring.calls_c - indoor_c)[~on & ~blocked]
+    over_k, under_k = (
+        (indoor_c - control_limits.stops_c)[on],
+        (control_limits.calls_c - indoor_c)[~on & ~blocked],
+    )
     return float(over_k.clip(min=0).sum() + under_k.clip(min=0).sum())
 
 
 def _check_blocks(problem: Problem, on: Bools, blocked: Bools) -> None:
     _require(not (on & blocked).any(), "runs a heat pump that is blocked")
-    if not (wiring := problem.wiring):
+    if not (control_limits := problem.control_limits):
         _require((on | blocked).all(), "leaves a house to a thermostat that it does not know")
         return
-    _require(wiring.ledger.through(blocked, problem.day_slots)[1].all(), "breaks a contract")
-    for house in np.flatnonzero(wiring.ledger.has_limits):
+    _require(
+        control_limits.ledger.through(blocked, problem.day_slots)[1].all(), "breaks a contract"
+    )
+    for house in np.flatnonzero(control_limits.ledger.has_limits):
         for first, after in true_runs(blocked[house]):
-            is_cut = after == on.shape[1] or (first == 0 and wiring.ledger.blocked_for[house])
-            _require(is_cut or after - first >= wiring.shortest_block[house], "blocks too briefly")
+            is_cut = after == on.shape[1] or (
+                first == 0 and control_limits.ledger.blocked_for[house]
+            )
+            _require(
+                is_cut or after - first >= control_limits.shortest_block[house],
+                "blocks too briefly",
+            )
 
 
 def _check_runs(problem: Problem, on: Bools, at_limit: Bools) -> Bools:

@@ -8,9 +8,9 @@ from hpd.core.arrays import Floats
 from hpd.planner.condensing import alike, averaged
 from hpd.planner.deadline import Deadline
 from hpd.planner.lp.relax import Relaxation, Relaxed, without_lp
+from hpd.planner.lp.thermostat_bands import as_if_switched
 from hpd.planner.problem import Problem
 from hpd.planner.superposition import superpose
-from hpd.planner.wiring import as_if_switched
 
 _AVERAGE_HOUSES = 6
 

@@ -23,8 +23,8 @@ def plan_lines(config: Config, plan: Plan, parts: Sequence[HousePlan], width: in
     whole = config.grid(plan.day)
     name_width = min(max(6, *(len(part.house) for part in parts)), _LONGEST_NAME) + 1
     choices = [Grid.between(whole.start, whole.end, m * MINUTE) for m in (15, 20, 30, 60)]
-    room = width - name_width - _FIGURES_WIDTH
-    cells = next((grid for grid in choices if grid.slots <= room), choices[-1])
+    free_width = width - name_width - _FIGURES_WIDTH
+    cells = next((grid for grid in choices if grid.slots <= free_width), choices[-1])
 
     def by_cell(values: Floats) -> Floats:
         return Series.means(plan.grid, values).mean(cells)

@@ -10,7 +10,7 @@ from hpd.core.timegrid import HOUR
 from hpd.domain.plans import Note
 from hpd.planner.problem import Problem
 from hpd.scheduling.candidates import Candidate
-from hpd.scheduling.problem_builder import wiring_of, with_fine_for_limit
+from hpd.scheduling.problem_builder import control_limits_of, with_fine_for_limit
 from hpd.scheduling.warm_up import floor_with_warm_up
 from hpd.scheduling.zone_inputs import ZoneInputs
 
@@ -68,12 +68,12 @@ def without_waived_margins(problem: Problem, inputs: ZoneInputs) -> Problem:
     floor_c = floor_with_warm_up(inputs)[inputs.controlled]
     bare_c = floor_c + RESCUE_UNTIL_K - weather_margin_k
     is_lowered = is_waived & (bare_c < problem.comfort_min_c)
-    wiring = problem.wiring or wiring_of(inputs, problem.min_rest_slots)
+    control_limits = problem.control_limits or control_limits_of(inputs, problem.min_rest_slots)
     has_no_room = problem.net_load_kw + problem.power_kw > problem.capacity_kw
     stops_c = np.where(inputs.margins_waived & has_no_room, floor_c + _RUNS_UP_TO_K, np.inf)
     return replace(
         with_fine_for_limit(problem, inputs.margins_waived),
-        wiring=replace(wiring, stops_c=np.minimum(wiring.stops_c, stops_c)),
+        control_limits=replace(control_limits, stops_c=np.minimum(control_limits.stops_c, stops_c)),
         comfort_min_c=np.where(is_lowered, bare_c, problem.comfort_min_c),
         reserve_k=np.where(is_lowered, 0, problem.reserve_k),
     )

@@ -8,7 +8,7 @@ from hpd.config.planning import Planning
 from hpd.core.arrays import Bools, Floats, Ints, take
 from hpd.core.timegrid import MINUTE, Grid
 from hpd.domain.feeder import Band, MeteredPoint, output_of
-from hpd.planner.problem import Problem, Surcharge, Wiring
+from hpd.planner.problem import ControlLimits, Problem, Surcharge
 from hpd.scheduling.band_margins import tighten_comfort_band
 from hpd.scheduling.margins import Margins, with_thermostats_kw
 from hpd.scheduling.warm_up import floor_with_warm_up
@@ -17,7 +17,9 @@ from hpd.thermal.model import TANK, steady_heat_kw
 
 # Default penalties, in kWh at the day's mean price with its share of the peak price.
 _COLD_KWH_PER_KH, _WARM_KWH_PER_KH, _TANK_KWH_PER_K, _START_KWH = 50, 10, 20, 0.05
-_WATCHED_COLD_KWH_PER_KH = 15  # what is priced is mostly margin, and dispatch stands behind that
+_COLD_KWH_PER_KH_WITH_FEEDBACK = (
+    15  # what is priced is mostly margin, and dispatch stands behind that
+)
 _RESERVE_PRICE_SHARE = 0.25  # of that, for the part of a margin that few errors reach
 
 
@@ -31,7 +33,9 @@ def build_problem(
     """For the controlled houses. The others count as load."""
     zone, grid, chosen = inputs.zone, inputs.horizon.grid, inputs.controlled
     heat_kw, power_kw = inputs.running_kw[:, chosen]
-    cold_kwh = _WATCHED_COLD_KWH_PER_KH if inputs.watched[chosen].all() else _COLD_KWH_PER_KH
+    cold_kwh = (
+        _COLD_KWH_PER_KH_WITH_FEEDBACK if inputs.has_feedback[chosen].all() else _COLD_KWH_PER_KH
+    )
     energy_price = float(np.abs(inputs.price_per_kwh).mean())
     charges = [point.peak_charge for point in (zone, head) if point]
     usual_kwh = kwh = energy_price + sum(c.daily_price_per_kw for c in charges) / 24 or 1.0
@@ -67,7 +71,7 @@ def build_problem(
         comfort_min_c=(min_c + margins.model_cold_k)[chosen],
         comfort_max_c=(max_c - margins.model_warm_k)[chosen],
         tank_end_min_c=inputs.start.nodes_c[chosen, TANK] if planning.hold_tank else None,
-        wiring=None if is_switched_at_will else wiring_of(inputs, min_rest_slots),
+        control_limits=None if is_switched_at_will else control_limits_of(inputs, min_rest_slots),
         outdoor_c=inputs.outdoor_c.value,
         cold_margin_k=margins.cold_k,
         warm_margin_k=margins.warm_k,
@@ -87,7 +91,7 @@ def build_problem(
     problem = replace(problem, surcharges=_for_exports(inputs, margins, problem))
     band = Band(min_c[chosen], max_c[chosen])
     return tighten_comfort_band(
-        problem, band, inputs.weather, inputs.watched[chosen], inputs.coldest_seen_c
+        problem, band, inputs.weather, inputs.has_feedback[chosen], inputs.coldest_seen_c
     )
 
 
@@ -118,11 +122,11 @@ def _nears_peak(inputs: ZoneInputs, margins: Margins) -> bool:
     return bool((load_kw > inputs.terms.paid_kw)[inputs.terms.is_billed].any())
 
 
-def wiring_of(inputs: ZoneInputs, min_rest_slots: Ints) -> Wiring:
+def control_limits_of(inputs: ZoneInputs, min_rest_slots: Ints) -> ControlLimits:
     """A block may stop a running heat pump, so it lasts at least as long as a rest."""
     chosen, ledger, thermostat = inputs.controlled, inputs.ledger, inputs.thermostat
     shortest = Grid.between(0, _SHORTEST_BLOCK_S, inputs.horizon.grid.step_s).slots
-    return Wiring(
+    return ControlLimits(
         calls_c=np.where(ledger.has_limits[:, None], thermostat.on_c, -np.inf)[chosen],
         stops_c=np.where(inputs.may_boost, np.inf, thermostat.off_c)[chosen],
         alone_c=inputs.modulated.indoor_c[chosen, 1:],

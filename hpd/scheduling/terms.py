@@ -15,7 +15,7 @@ _LOOKAHEAD_PEAK_SHARE = 1 / 2
 
 
 @dataclass(frozen=True, kw_only=True)
-class Terms:
+class SupplyTerms:
     limits: Limits
     charge: PeakCharge
     price_per_kw: float  # above the peak so far

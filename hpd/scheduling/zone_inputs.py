@@ -13,7 +13,7 @@ from hpd.domain.plans import LeftAlone, Note, Plan
 from hpd.forecasting.lead_times import Errors
 from hpd.planner.problem import Solution
 from hpd.scheduling.horizon import Horizon
-from hpd.scheduling.terms import Terms
+from hpd.scheduling.terms import SupplyTerms
 from hpd.thermal.heat_pump import Output
 from hpd.thermal.model import Fleet, State, Weather, steady_tank_c
 from hpd.thermal.operation import Operation, Thermostat, Trace
@@ -42,7 +42,7 @@ class ZoneInputs:
     unplanned_scatter_kw: Floats  # (hour from midnight, draw), about that mean
     price_per_kwh: Floats
     export_price_per_kwh: float | None
-    terms: Terms
+    terms: SupplyTerms
     ledger: BlockLedger
     may_boost: Bools
     fleet: Fleet
@@ -58,7 +58,7 @@ class ZoneInputs:
     controlled: Bools
     steerable: Bools  # dispatch reaches it, and it has not been released
     has_fresh_reading: Bools  # of its room
-    watched: Bools  # dispatch also has its readings, and can answer them in time
+    has_feedback: Bools  # dispatch reaches it, has its readings, and can warm it in time
     left_alone: dict[str, LeftAlone]
     notes: list[Note]
     margins_waived: Bools | None = None  # by slot, for a reduction that would be missed

@@ -26,7 +26,7 @@ def unpack_temperatures(blob: bytes) -> Floats:
 
 @lru_cache(maxsize=512)  # The guard reads the same plans at every check.
 def _unpacked(blob: bytes) -> Floats:
-    """hpd 0.1.0 wrote no mark, and the little-endian steps from one value to the next."""
+    """Commit 11d5c5e wrote no mark, and the little-endian steps from one value to the next."""
     data = zlib.decompress(blob.removeprefix(_BENDS))
     steps = np.frombuffer(data, "<i2")
     if blob.startswith(_BENDS):

@@ -81,7 +81,7 @@ class Revision(NamedTuple):
         return list(self.inputs.get("band_changes", []))
 
     def is_made_for(self, config: Sequence[object]) -> bool:
-        """hpd 0.1.0 did not say, so its plans count as made for any."""
+        """Commit 11d5c5e did not say, so its plans count as made for any."""
         return self.inputs.get("config") in (None, digest_of(*config))
 
 

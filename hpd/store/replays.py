@@ -62,7 +62,7 @@ class Summary:
     replans: int  # by the guard
     fallback_days: int  # on which a zone was left to its thermostats for want of a plan
     coverage: float  # the share of the period that the imported load and PV cover
-    # A replay by hpd 0.1.0 lacks these.
+    # A replay by commit 11d5c5e lacks these.
     mean_heat_pump_kwh: float | None
     mean_indoor_c: float | None
     cold_house_days: float | None  # their share

@@ -21,7 +21,9 @@ def pattern(request):
 
     def solved(problem):
         found = solve(problem) if request.param == "planner" else solve_exactly(problem, 60)
-        has_limits = problem.wiring.ledger.has_limits[:, None] if problem.wiring else False
+        has_limits = (
+            problem.control_limits.ledger.has_limits[:, None] if problem.control_limits else False
+        )
         codes = np.select([found.on, ~found.blocked & has_limits], ["1", "-"], "0")
         return ["".join(house) for house in codes]
 

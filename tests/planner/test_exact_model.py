@@ -57,7 +57,9 @@ def read(path):
 
 def with_implied_blocks(problem, on, blocked):
     """A house with no limits on its blocks is blocked whenever it is off."""
-    has_limits = problem.wiring.ledger.has_limits[:, None] if problem.wiring else False
+    has_limits = (
+        problem.control_limits.ledger.has_limits[:, None] if problem.control_limits else False
+    )
     return on, np.where(has_limits, blocked, True) & ~on
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hpd.domain.contract import BlockLedger, Contract
-from hpd.planner.problem import Problem, Surcharge, Wiring
+from hpd.planner.problem import ControlLimits, Problem, Surcharge
 from hpd.thermal.model import INDOOR, TANK, Fleet, State, exact_step, inputs_of, steady_tank_c
 
 RULES = [
@@ -170,14 +170,14 @@ def wired(problem, *contracts, calls_c=20.0, stops_c=np.inf, shortest=1, **used)
     """With a thermostat in each house, and one contract each."""
     shape, step_s = problem.heat_kw.shape, round(3600 * problem.slot_hours)
     ledger = BlockLedger.unused(contracts, step_s)
-    wiring = Wiring(
+    control_limits = ControlLimits(
         calls_c=np.full(shape, calls_c),
         stops_c=np.full(shape, stops_c),
         alone_c=np.full(shape, calls_c),
         ledger=replace(ledger, **{name: np.full(shape[0], n) for name, n in used.items()}),
         shortest_block=np.full(shape[0], shortest),
     )
-    return replace(problem, wiring=wiring)
+    return replace(problem, control_limits=control_limits)
 
 
 def under_rule(rule, seed, most_houses=3, most_slots=12):
@@ -207,11 +207,11 @@ def under_rule(rule, seed, most_houses=3, most_slots=12):
             stops_c=np.where(no_boost, calls_c + 0.3, np.inf),
             shortest=random.integers(1, 3),
         )
-        ledger = problem.wiring.ledger
+        ledger = problem.control_limits.ledger
         for wanted in random.random((4, houses)) < 0.5:
             ledger = ledger.after(wanted & ledger.may_block)
         ledger = ledger.at_midnight() if seed % 2 else ledger
-        problem = replace(problem, wiring=replace(problem.wiring, ledger=ledger))
+        problem = replace(problem, control_limits=replace(problem.control_limits, ledger=ledger))
     if "metering" in rules:
         problem = replace(problem, metering_slots=int(random.integers(2, 5)), peak_price_per_kw=5)
     if "windows" in rules:

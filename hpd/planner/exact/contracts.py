@@ -9,15 +9,15 @@ import pyomo.environ as pyo
 
 from hpd.domain.contract import UNLIMITED
 from hpd.planner.exact.switches import Expression, recent_sum, state_in
-from hpd.planner.problem import Problem, Wiring
+from hpd.planner.problem import ControlLimits, Problem
 
 
-def add_blocking(model: pyo.ConcreteModel, wiring: Wiring) -> None:
+def add_blocking(model: pyo.ConcreteModel, control_limits: ControlLimits) -> None:
     """blocked[t] − blocked[t − 1] = block_start[t] − block_end[t], and blocked[t] + on[t] ≤ 1.
 
     A pause that is under way at the first slot is finished first.
     """
-    ledger, was_blocked = wiring.ledger, wiring.ledger.blocked_for > 0
+    ledger, was_blocked = control_limits.ledger, control_limits.ledger.blocked_for > 0
     first_allowed = np.where(was_blocked, ~ledger.may_block, ledger.gap - ledger.free_for)
     model.contracted = pyo.Set(initialize=np.flatnonzero(ledger.has_limits).tolist())
     each = model.contracted, model.slots
@@ -39,9 +39,9 @@ def add_blocking(model: pyo.ConcreteModel, wiring: Wiring) -> None:
     model.blocking_stops_heat = pyo.Constraint(*each, rule=blocking_stops_heat)
 
 
-def add_longest_block(model: pyo.ConcreteModel, wiring: Wiring) -> None:
+def add_longest_block(model: pyo.ConcreteModel, control_limits: ControlLimits) -> None:
     """Of any longest + 1 slots in a row, at most longest are blocked, counting those before."""
-    ledger = wiring.ledger
+    ledger = control_limits.ledger
 
     def longest_block(_: object, house: int, slot: int) -> Expression:
         longest = ledger.longest[house]
@@ -53,29 +53,31 @@ def add_longest_block(model: pyo.ConcreteModel, wiring: Wiring) -> None:
     model.longest_block = pyo.Constraint(model.contracted, model.slots, rule=longest_block)
 
 
-def add_shortest_block(model: pyo.ConcreteModel, wiring: Wiring) -> None:
+def add_shortest_block(model: pyo.ConcreteModel, control_limits: ControlLimits) -> None:
     """The block starts within the last shortest block ≤ blocked[t]."""
 
     def shortest_block(_: object, house: int, slot: int) -> Expression:
-        starts = recent_sum(model.block_start, house, slot, wiring.shortest_block[house])
+        starts = recent_sum(model.block_start, house, slot, control_limits.shortest_block[house])
         return starts <= model.blocked[house, slot]
 
     model.shortest_block = pyo.Constraint(model.contracted, model.slots, rule=shortest_block)
 
 
-def add_block_gap(model: pyo.ConcreteModel, wiring: Wiring) -> None:
+def add_block_gap(model: pyo.ConcreteModel, control_limits: ControlLimits) -> None:
     """The block ends within the last shortest pause + blocked[t] ≤ 1."""
 
     def block_gap(_: object, house: int, slot: int) -> Expression:
-        ends = recent_sum(model.block_end, house, slot, wiring.ledger.gap[house])
+        ends = recent_sum(model.block_end, house, slot, control_limits.ledger.gap[house])
         return ends + model.blocked[house, slot] <= 1
 
     model.block_gap = pyo.Constraint(model.contracted, model.slots, rule=block_gap)
 
 
-def add_blocks_per_day(model: pyo.ConcreteModel, wiring: Wiring, day_slots: int) -> None:
+def add_blocks_per_day(
+    model: pyo.ConcreteModel, control_limits: ControlLimits, day_slots: int
+) -> None:
     """A day's blocks ≤ those that it has left. A block that passes midnight counts on both days."""
-    ledger = wiring.ledger
+    ledger = control_limits.ledger
     days = {"day": range(day_slots), "lookahead": range(day_slots, len(model.slots))}
 
     def blocks_per_day(_: object, house: int, day: str) -> Expression:
@@ -91,18 +93,20 @@ def add_blocks_per_day(model: pyo.ConcreteModel, wiring: Wiring, day_slots: int)
     model.blocks_per_day = pyo.Constraint(model.contracted, list(days), rule=blocks_per_day)
 
 
-def add_thermostat_stop(model: pyo.ConcreteModel, problem: Problem, wiring: Wiring) -> None:
+def add_thermostat_stop(
+    model: pyo.ConcreteModel, problem: Problem, control_limits: ControlLimits
+) -> None:
     """While on[t] = 1, indoor[t] − over_stop[t] ≤ the thermostat's switch-off point, in °C.
 
     Each kelvin-hour over it pays the cold price. While the heat pump is off, the row asks only
     that the room is no warmer than with heat in every slot.
     """
     warmest_c = problem.when_forecast(problem.heat_kw)[0]
-    rows = [tuple(at) for at in np.argwhere(wiring.stops_c < warmest_c).tolist()]
+    rows = [tuple(at) for at in np.argwhere(control_limits.stops_c < warmest_c).tolist()]
 
     def thermostat_stop(_: object, house: int, slot: int) -> Expression:
         at = house, slot
-        most_c = warmest_c[at] - (warmest_c[at] - wiring.stops_c[at]) * model.on[at]
+        most_c = warmest_c[at] - (warmest_c[at] - control_limits.stops_c[at]) * model.on[at]
         return model.temperature_c[house, "indoor", slot] - model.over_stop_k[at] <= most_c
 
     model.over_stop_k = pyo.Var(rows, domain=pyo.NonNegativeReals)
@@ -111,20 +115,22 @@ def add_thermostat_stop(model: pyo.ConcreteModel, problem: Problem, wiring: Wiri
     model.cost["thermostat_stop"] = price_per_k * sum(model.over_stop_k.values())
 
 
-def add_thermostat_call(model: pyo.ConcreteModel, problem: Problem, wiring: Wiring) -> None:
+def add_thermostat_call(
+    model: pyo.ConcreteModel, problem: Problem, control_limits: ControlLimits
+) -> None:
     """While neither on nor blocked, indoor[t] + under_call[t] ≥ the switch-on point, in °C.
 
     Each kelvin-hour under it pays the cold price. Otherwise the row asks only that the room is
     no cooler than with no heat at all.
     """
     unheated_c = problem.when_forecast(0)[0]
-    may_call = (wiring.calls_c > unheated_c) & wiring.ledger.has_limits[:, None]
+    may_call = (control_limits.calls_c > unheated_c) & control_limits.ledger.has_limits[:, None]
     rows = [tuple(at) for at in np.argwhere(may_call).tolist()]
 
     def thermostat_call(_: object, house: int, slot: int) -> Expression:
         at = house, slot
         rests_freely = 1 - model.on[at] - model.blocked[at]
-        least_c = unheated_c[at] + (wiring.calls_c[at] - unheated_c[at]) * rests_freely
+        least_c = unheated_c[at] + (control_limits.calls_c[at] - unheated_c[at]) * rests_freely
         return model.temperature_c[house, "indoor", slot] + model.under_call_k[at] >= least_c
 
     model.under_call_k = pyo.Var(rows, domain=pyo.NonNegativeReals)

@@ -44,14 +44,14 @@ def build_model(problem: Problem) -> pyo.ConcreteModel:
     feeder.add_capacity(model, problem)  # (9)
     feeder.add_surcharge(model, problem)
 
-    if wiring := problem.wiring:
-        contracts.add_blocking(model, wiring)
-        contracts.add_longest_block(model, wiring)
-        contracts.add_shortest_block(model, wiring)
-        contracts.add_block_gap(model, wiring)
-        contracts.add_blocks_per_day(model, wiring, problem.day_slots)
-        contracts.add_thermostat_stop(model, problem, wiring)
-        contracts.add_thermostat_call(model, problem, wiring)
+    if control_limits := problem.control_limits:
+        contracts.add_blocking(model, control_limits)
+        contracts.add_longest_block(model, control_limits)
+        contracts.add_shortest_block(model, control_limits)
+        contracts.add_block_gap(model, control_limits)
+        contracts.add_blocks_per_day(model, control_limits, problem.day_slots)
+        contracts.add_thermostat_stop(model, problem, control_limits)
+        contracts.add_thermostat_call(model, problem, control_limits)
 
     model.total_cost = pyo.Objective(expr=sum(model.cost.values()))  # (6)
     return model

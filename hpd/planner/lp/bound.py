@@ -1,6 +1,6 @@
 """Bound: prove a cost that no schedule can beat, by Lagrangian relaxation.
 
-Once `hpd.planner.lp.pricing` has replaced the temperature bounds by prices, each ON slot has a cost of
+Once `pricing` has replaced the temperature bounds by prices, each ON slot has a cost of
 its own, and only the peaks tie the slots together. Under a given peak, each metering interval is
 then a knapsack problem: fill its headroom with the cheapest heat pumps. So::
 
