@@ -9,10 +9,11 @@ from hpd.control.dispatch import Decision
 from hpd.control.memory import Memory
 from hpd.control.outage import OutageWatch
 from hpd.control.peak_watch import PeakWatch
-from hpd.control.situation import Rooms, Situation
+from hpd.control.situation import Rooms, Situation, feels_heat_in_time
 from hpd.domain.command import Command, Commands
 from hpd.domain.contract import BlockLedger, Contract
 from hpd.thermal.model import State
+from tests.support.problems import plain
 
 STEP_S = 300
 WORDS = {"1": "on", "0": "off", "t": "thermostat"}
@@ -48,6 +49,7 @@ class Zone:
             "slack_k": slack_k,
             "under_ceiling_k": none,
             "floor_rise_k": none,
+            "planned_fall_k": none,
             "has_missed_heat": ~yes,
         }
         usual = {
@@ -56,6 +58,7 @@ class Zone:
             **dict.fromkeys(["is_scheduled", "is_steerable", "may_boost"], yes),
             "blocks_still_planned": none,
             "modulates": ~yes,
+            "feels_heat_in_time": yes,
             "metered_kw": metered_kw,
             "running_kw": none + 3,
             "feeder_kw": other_kw + np.where(np.isnan(metered_kw), drawn_kw, metered_kw).sum(),
@@ -103,6 +106,12 @@ def test_a_start_waits_for_a_neighbours_hot_water():
     zone = Zone("00")
     assert zone.slot("10", [2, 2], peak_target_kw=5, metered_kw=[0, 3]) == ["peak", None]
     assert zone.slot("10", [2, 2], peak_target_kw=5) == [None, None]
+
+
+def test_hot_water_that_has_just_begun_is_expected_at_full_power():
+    zone = Zone("10")
+    assert zone.slot("10", [2, 2], peak_target_kw=5) == [None, None]
+    assert zone.slot("10", [2, 2], peak_target_kw=5, metered_kw=[3, 0.6]) == ["peak", None]
 
 
 def test_not_even_the_plan_ends_a_run_early():
@@ -199,6 +208,18 @@ def test_whatever_happens_runs_and_rests_keep_their_minimum(seed):
 def test_a_house_that_preheats_for_a_higher_floor_is_not_held_back():
     rising = {"floor_rise_k": [4, 0]}
     assert Zone("00").slot("11", [3, 1], peak_target_kw=4, rooms=rising) == [None, "peak"]
+
+
+def test_a_house_that_its_plan_would_take_under_the_floor_gets_heat_early():
+    falling = {"planned_fall_k": [0.5, 0.9]}
+    assert Zone("00").slot("00", [0.8, 0.8], rooms=falling) == [None, "floor"]
+
+
+def test_a_house_behind_a_large_tank_gets_heat_only_once_it_is_at_its_floor():
+    fleet, zone = replace(plain(2).fleet, tank_c_kwh_per_k=np.array([5, 0.3])), Zone("00")
+    in_time = feels_heat_in_time(fleet)
+    assert zone.slot("00", [0.1, 0.1], feels_heat_in_time=in_time) == [None, "floor"]
+    assert zone.slot("00", [-0.1, 0.1], feels_heat_in_time=in_time) == ["floor", "floor"]
 
 
 def test_a_house_with_no_sensor_is_rescued_only_from_heat_that_it_has_missed():
