@@ -78,7 +78,8 @@ class Deviations:
     def outdated_by(self, wanted: Bools, distrusted: Bools, *, taken_over: bool) -> list[Note]:
         """Whether a release has begun or ended, or a sensor has failed or recovered.
 
-        In a plan that has ``taken_over`` houses for a limit, a faulty sensor may be no news.
+        A plan that has ``taken_over`` houses for a limit schedules them in spite of their faulty
+        sensors, so those do not outdate it.
         """
         changed = wanted != self.controlled | self._left_alone
         sensors = wanted & (distrusted != self._distrusted) & ~(distrusted & taken_over)

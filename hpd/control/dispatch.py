@@ -24,7 +24,7 @@ _TAP_WATER_POWER = 1.2  # as a multiple of that for rooms, since tap water is ma
 _TAKES_SURPLUS_K = 1.0  # how far under its ceiling a room must be to take surplus PV
 _START_WORTH_K = 1.0  # to save a start spares a compressor, so it counts as this much slack
 _CALLS_AFTER_FALL_K = 0.25  # half of a room thermostat's usual deadband
-_RESERVE_SHARE = 0.3  # of the power margin, for load that will start within the slot
+_HEADROOM_SHARE = 0.3  # of the power margin, for load that will start within the slot
 
 
 class Decision:
@@ -44,6 +44,7 @@ class Decision:
         self._is_cold = self._find_cold_rooms()
         self._is_hot = situation.is_cooling_weather & (situation.rooms.under_ceiling_k < 0)
         self._is_kept_from_starting = np.zeros_like(self._is_cold)
+        self._seems_within_limit = True
         self._drawn_kw = np.where(
             self._is_metered, situation.metered_kw, memory.is_running * situation.running_kw
         )
@@ -57,13 +58,13 @@ class Decision:
         self._start_in_turn()
         self._keep_minimum_times()
         self._keep_contracts()
-        self._shave_peak()
+        self._hold_soft_target()
         self._take_surplus()
-        hold_limits(
+        self._seems_within_limit = hold_limits(
             [self],
             ordered_kw=self.situation.ordered_kw,
             hard_kw=self.situation.hard_kw,
-            is_still_overloaded=self._memory.was_overloaded and self._is_overloaded,
+            holds_have_failed=self._memory.has_answered_overload and self._is_overloaded,
         )
         return self
 
@@ -71,7 +72,8 @@ class Decision:
         """Return, by row, why each house that departs from its plan does so."""
         memory, situation = self._memory, self.situation
         memory.record(self.commands, self.will_run, self._is_metered, situation.now)
-        memory.is_being_rescued, memory.was_overloaded = self._is_cold, self._is_overloaded
+        memory.is_being_rescued = self._is_cold
+        memory.has_answered_overload = self._is_overloaded and self._seems_within_limit
         memory.was_at_rest = self._is_metered & ~self._draws_power
         first_slack_k = first_known([memory.slack_when_kept_k, situation.rooms.slack_k])
         stays_kept = self.commands.is_off & np.isfinite(memory.slack_when_kept_k)
@@ -105,7 +107,7 @@ class Decision:
             return situation.forecast_other_kw + situation.margin_kw + self.heat_pumps_kw
         if not trusts_unmetered:
             other_kw += float(self._drawn_kw[~self._is_metered].sum())
-        return other_kw + _RESERVE_SHARE * situation.margin_kw + self.heat_pumps_kw
+        return other_kw + _HEADROOM_SHARE * situation.margin_kw + self.heat_pumps_kw
 
     @property
     def relief_kw(self) -> Floats:
@@ -184,8 +186,12 @@ class Decision:
         is_barred |= self.commands.is_on & ~self.situation.may_boost
         self._tell(is_barred, THERMOSTAT, "contract")
 
-    def _shave_peak(self) -> None:
-        """The scheduled houses with the most slack wait, or else lose their boosts."""
+    def _hold_soft_target(self) -> None:
+        """Keep under the soft target, which is the lower of the billed peak and the capacity.
+
+        The scheduled houses with the most slack wait. One with no block to spare loses its boost,
+        which is not counted on if its thermostat may go on.
+        """
         situation, ledger = self.situation, self._memory.ledger
         has_a_spare_block = ledger.used_today + situation.blocks_still_planned < ledger.per_day
         may_block = self._may_block & (has_a_spare_block | (ledger.blocked_for > 0))
@@ -193,8 +199,9 @@ class Decision:
         may_wait &= self._is_warm_enough_to_wait & ~self._is_hot & ~self._must_run_on
         may_wait &= may_block | self.commands.is_on
         slack_k = self.spare_k + _START_WORTH_K * ~self._memory.is_running
-        excess_kw = self.other_kw + self.heat_pumps_kw - situation.peak_target_kw
-        waiting = _fewest(may_wait & self._gives_relief, slack_k, self.relief_kw, excess_kw)
+        excess_kw = self.other_kw + self.heat_pumps_kw - situation.soft_target_kw
+        sure_kw = self.relief_kw * (may_block | ~self._thermostat_calls)
+        waiting = _first_until(may_wait & self._gives_relief, slack_k, sure_kw, excess_kw)
         self._tell(waiting & may_block, OFF, "peak")
         self._tell(waiting & ~may_block, THERMOSTAT, "peak")
 
@@ -206,7 +213,7 @@ class Decision:
         may_start &= rooms.is_measured & (rooms.under_ceiling_k >= _TAKES_SURPLUS_K)
         appetite_k = rooms.under_ceiling_k + _START_WORTH_K * self._memory.is_running
         surplus_kw = situation.export_floor_kw - self.other_kw - self.heat_pumps_kw
-        self._tell(_fewest(may_start, appetite_k, self.relief_kw, surplus_kw), ON, "export")
+        self._tell(_first_until(may_start, appetite_k, self.relief_kw, surplus_kw), ON, "export")
 
     def _tell(self, houses: Bools, what: Command | Commands, why: Departure) -> None:
         changed = houses & self.situation.is_steerable & self.commands.differ_from(what)
@@ -215,9 +222,9 @@ class Decision:
             self._reasons[changed] = _DEPARTURES.index(why)
 
     def _find_cold_rooms(self) -> Bools:
-        """A room that its plan would take under the floor is as good as at the floor.
+        """The fall that a room's plan foresees counts too, so that its rescue starts early.
 
-        One that feels heat only after hours gains nothing from an early rescue.
+        A room that feels heat only after hours gains nothing from that, and waits for its floor.
         """
         situation, rooms = self.situation, self.situation.rooms
         slack_k = np.where(
@@ -275,15 +282,18 @@ class Decision:
 
 
 def hold_limits(
-    zones: Sequence[Decision], *, ordered_kw: float, hard_kw: float, is_still_overloaded: bool
-) -> None:
+    zones: Sequence[Decision], *, ordered_kw: float, hard_kw: float, holds_have_failed: bool
+) -> bool:
     """Make the houses with the most slack wait, until these zones together are within the limits.
 
-    ``is_still_overloaded`` says that the meter was over the hard limit at the last decision too.
+    ``holds_have_failed`` says that the meter is still over the hard limit, though the last decision
+    seemed to do enough. The heat pumps with no meter are then not what they were taken for.
+
+    Return whether the load now seems to be within the hard limit.
     """
 
     def excess_kw(limit_kw: float) -> float:
-        trusts = not is_still_overloaded
+        trusts = not holds_have_failed
         return sum(zone.guarded_load_kw(trusts_unmetered=trusts) for zone in zones) - limit_kw
 
     def shed(limit_kw: float, may_wait: Callable[[Decision], Bools]) -> None:
@@ -296,6 +306,7 @@ def hold_limits(
     if np.isfinite(hard_kw):
         shed(hard_kw, lambda zone: zone.relief_kw > 0)
         _prevent_starts(zones, -excess_kw(hard_kw))
+    return sum(zone.other_kw + zone.heat_pumps_kw for zone in zones) <= hard_kw
 
 
 def _prevent_starts(zones: Sequence[Decision], headroom_kw: float) -> None:
@@ -317,12 +328,12 @@ def _warmest(
     """For each zone, its part of the fewest houses with the most slack that free so much."""
     spare_k = np.concatenate([zone.spare_k for zone in zones])
     relief_kw = np.concatenate([zone.relief_kw for zone in zones])
-    chosen = _fewest(np.concatenate(allowed), spare_k, relief_kw, wanted_kw)
+    chosen = _first_until(np.concatenate(allowed), spare_k, relief_kw, wanted_kw)
     ends = np.cumsum([len(own) for own in allowed])
     return zip(zones, np.split(chosen, ends[:-1]), strict=True)
 
 
-def _fewest(allowed: Bools, priority: Floats, each_kw: Floats, wanted_kw: float) -> Bools:
+def _first_until(allowed: Bools, priority: Floats, each_kw: Floats, wanted_kw: float) -> Bools:
     """Choose by priority until the chosen add up to what is wanted; none if that is NaN."""
     order = np.flatnonzero(allowed)
     order = order[np.argsort(-priority[order], kind="stable")]

@@ -39,7 +39,7 @@ class Memory:
         self.was_at_rest = np.zeros_like(state.on)  # by its meter
         self.slack_when_kept_k = np.full(len(state.on), np.nan)  # if it is kept from starting
         self.hours_owed = np.zeros(len(state.on))  # those in blocks, less those free since
-        self.was_overloaded = False  # by the zone's meter, against a hard limit
+        self.has_answered_overload = False  # of a hard limit, with holds that seemed enough
 
     @classmethod
     def recalled(

@@ -63,7 +63,7 @@ class Situation:
 
     planned: Commands
     is_planned_to_run: Bools  # on a thermostat, this is only a prediction
-    is_scheduled: Bools  # if not, the plan leaves it alone, and only a limit holds it back
+    is_scheduled: Bools  # if not, it waits only for a hard limit or a reduction
     is_steerable: Bools  # a decision made now reaches it, and the operator has not released it
     may_boost: Bools
     blocks_still_planned: Ints  # for the rest of the day
@@ -79,7 +79,7 @@ class Situation:
     unsettled_other_kw: float = np.nan  # the same, by a reading from before the last switch
     margin_kw: float = 0
 
-    peak_target_kw: float = inf  # scheduled houses wait for this, if they are warm enough
+    soft_target_kw: float = inf  # scheduled houses wait for this, if they are warm enough
     ordered_kw: float = inf  # all houses wait for this, if they are warm enough
     plan_spreads_a_miss: bool = False  # then the scheduled houses keep to the plan instead
     hard_kw: float = inf  # all houses wait for this

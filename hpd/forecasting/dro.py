@@ -1,7 +1,13 @@
 """The margin for the upper tail of a set of errors, by each method.
 
 With radius ``eta = -ln(risk)``, a margin is the worst expected error over all distributions
-within Kullback-Leibler distance ``eta`` of the nominal one.
+within Kullback-Leibler distance ``eta`` of the nominal one. For errors ``x`` and a kernel of
+bandwidth ``h``, in the error's unit::
+
+    gaussian = mean + sd × √(2 eta)                                        (31)
+    kde      = min over a > 0 of  a eta + h² / 2a + a ln mean(exp(x / a))  (33)
+
+The equations' numbers are those of the paper that docs/method.md cites.
 """
 
 from dataclasses import dataclass

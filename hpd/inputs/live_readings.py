@@ -45,7 +45,7 @@ class LiveReadings:
         since = max(start - self._power_hold_s, int(self._settled_at.max()) if settled else 0)
         return float(self._latest([self._feeder], since)[0])
 
-    def has_news(self, start: Stamp) -> bool:
+    def has_usable_reading(self, start: Stamp) -> bool:
         """Whether the feeder's meter says anything that the last decision has not answered."""
         is_new = abs(self.feeder_kw(start, settled=False) - self._seen_kw) > 0
         return is_new or bool(np.isfinite(self.feeder_kw(start)))

@@ -111,7 +111,10 @@ def read_net_load_forecast(
 def without_bias(
     forecast: Forecast, risk: Risk, horizon: Horizon, lowest: float = -np.inf
 ) -> Forecast:
-    """A bias lasts all day, so a margin that covers only the last hours would miss it."""
+    """Add the median past error at each lead time to the forecast.
+
+    A bias lasts all day, so a margin that covers only the last hours would miss it.
+    """
     if risk.method not in METHODS_WITH_LEVEL:
         return forecast
     hourly = usual_errors(forecast.errors, forecast.lead_h, risk.min_days)

@@ -93,7 +93,7 @@ def read_zone_inputs(
         houses = controlled & holds
         left_alone |= {zone.houses[row].id: reason for row in np.flatnonzero(houses)}
         controlled &= ~houses
-    steerable = config.is_driven(zone.houses) & config.guard.enabled & wanted
+    is_counted_on_to_obey = config.is_driven(zone.houses) & config.guard.enabled & wanted
 
     other_kw = np.empty(0)
     if previous and horizon.first:
@@ -124,8 +124,8 @@ def read_zone_inputs(
         later_min_c=read_band(connection, zone, horizon.beyond, config.timezone, as_of).min_c,
         thermostat=read_thermostat(connection, config, zone, usual.min_c, as_of),
         controlled=controlled,
-        steerable=steerable,
-        has_feedback=state.fresh & steerable & feels_heat_in_time(fleet),
+        is_counted_on_to_obey=is_counted_on_to_obey,
+        has_feedback=state.fresh & is_counted_on_to_obey & feels_heat_in_time(fleet),
         has_fresh_reading=state.fresh & ~is_distrusted,
         left_alone=left_alone,
         notes=notes,

@@ -59,7 +59,7 @@ class DispatchJob:
         self._blank_plans: dict[str, Plan] = {}
         self._slot: Grid | None = None
         self._decided_under: object = None
-        self._was_head_overloaded = False
+        self._has_answered_head_overload = False
 
     def follow(self, config: Config) -> None:
         self._config = config
@@ -168,20 +168,20 @@ class DispatchJob:
         taken_kw = np.where(np.isnan(metered_kw), shares_kw, metered_kw)[has_failed].sum()
         settled_kw = sum(own.situation.feeder_kw for own in decisions.values()) + taken_kw
         is_overloaded = bool(settled_kw > head.hard_kw[0])
-        hold_limits(
+        seems_within_limit = hold_limits(
             list(decisions.values()),
             ordered_kw=head.ordered_kw[0] - taken_kw,
             hard_kw=head.hard_kw[0] - taken_kw,
-            is_still_overloaded=is_overloaded and self._was_head_overloaded,
+            holds_have_failed=is_overloaded and self._has_answered_head_overload,
         )
-        self._was_head_overloaded = is_overloaded
+        self._has_answered_head_overload = is_overloaded and seems_within_limit
 
     def _is_head_due(self, head: Limits, slot: Grid, now: Stamp) -> bool:
         dispatchers = self._zones.values()
         load_kw = sum(own.readings.feeder_kw(slot.start, settled=False) for own in dispatchers)
-        is_news = any(own.readings.has_news(slot.start) for own in dispatchers)
-        is_settled = all(own.has_settled(now) for own in dispatchers)
-        return bool(load_kw > head.limit_kw[0]) and is_news and is_settled
+        has_reading = any(own.readings.has_usable_reading(slot.start) for own in dispatchers)
+        may_decide = all(own.may_decide_again(now) for own in dispatchers)
+        return bool(load_kw > head.limit_kw[0]) and has_reading and may_decide
 
     def _watch_meters(self, limits: dict[str, Limits], now: Stamp) -> None:
         for point, own in limits.items():
@@ -208,7 +208,7 @@ class DispatchJob:
         return values
 
     def _blank_plan(self, zone: Zone, day: date) -> Plan:
-        """A zone with no plan is on its thermostats, and its limits hold all the same."""
+        """A zone with no plan is on its thermostats, and keeps only hard limits and orders."""
         if not ((plan := self._blank_plans.get(zone.id)) and plan.day == day):
             config, grid = self._config, self._config.grid(day)
             band, versions = band_of(zone.houses, grid, config.timezone), [0] * len(zone.houses)

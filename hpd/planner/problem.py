@@ -77,8 +77,9 @@ class Supply:
 class Problem(Supply):
     """One zone's deterministic problem, with its margins worked out.
 
-    Temperature bounds apply at the end of each slot: lower ones with the outdoor temperature at
-    ``outdoor_c - cold_margin_k`` and with ``cold_gain_kw``, upper ones at the warm counterparts.
+    Temperature bounds apply at the end of each slot: the lower ones in weather that is colder by
+    ``outdoor_cold_margin_k`` and has ``cold_gain_kw``, and the upper ones in its warm counterpart.
+    So they are not the residents' band, and may lie outside it.
     """
 
     fleet: Fleet
@@ -94,8 +95,8 @@ class Problem(Supply):
     control_limits: ControlLimits | None = None  # with none, each house is switched at will
 
     outdoor_c: Floats  # (slot,)
-    cold_margin_k: Floats  # (slot,)
-    warm_margin_k: Floats  # (slot,)
+    outdoor_cold_margin_k: Floats  # (slot,)
+    outdoor_warm_margin_k: Floats  # (slot,)
     gain_kw: Floats | float = 0.0  # (house, slot), beside the steady gain
     cold_gain_kw: Floats | float = 0.0
     warm_gain_kw: Floats | float = 0.0
@@ -127,10 +128,10 @@ class Problem(Supply):
 
     def when_cold(self, heat_kw: Floats | float) -> tuple[Floats, Floats]:
         """Indoor and tank temperature at the end of each slot, as (house, slot)."""
-        return self._simulate(heat_kw, -self.cold_margin_k, self.cold_gain_kw)
+        return self._simulate(heat_kw, -self.outdoor_cold_margin_k, self.cold_gain_kw)
 
     def when_warm(self, heat_kw: Floats | float) -> tuple[Floats, Floats]:
-        return self._simulate(heat_kw, self.warm_margin_k, self.warm_gain_kw)
+        return self._simulate(heat_kw, self.outdoor_warm_margin_k, self.warm_gain_kw)
 
     def cold_cost(self, cold_k: Floats, reserve_k: Floats | float) -> Floats:
         """Return the cost of an hour at ``cold_k`` under the lower bound, the reserve first."""

@@ -38,17 +38,24 @@ _RESERVE_SHARE = 2 / 3  # of a cold margin with feedback, which a plan may spend
 _LEAST_BAND_K = 2  # or half of a band that is narrower than twice this
 
 
-def tighten_comfort_band(
+def combine_margins(
     problem: Problem, band: Band, weather: Weather, has_feedback: Bools, coldest_seen_c: float
 ) -> Problem:
-    """``band`` is the residents' own. ``problem`` comes with the plain sum ``m + t + s`` on it.
+    """Set the problem's bounds so that the room keeps the combined margin inside ``band``.
+
+    The bounds come with ``m`` on them, and the planner adds ``t + s`` by simulating worse weather.
+    So they are moved outwards again, by what that plain sum has over the combined margin.
 
     Every band stays wide enough to switch in. The warm margin yields first: too warm does no harm.
     """
     fleet, limits = problem.fleet, problem.control_limits
     forecast = weather.inputs(fleet)
-    cold = inputs_of(fleet, problem.outdoor_c - problem.cold_margin_k, 0, problem.cold_gain_kw)
-    warm = inputs_of(fleet, problem.outdoor_c + problem.warm_margin_k, 0, problem.warm_gain_kw)
+    cold = inputs_of(
+        fleet, problem.outdoor_c - problem.outdoor_cold_margin_k, 0, problem.cold_gain_kw
+    )
+    warm = inputs_of(
+        fleet, problem.outdoor_c + problem.outdoor_warm_margin_k, 0, problem.warm_gain_kw
+    )
     never_boosted = np.isfinite(limits.stops_c).all(axis=1) if limits else False
     duty = _highest_duty(problem, band, coldest_seen_c)
     duty = duty * np.where(never_boosted, _DUTY_FACTOR_WITHOUT_BOOST, 1)
@@ -104,7 +111,7 @@ def _highest_duty(problem: Problem, band: Band, coldest_seen_c: float) -> Floats
 
     A model is not trusted far in weather that is colder than any that it has been tried in.
     """
-    fleet, outdoor_c = problem.fleet, problem.outdoor_c - problem.cold_margin_k
+    fleet, outdoor_c = problem.fleet, problem.outdoor_c - problem.outdoor_cold_margin_k
     below_record_k = np.fmax(coldest_seen_c - problem.outdoor_c, 0)
     outdoor_c = outdoor_c - _COLD_EXTRAPOLATION_FACTOR * below_record_k
     need_kw = steady_heat_kw(fleet, band.min_c.T, outdoor_c[:, None])

@@ -112,7 +112,7 @@ def _rehearsed(candidate: Candidate) -> Candidate:
     )
     violations = evaluation.violations
     is_binding = violations.hard_overload_kwh or violations.missed_reduction
-    can_be_held = scheduled | (evaluator.inputs.steerable & bool(is_binding))
+    can_be_held = scheduled | (evaluator.inputs.is_counted_on_to_obey & bool(is_binding))
     if not (violations.overload_kwh and can_be_held.any()):
         return candidate
     held = evaluator.evaluate(rehearse(evaluator, evaluation, scheduled), scheduled)

@@ -28,7 +28,11 @@ def conceded_inputs(first: Candidate) -> ZoneInputs | None:
     violations, zone = first.evaluation.violations, inputs.zone
     goes_cold = violations.cold_kh and np.isfinite(limits.hard_kw).any()
     is_short = violations.hard_overload_kwh or violations.missed_reduction or goes_cold
-    taken = np.isin(zone.house_ids, list(inputs.left_alone)) & ~inputs.steerable & bool(is_short)
+    taken = (
+        np.isin(zone.house_ids, list(inputs.left_alone))
+        & ~inputs.is_counted_on_to_obey
+        & bool(is_short)
+    )
     expected_kw = first.evaluation.load_kw - first.evaluator.margins.power_kw
     is_missed = (expected_kw > limits.ordered_kw) & ~np.isfinite(limits.hard_kw)
     is_missed &= first.evaluation.power_kw[inputs.controlled | taken].any(axis=0)

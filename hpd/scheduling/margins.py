@@ -21,8 +21,8 @@ _SURGE_FADES_HOURS = 2
 
 @dataclass(frozen=True, kw_only=True)
 class Margins:
-    cold_k: Floats  # (slot,), outdoors
-    warm_k: Floats
+    outdoor_cold_k: Floats  # (slot,)
+    outdoor_warm_k: Floats
     dim_w_m2: Floats  # (slot,): less sun than forecast
     bright_w_m2: Floats
     net_load_kw: Floats  # as forecast, and with any surge that the feeder's meter shows
@@ -110,8 +110,8 @@ def margins_for(inputs: ZoneInputs, risk: Risk) -> Margins:
         )
         notes.append(Note("prior_house_margin", message))
     return Margins(
-        cold_k=cold_k + outdoor.correction,
-        warm_k=warm_k - outdoor.correction,
+        outdoor_cold_k=cold_k + outdoor.correction,
+        outdoor_warm_k=warm_k - outdoor.correction,
         dim_w_m2=np.minimum(on_slots(sunlight.below) + ghi.correction, ghi.value) * (ghi.value > 0),
         bright_w_m2=(on_slots(sunlight.above) - ghi.correction) * (ghi.value > 0),
         net_load_kw=net_load_kw,

@@ -9,7 +9,7 @@ from hpd.core.arrays import Bools, Floats, Ints, take
 from hpd.core.timegrid import MINUTE, Grid
 from hpd.domain.feeder import Band, MeteredPoint, output_of
 from hpd.planner.problem import ControlLimits, Problem, Surcharge
-from hpd.scheduling.band_margins import tighten_comfort_band
+from hpd.scheduling.band_margins import combine_margins
 from hpd.scheduling.margins import Margins, with_thermostats_kw
 from hpd.scheduling.warm_up import floor_with_warm_up
 from hpd.scheduling.zone_inputs import ZoneInputs
@@ -17,9 +17,8 @@ from hpd.thermal.model import TANK, steady_heat_kw
 
 # Default penalties, in kWh at the day's mean price with its share of the peak price.
 _COLD_KWH_PER_KH, _WARM_KWH_PER_KH, _TANK_KWH_PER_K, _START_KWH = 50, 10, 20, 0.05
-_COLD_KWH_PER_KH_WITH_FEEDBACK = (
-    15  # what is priced is mostly margin, and dispatch stands behind that
-)
+# With feedback a shortfall mostly uses up margin, and dispatch rescues the rooms near their floors.
+_COLD_KWH_PER_KH_WITH_FEEDBACK = 15
 _RESERVE_PRICE_SHARE = 0.25  # of that, for the part of a margin that few errors reach
 
 
@@ -73,11 +72,11 @@ def build_problem(
         tank_end_min_c=inputs.start.nodes_c[chosen, TANK] if planning.hold_tank else None,
         control_limits=None if is_switched_at_will else control_limits_of(inputs, min_rest_slots),
         outdoor_c=inputs.outdoor_c.value,
-        cold_margin_k=margins.cold_k,
-        warm_margin_k=margins.warm_k,
+        outdoor_cold_margin_k=margins.outdoor_cold_k,
+        outdoor_warm_margin_k=margins.outdoor_warm_k,
         gain_kw=inputs.weather.gain_kw(inputs.fleet)[chosen],
-        cold_gain_kw=_gain_kw(inputs, -margins.cold_k, -margins.dim_w_m2)[chosen],
-        warm_gain_kw=_gain_kw(inputs, margins.warm_k, margins.bright_w_m2)[chosen],
+        cold_gain_kw=_gain_kw(inputs, -margins.outdoor_cold_k, -margins.dim_w_m2)[chosen],
+        warm_gain_kw=_gain_kw(inputs, margins.outdoor_warm_k, margins.bright_w_m2)[chosen],
         net_load_kw=with_thermostats_kw(inputs, margins, ~chosen),
         price_per_kwh=_price_for_shifting(inputs),
         gives_way=planning.gives_way,
@@ -90,7 +89,7 @@ def build_problem(
     )
     problem = replace(problem, surcharges=_for_exports(inputs, margins, problem))
     band = Band(min_c[chosen], max_c[chosen])
-    return tighten_comfort_band(
+    return combine_margins(
         problem, band, inputs.weather, inputs.has_feedback[chosen], inputs.coldest_seen_c
     )
 

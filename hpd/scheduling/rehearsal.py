@@ -51,7 +51,7 @@ def rehearse(evaluator: Evaluator, candidate: Evaluation, scheduled: Bools) -> C
             planned=planned[:, slot],
             is_planned_to_run=is_planned_to_run[:, slot],
             is_scheduled=scheduled,
-            is_steerable=scheduled | inputs.steerable,
+            is_steerable=scheduled | inputs.is_counted_on_to_obey,
             may_boost=inputs.may_boost[:, slot],
             blocks_still_planned=blocks_left[:, min(slot, day_slots - 1)],
             modulates=np.asarray(inputs.thermostat.modulates),
@@ -60,7 +60,7 @@ def rehearse(evaluator: Evaluator, candidate: Evaluation, scheduled: Bools) -> C
             running_kw=running_kw,
             feeder_kw=other_kw[slot] + metered_kw.sum(),
             forecast_other_kw=other_kw[slot],
-            peak_target_kw=limits.limit_kw[slot],
+            soft_target_kw=limits.limit_kw[slot],
             ordered_kw=limits.ordered_kw[slot],
             hard_kw=limits.hard_kw[slot],
         )

@@ -56,7 +56,7 @@ class ZoneInputs:
     recent_other_kw: float  # the most that the feeder has just carried beside the heat pumps
     running_above_steady_k: Floats  # by house: how much hotter its tank is while it heats
     controlled: Bools
-    steerable: Bools  # dispatch reaches it, and it has not been released
+    is_counted_on_to_obey: Bools  # dispatch reaches it, and it has not been released
     has_fresh_reading: Bools  # of its room
     has_feedback: Bools  # dispatch reaches it, has its readings, and can warm it in time
     left_alone: dict[str, LeftAlone]

@@ -92,26 +92,26 @@ def test_a_cold_house_finishes_its_rest_first():
 
 def test_a_full_feeder_holds_back_the_houses_with_most_slack_and_no_more():
     zone = Zone("111")
-    assert zone.slot("111", [1, 3, 2], other_kw=10, peak_target_kw=14) == [None, "peak", "peak"]
+    assert zone.slot("111", [1, 3, 2], other_kw=10, soft_target_kw=14) == [None, "peak", "peak"]
     assert zone.slot("111", [1, 3, 2]) == [None, "min_rest", "min_rest"]
 
 
 def test_no_house_near_its_floor_or_in_its_minimum_run_waits_for_the_peak():
     zone = Zone("10")
     zone.slot("11", [0.3, 3])
-    assert zone.slot("11", [0.3, 3], other_kw=50, peak_target_kw=10) == [None, None]
+    assert zone.slot("11", [0.3, 3], other_kw=50, soft_target_kw=10) == [None, None]
 
 
 def test_a_start_waits_for_a_neighbours_hot_water():
     zone = Zone("00")
-    assert zone.slot("10", [2, 2], peak_target_kw=5, metered_kw=[0, 3]) == ["peak", None]
-    assert zone.slot("10", [2, 2], peak_target_kw=5) == [None, None]
+    assert zone.slot("10", [2, 2], soft_target_kw=5, metered_kw=[0, 3]) == ["peak", None]
+    assert zone.slot("10", [2, 2], soft_target_kw=5) == [None, None]
 
 
 def test_hot_water_that_has_just_begun_is_expected_at_full_power():
     zone = Zone("10")
-    assert zone.slot("10", [2, 2], peak_target_kw=5) == [None, None]
-    assert zone.slot("10", [2, 2], peak_target_kw=5, metered_kw=[3, 0.6]) == ["peak", None]
+    assert zone.slot("10", [2, 2], soft_target_kw=5) == [None, None]
+    assert zone.slot("10", [2, 2], soft_target_kw=5, metered_kw=[3, 0.6]) == ["peak", None]
 
 
 def test_not_even_the_plan_ends_a_run_early():
@@ -135,7 +135,7 @@ def test_a_block_waits_for_a_thermostats_run_and_then_lasts_a_whole_rest():
 def test_a_house_that_is_left_alone_or_unseen_waits_for_a_hard_limit_but_not_for_the_peak(house):
     running = {"metered_kw": [3], "other_kw": 9, **house}
     zone = Zone("t")
-    assert [zone.slot("t", peak_target_kw=10, **running) for _ in range(4)] == [[None]] * 4
+    assert [zone.slot("t", soft_target_kw=10, **running) for _ in range(4)] == [[None]] * 4
     assert zone.slot("t", hard_kw=10, **running) == ["limit"]
 
 
@@ -189,6 +189,14 @@ def test_an_overload_that_lasts_holds_back_every_heat_pump_that_has_no_meter():
     assert zone.told == "000"
 
 
+def test_but_not_if_the_overload_lasted_only_because_none_could_be_stopped():
+    zone, no_meters = Zone("000"), [np.nan] * 3
+    zone.slot("111", [1, 2, 3], metered_kw=no_meters, hard_kw=10)
+    for _ in range(3):
+        zone.slot("111", [1, 2, 3], metered_kw=no_meters, feeder_kw=11, hard_kw=10)
+    assert zone.told == "110"
+
+
 def test_a_house_that_dispatch_cannot_reach_counts_and_another_waits_in_its_place():
     zone = Zone("11")
     assert zone.slot("11", [3, 1], hard_kw=4, is_steerable=[False, True]) == [None, "limit"]
@@ -198,7 +206,7 @@ def test_a_house_that_dispatch_cannot_reach_counts_and_another_waits_in_its_plac
 def test_whatever_happens_runs_and_rests_keep_their_minimum(seed):
     random, zone, states = np.random.default_rng(seed), Zone("0000"), []
     for planned in random.choice(["0", "1"], (120, 4)):
-        limits = {"peak_target_kw": 12, "hard_kw": 14}
+        limits = {"soft_target_kw": 12, "hard_kw": 14}
         zone.slot(planned, random.uniform(-0.2, 3, 4), other_kw=random.uniform(0, 9), **limits)
         states.append(zone.memory.commands.is_on)
     for house in np.array(states).T:
@@ -207,7 +215,7 @@ def test_whatever_happens_runs_and_rests_keep_their_minimum(seed):
 
 def test_a_house_that_preheats_for_a_higher_floor_is_not_held_back():
     rising = {"floor_rise_k": [4, 0]}
-    assert Zone("00").slot("11", [3, 1], peak_target_kw=4, rooms=rising) == [None, "peak"]
+    assert Zone("00").slot("11", [3, 1], soft_target_kw=4, rooms=rising) == [None, "peak"]
 
 
 def test_a_house_that_its_plan_would_take_under_the_floor_gets_heat_early():
@@ -241,8 +249,14 @@ def test_a_cold_house_that_cannot_be_boosted_is_only_released():
 def test_only_a_house_with_a_block_to_spare_is_blocked_and_another_loses_its_boost():
     zone = Zone("111", Contract(max_blocks_per_day=1))
     runs = {"is_planned_to_run": [True] * 3, "may_boost": [False, False, True]}
-    reasons = zone.slot("tt1", [3, 2, 1], peak_target_kw=0, blocks_still_planned=[1, 0, 1], **runs)
+    reasons = zone.slot("tt1", [3, 2, 1], soft_target_kw=0, blocks_still_planned=[1, 0, 1], **runs)
     assert (reasons, zone.told) == ([None, "peak", "peak"], "t0t")
+
+
+def test_a_lost_boost_is_not_counted_on_while_the_thermostat_may_go_on():
+    zone = Zone("11", Contract(max_blocks_per_day=1))
+    zone.slot("11", [3, 2], soft_target_kw=4, blocks_still_planned=[1, 0])
+    assert zone.told == "t0"
 
 
 def test_in_warm_weather_a_house_over_its_band_is_free_to_cool():

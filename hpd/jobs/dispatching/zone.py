@@ -81,11 +81,13 @@ class ZoneDispatcher:
             return True
         if is_new_slot:
             return True
-        is_overloaded = feeder_kw > self._lowest_limit_kw and self.readings.has_news(start)
+        is_overloaded = feeder_kw > self._lowest_limit_kw and self.readings.has_usable_reading(
+            start
+        )
         is_back = self._outage.is_under_way and self._listen_for_outage(start, now).any()
-        return bool(is_back or (is_overloaded and self.has_settled(now)))
+        return bool(is_back or (is_overloaded and self.may_decide_again(now)))
 
-    def has_settled(self, now: Stamp) -> bool:
+    def may_decide_again(self, now: Stamp) -> bool:
         return now - self._decided_at >= _BETWEEN_DECISIONS_S
 
     def propose(
@@ -135,7 +137,7 @@ class ZoneDispatcher:
             forecast_other_kw=float(self._other_kw[slot]),
             unsettled_other_kw=self.readings.unsettled_other_kw(start),
             margin_kw=margin_kw,
-            peak_target_kw=min(peak_kw, capacity_kw, plan.head_peak_share_kw[slot]),
+            soft_target_kw=min(peak_kw, capacity_kw, plan.head_peak_share_kw[slot]),
             ordered_kw=limits.ordered_kw[0],
             plan_spreads_a_miss=miss_kw > 0,
             hard_kw=limits.hard_kw[0],
