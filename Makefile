@@ -13,8 +13,10 @@ demo: .venv/installed
 second-opinion: .venv/installed-energyplus
 	$(BIN)/python benchmarks/second_opinion.py
 
+# The search is compiled once for all. Many tests wait for a server, so there is a worker to spare.
 test: .venv/installed-dev
-	$(BIN)/pytest --numprocesses auto --dist worksteal
+	$(BIN)/python -c 'from hpd.planner.solve import warm_up; warm_up()'
+	$(BIN)/pytest --numprocesses $$(($$(nproc) + 1)) --dist worksteal
 
 # Home Assistant looks for the default route, so it gets a network with only loopback.
 test-home-assistant: .venv/installed-dev .venv/home-assistant/installed
@@ -40,7 +42,7 @@ $(BIN)/python:
 
 .venv/installed-dev: pyproject.toml deploy/requirements.txt constraints-dev.txt | $(BIN)/python
 	$(INSTALL) -c constraints-dev.txt -e '.[dev]'
-	$(BIN)/python -m compileall -q hpd
+	$(BIN)/python -m compileall -q hpd migrations
 	touch .venv/installed $@ .venv/installed-energyplus
 
 .venv/home-assistant/installed: tests/home_assistant/requirements.txt | $(BIN)/python

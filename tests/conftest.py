@@ -1,4 +1,5 @@
 import os
+import shutil
 from contextlib import closing
 
 import pytest
@@ -38,9 +39,18 @@ def config(tmp_path):
     return make_config(tmp_path)
 
 
+@pytest.fixture(scope="session")
+def empty_database_file(tmp_path_factory):
+    path = tmp_path_factory.mktemp("empty") / "hpd.db"
+    Database.at(path).close()
+    return path
+
+
 @pytest.fixture
-def database(tmp_path):
-    """The SQLite database that `config` names."""
+def database(tmp_path, empty_database_file):
+    """The SQLite database that `config` names. A copy is quicker than the migrations."""
+    if not (tmp_path / "hpd.db").exists():
+        shutil.copy(empty_database_file, tmp_path)
     with closing(Database.at(tmp_path / "hpd.db")) as opened:
         yield opened
 

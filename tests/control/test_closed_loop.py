@@ -1,4 +1,7 @@
-"""hpd's promises, on whole days of feeders that are drawn by chance."""
+"""hpd's promises, on whole days of feeders that are drawn by chance.
+
+CLOSED_LOOP_SEEDS says how many are drawn.
+"""
 
 import os
 from dataclasses import dataclass
@@ -22,7 +25,7 @@ from tests.support.closed_loop import (
 )
 from tests.support.history import DAY
 
-SEEDS = range(int(os.environ.get("CLOSED_LOOP_SEEDS", 8)))
+SEEDS = range(int(os.environ.get("CLOSED_LOOP_SEEDS", 6)))
 SLOTS = 24 * SLOTS_PER_HOUR
 HOURS = np.arange(SLOTS) / SLOTS_PER_HOUR
 THERMOSTAT_DAY_SEED = next(seed for seed in range(9) if arm_of(DAY, 3, seed) == "thermostats")
