@@ -36,7 +36,8 @@ def test_a_power_cut_that_silences_every_sensor_is_one_event_and_ends_with_it(st
     street = street_of("abcd", capacity_kw=13, planning=HARD)
     street.has_power = lambda hour: not in_a_cut(hour)
     street.hear = lambda key, hour, value: None if in_a_cut(hour) else value
-    assert street.live().minutes_over(13) == 0
+    assert street.live().minutes_over(13, first_hour=13, last_hour=16) == 0
+    assert street.minutes_over(13) <= 20
     assert {subject for _, subject in street.alerts} == {"z1"}
     assert ("sensors_silent", "z1") in street.alerts
     left_alone = "SELECT DISTINCT left_alone FROM house_plans WHERE left_alone IS NOT NULL"

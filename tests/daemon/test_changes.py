@@ -109,10 +109,16 @@ def test_a_bad_config_is_refused_and_status_says_when_the_files_differ(start):
     assert "needs a restart" in winter.status().attention[0].message
 
 
+def block_by_relay(winter):
+    store_plan(winter.config, winter.database, winter.day, revision=2, on=())
+    winter.wait(0)  # to read it
+    winter.wait(60)  # by when any run has lasted its minimum
+    winter.edit(("[web]", f"{RELAYS}[web]"))
+
+
 def test_a_relay_is_kept_through_a_reload_and_handed_back_when_it_is_removed(start, mosquitto):
     winter, relay = start(), mosquitto.client("cmnd/cellar/#")
-    store_plan(winter.config, winter.database, winter.day, revision=2, on=())
-    winter.edit(("[web]", f"{RELAYS}[web]"))
+    block_by_relay(winter)
     winter.edit(("[site]", '[site]\nname = "Mill Lane"'))
     relay.catch_up()
     assert {message.payload for message in relay.messages} == {b"600000,OFF"}
@@ -122,8 +128,7 @@ def test_a_relay_is_kept_through_a_reload_and_handed_back_when_it_is_removed(sta
 
 def test_a_release_reaches_the_relay_within_seconds_and_its_answer_is_logged(start, mosquitto):
     winter, relay = start(), mosquitto.client("cmnd/cellar/#")
-    store_plan(winter.config, winter.database, winter.day, revision=2, on=())
-    winter.edit(("[web]", f"{RELAYS}[web]"))
+    block_by_relay(winter)
     relay.catch_up()
     assert relay.messages[-1].payload.endswith(b"OFF")
     period = {"known_at": winter.now, "start": winter.now, "end": winter.now + HOUR, "reason": ""}

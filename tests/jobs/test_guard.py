@@ -59,8 +59,8 @@ def test_a_house_that_is_leaving_its_band_gets_more_heat_and_the_past_is_kept(fe
     assert (revised.revision, revised.reason, revised.grid) == (2, "guard", plan.grid)
     assert (after.on[:NOON] == before.on[:NOON]).all()
     assert after.indoor_c[NOON] == pytest.approx(17.5, abs=0.2)
-    soon = slice(NOON, NOON + 16)
-    assert after.on[soon].sum() > before.on[soon].sum()
+    assert after.on[NOON:][after.indoor_c[NOON:-1] < 18].all()
+    assert after.on[NOON:].sum() > before.on[NOON:].sum()
 
 
 def test_re_plans_are_rationed(feeder, plan):

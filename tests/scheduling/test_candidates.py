@@ -1,7 +1,5 @@
 from datetime import timedelta
 
-import numpy as np
-
 from hpd.config import load_config
 from hpd.core.quantities import IMPORTED, Key, Quantity
 from hpd.core.series import Series
@@ -62,12 +60,13 @@ def test_a_rolling_plan_is_published_only_if_it_is_worth_a_revision(tmp_path, da
     assert not all(look.is_new for look in looks)
 
 
-def test_a_rolling_plan_takes_heat_from_a_room_that_is_warmer_than_planned(tmp_path, database):
+def test_a_rolling_plan_lets_a_room_that_is_warmer_than_planned_spend_that_heat(tmp_path, database):
     feeder = Feeder(make_config(tmp_path, SHORT_MEMORY), database)
     house = feeder.plan().plan.houses[0]
     feeder.measure(
-        Quantity.INDOOR_TEMP_C, feeder.grid.edges[22:25], house.indoor_c[22:25] + 2, house="h1"
+        Quantity.INDOOR_TEMP_C, feeder.grid.edges[22:25], house.indoor_c[22:25] + 3, house="h1"
     )
     [rolled] = guard(feeder.config, database, Inline(), now=feeder.grid.edge(24))
     assert rolled.is_new
-    assert np.sum(rolled.plan.houses[0].on) < np.sum(house.on)
+    warmer_k = rolled.plan.houses[0].indoor_c - house.indoor_c
+    assert warmer_k[24] > 2.5 and warmer_k[-1] < 1
