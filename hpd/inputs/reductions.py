@@ -35,6 +35,15 @@ def read_planned_kw(
     return grid, np.asarray(np.sum([of(own) for own in _zones(config, zone)], axis=0))
 
 
+def read_planned_since_kw(
+    connection: Connection, config: Config, order: Reduction, since: Stamp
+) -> Floats:
+    """In the order's slots from then on. One that was under way had been planned already."""
+    start = max(order.start, since)
+    grid, planned_kw = read_planned_kw(connection, config, order.zone, start, order.end)
+    return planned_kw[grid.starts >= since] if grid.starts[-1] >= since else planned_kw
+
+
 def read_shortfall_kw(
     connection: Connection, config: Config, order: Reduction, now: Stamp
 ) -> float | None:
@@ -44,10 +53,7 @@ def read_shortfall_kw(
     """
     if order.assessed_at is None or now >= order.ended_at:
         return None
-    start = max(order.start, now)
-    grid, planned_kw = read_planned_kw(connection, config, order.zone, start, order.end)
-    # The slot that is under way was decided before the order could be.
-    ahead_kw = planned_kw[grid.starts >= now] if grid.starts[-1] >= now else planned_kw
+    ahead_kw = read_planned_since_kw(connection, config, order, now)
     if np.isnan(ahead_kw).any() and order.previewed_max_kw is not None:
         ahead_kw = np.append(ahead_kw, order.previewed_max_kw)
     most_kw = np.fmax.reduce(ahead_kw)

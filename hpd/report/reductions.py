@@ -8,7 +8,7 @@ from sqlalchemy import Connection
 from hpd.config import Config
 from hpd.core.arrays import finite
 from hpd.core.timegrid import DAY, Stamp, iso, local_text
-from hpd.inputs.reductions import read_delivered, read_planned_kw, read_shortfall_kw
+from hpd.inputs.reductions import read_delivered, read_planned_since_kw, read_shortfall_kw
 from hpd.report.tables import Column, Row, Table
 from hpd.store.reductions import Reduction, read_reductions
 
@@ -57,7 +57,7 @@ def reductions_table(rows: list[Row], config: Config) -> Table:
 
 
 def _row(connection: Connection, config: Config, order: Reduction, now: Stamp) -> Row:
-    _, planned_kw = read_planned_kw(connection, config, order.zone, order.start, order.end)
+    planned_kw = read_planned_since_kw(connection, config, order, order.known_at)
     delivered = read_delivered(connection, config, order, now)
     state = "coming" if now < order.start else "running" if now < order.end else "over"
     return {

@@ -56,7 +56,11 @@ def order(feeder, first_hour, last_hour, to_kw, *, at_hour=-0.5, is_firm=False):
     """Return its row, as the command and the API give it."""
     config, database, start = feeder.config, feeder.database, feeder.grid.start
     now = start + round(at_hour * HOUR)
-    period = {"start": start + first_hour * HOUR, "end": start + last_hour * HOUR, "now": now}
+    period = {
+        "start": start + round(first_hour * HOUR),
+        "end": start + round(last_hour * HOUR),
+        "now": now,
+    }
     terms = {"zone": None, "to_kw": to_kw, "by_kw": None, "reason": "", "is_firm": is_firm}
     order_reduction(config, database, **period, **terms)
     follow_reductions(config, database, Inline(), now=now)
@@ -185,6 +189,14 @@ def test_a_reduction_that_will_be_missed_says_so_and_a_firm_one_is_kept(feeder_w
     assert (firm["shortfall_kw"], firm["firm"], plan.feeder_kw[8:80].max() <= 6) == (0, True, True)
     clear_alerts(feeder.config, feeder.database, now=feeder.grid.start)
     assert alerts(feeder) & {"reduction_missed", "cold_shortfall"} == {"cold_shortfall"}
+
+
+def test_an_orders_planned_maximum_leaves_out_the_slot_in_which_it_was_given(feeder_with):
+    feeder = feeder_with(SMALL_TANKS)
+    busiest = int(feeder.plan().plan.feeder_kw[:80].argmax())
+    hour = busiest / 4
+    row = order(feeder, hour, hour + 2, 6, at_hour=hour + 0.1, is_firm=True)
+    assert row["planned_max_kw"] <= 6 < feeder.in_force().feeder_kw[busiest]
 
 
 def test_beside_a_firm_order_the_capacity_still_gives_way_to_warmth(feeder_with):
